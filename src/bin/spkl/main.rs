@@ -1,0 +1,3 @@
+//! The `spkl` command.
+
+fn main() {}

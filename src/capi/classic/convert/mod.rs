@@ -1,0 +1,1 @@
+//! The converters between storage formats.

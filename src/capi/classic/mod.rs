@@ -1,0 +1,4 @@
+//! The classic Sparse BLAS: levels 2 and 3, the converters and the sparse-with-sparse routines.
+
+mod convert;
+mod sparse_sparse;

@@ -1,0 +1,1 @@
+//! The DSS interface to the direct solver.

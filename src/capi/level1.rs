@@ -1,0 +1,1 @@
+//! Sparse BLAS level 1.

@@ -1,0 +1,25 @@
+//! The C ABI: the only layer that knows pointers, flag characters, status codes and MKL's quirks.
+//!
+//! Every entry point is `unsafe` under one contract, which the functions here do not repeat: each
+//! pointer is null, or points to as many items as the routine's documentation says.
+
+mod boundary;
+#[cfg(feature = "classic")]
+mod classic;
+mod decode;
+#[cfg(feature = "direct")]
+mod dss;
+#[cfg(feature = "handles")]
+mod handles;
+#[cfg(feature = "level1")]
+mod level1;
+mod own;
+#[cfg(feature = "direct")]
+mod pardiso;
+#[cfg(feature = "qr")]
+mod qr;
+#[cfg(feature = "iterative")]
+mod rci;
+#[cfg(feature = "service")]
+mod service;
+mod types;

@@ -1,0 +1,1 @@
+//! Validating and repairing a caller's arrays.

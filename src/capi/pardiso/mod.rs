@@ -1,0 +1,1 @@
+//! The PARDISO interface to the direct solver.

@@ -1,0 +1,1 @@
+//! The reverse communication solvers and their preconditioners.

@@ -1,0 +1,1 @@
+//! MKL's service calls.

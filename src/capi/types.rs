@@ -1,0 +1,15 @@
+//! The types that entry points share.
+
+pub use num_complex::{Complex32, Complex64};
+
+/// `MKL_INT`.
+#[cfg(not(feature = "ilp64"))]
+pub type MklInt = i32;
+/// `MKL_INT`.
+#[cfg(feature = "ilp64")]
+pub type MklInt = i64;
+
+/// One value that is read through a pointer. A bare pointer is an array: Fortran interfaces tell them apart.
+pub type In<T> = *const T;
+/// One value that is written, and perhaps read, through a pointer.
+pub type Out<T> = *mut T;

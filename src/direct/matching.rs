@@ -1,0 +1,1 @@
+//! Weighted matching and the scaling that comes with it.

@@ -1,0 +1,97 @@
+//! The one error type of the library.
+
+use std::borrow::Cow;
+use std::fmt::{self, Write};
+
+/// The result of anything that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, as far as a program can act on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A required pointer is null.
+    NullPointer,
+    /// A size, flag or option is out of range, or does not fit the others.
+    InvalidArgument,
+    /// The arrays do not describe a matrix: an index out of range, pointers that run backwards.
+    InvalidMatrix,
+    /// The request makes sense but is not implemented.
+    Unsupported,
+    /// An allocation failed.
+    OutOfMemory,
+    /// A count does not fit the integer type.
+    Overflow,
+    /// The numbers defeat the method: a singular or indefinite matrix, a breakdown.
+    Numerical,
+    /// The operating system refused to read or write.
+    Io,
+    /// A file does not follow its format.
+    InvalidFile,
+    /// A fault in SPKL itself.
+    Internal,
+}
+
+/// A kind of failure and a message that names its cause.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    kind: ErrorKind,
+    message: Cow<'static, str>,
+}
+
+impl Error {
+    pub(crate) const OUT_OF_MEMORY: Self =
+        Self { kind: ErrorKind::OutOfMemory, message: Cow::Borrowed("out of memory") };
+
+    /// Never aborts: without memory for the message, the error is [`ErrorKind::OutOfMemory`].
+    #[cold]
+    pub(crate) fn new(kind: ErrorKind, message: fmt::Arguments<'_>) -> Self {
+        let mut text = FallibleText(String::new());
+        match text.write_fmt(message) {
+            Ok(()) => Self { kind, message: Cow::Owned(text.0) },
+            Err(_) => Self::OUT_OF_MEMORY,
+        }
+    }
+
+    /// The kind of failure.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+struct FallibleText(String);
+
+impl Write for FallibleText {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.try_reserve(text.len()).map_err(|_| fmt::Error)?;
+        self.0.push_str(text);
+        Ok(())
+    }
+}
+
+/// `error!(InvalidArgument, "m is {m}")` builds an [`Error`].
+macro_rules! error {
+    ($kind:ident, $($message:tt)+) => {
+        $crate::error::Error::new($crate::error::ErrorKind::$kind, format_args!($($message)+))
+    };
+}
+
+/// `ensure!(m >= 0, InvalidArgument, "m is {m}")` returns an [`Error`] unless the condition holds.
+macro_rules! ensure {
+    ($condition:expr, $($error:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::error::error!($($error)+));
+        }
+    };
+}
+
+pub(crate) use {ensure, error};

@@ -1,0 +1,1 @@
+//! Matrix Market, Harwell-Boeing and Rutherford-Boeing files.

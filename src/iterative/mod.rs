@@ -1,0 +1,1 @@
+//! Conjugate gradients, flexible GMRES and incomplete LU.

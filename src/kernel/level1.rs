@@ -1,0 +1,1 @@
+//! Operations between a sparse vector and a dense one.

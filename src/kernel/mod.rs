@@ -1,0 +1,4 @@
+//! Products, triangular solves and sums, generic over scalar and index.
+
+pub mod level1;
+pub mod sparse;

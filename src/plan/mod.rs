@@ -1,0 +1,1 @@
+//! What `mkl_sparse_optimize` builds.

@@ -1,0 +1,105 @@
+//! Which instruction set the kernels use, and the floating-point mode of a thread.
+
+use super::settings;
+use std::sync::LazyLock;
+
+/// An instruction set with kernels of its own.
+#[derive(Clone, Copy, Debug)]
+pub enum Isa {
+    /// Whatever every CPU of the target has.
+    Plain,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(pulp::x86::V3),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(pulp::x86::V4),
+}
+
+impl Isa {
+    /// The names that `SPKL_ISA` takes, from the narrowest set to the widest.
+    pub const NAMES: [&str; 3] = ["plain", "avx2", "avx512"];
+
+    /// The set called `name`, if this CPU has it.
+    pub fn named(name: &str) -> Option<Self> {
+        match name {
+            "plain" => Some(Self::Plain),
+            #[cfg(target_arch = "x86_64")]
+            "avx2" => pulp::x86::V3::try_new().map(Self::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            "avx512" => pulp::x86::V4::try_new().map(Self::Avx512),
+            _ => None,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Plain => "plain",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+        }
+    }
+
+    /// The set that `SPKL_ISA` names, else the widest that this CPU has.
+    #[inline]
+    pub fn current() -> Self {
+        static CURRENT: LazyLock<Isa> = LazyLock::new(Isa::choose);
+        *CURRENT
+    }
+
+    fn choose() -> Self {
+        let widest = Self::NAMES.into_iter().rev().find_map(Self::named).unwrap_or(Self::Plain);
+        let forced = settings::variable(c"SPKL_ISA", |name| {
+            let known = Self::NAMES.into_iter().find(|known| known.eq_ignore_ascii_case(name)).and_then(Self::named);
+            if known.is_none() && !name.is_empty() {
+                settings::print_line(format_args!("SPKL_ISA={name} is not available here; using {}", widest.name()));
+            }
+            known
+        });
+        forced.unwrap_or(widest)
+    }
+}
+
+/// Runs `work`, an `#[inline(always)]` closure of plain loops, compiled for the current instruction set.
+#[inline(always)]
+pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    match Isa::current() {
+        Isa::Plain => work(),
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx2(simd) => simd.vectorize(work),
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx512(simd) => simd.vectorize(work),
+    }
+}
+
+/// The rounding and flush-to-zero settings of a thread.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct FloatMode(u64);
+
+impl FloatMode {
+    pub fn current() -> Self {
+        let mut bits = 0u64;
+        // SAFETY: reads a control register into `bits`.
+        unsafe {
+            #[cfg(target_arch = "x86_64")]
+            std::arch::asm!("stmxcsr [{}]", in(reg) &raw mut bits, options(nostack));
+            #[cfg(target_arch = "aarch64")]
+            std::arch::asm!("mrs {}, fpcr", inout(reg) bits, options(nomem, nostack));
+        }
+        // On x86 the six low bits record past exceptions and are no part of the mode.
+        Self(bits & !0x3f)
+    }
+
+    /// Makes this the mode of the calling thread, which must be one of our own workers.
+    pub fn adopt(self) {
+        if self != Self::current() {
+            // SAFETY: writes a value that was read from the same register.
+            unsafe {
+                #[cfg(target_arch = "x86_64")]
+                std::arch::asm!("ldmxcsr [{}]", in(reg) &raw const self.0, options(nostack, readonly));
+                #[cfg(target_arch = "aarch64")]
+                std::arch::asm!("msr fpcr, {}", in(reg) self.0, options(nomem, nostack));
+            }
+        }
+    }
+}

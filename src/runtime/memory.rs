@@ -1,0 +1,114 @@
+//! Allocation that returns an error instead of aborting the host.
+
+use crate::error::{Error, Result};
+use std::alloc::{self, Layout};
+
+/// A type for which all-zero bytes are a value.
+///
+/// # Safety
+/// All-zero bytes must be a valid value.
+pub unsafe trait Zeroable {}
+
+macro_rules! zeroable {
+    ($($ty:ty),*) => {$(
+        // SAFETY: zero bytes are the number zero, or `false`.
+        unsafe impl Zeroable for $ty {}
+    )*};
+}
+
+zeroable!(bool, i8, u8, i16, u16, i32, u32, i64, u64, isize, usize, f32, f64);
+
+// SAFETY: a pair of zeroable parts.
+unsafe impl<T: Zeroable> Zeroable for num_complex::Complex<T> {}
+
+/// An empty vector with room for `capacity` items.
+pub fn with_capacity<T>(capacity: usize) -> Result<Vec<T>> {
+    let mut items = Vec::new();
+    items.try_reserve_exact(capacity).map_err(|_| Error::OUT_OF_MEMORY)?;
+    advise_huge_pages(&items);
+    Ok(items)
+}
+
+/// `len` copies of `value`.
+pub fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
+    let mut items = with_capacity(len)?;
+    items.resize(len, value);
+    Ok(items)
+}
+
+/// `len` zeros. Fresh pages are not touched until they are used.
+pub fn zeroed<T: Zeroable>(len: usize) -> Result<Vec<T>> {
+    if len == 0 {
+        return Ok(Vec::new());
+    }
+    let layout = Layout::array::<T>(len).map_err(|_| Error::OUT_OF_MEMORY)?;
+    // SAFETY: the layout is not empty, and is the one that `Vec` frees; zero bytes are values of `T`.
+    let items = unsafe {
+        let start = alloc::alloc_zeroed(layout).cast::<T>();
+        if start.is_null() {
+            return Err(Error::OUT_OF_MEMORY);
+        }
+        Vec::from_raw_parts(start, len, len)
+    };
+    advise_huge_pages(&items);
+    Ok(items)
+}
+
+/// A copy of `items`.
+pub fn copied<T: Clone>(items: &[T]) -> Result<Vec<T>> {
+    let mut copy = with_capacity(items.len())?;
+    copy.extend_from_slice(items);
+    Ok(copy)
+}
+
+/// What `items` yields.
+pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
+    let mut items = items.into_iter();
+    let mut all = with_capacity(items.size_hint().0)?;
+    items.try_for_each(|item| all.try_push(item))?;
+    Ok(all)
+}
+
+/// `value` on the heap.
+pub fn boxed<T>(value: T) -> Result<Box<T>> {
+    let mut one = with_capacity(1)?;
+    one.push(value);
+    // SAFETY: a slice of one item has the layout of that item.
+    Ok(unsafe { Box::from_raw(Box::into_raw(one.into_boxed_slice()).cast()) })
+}
+
+/// Growing a vector without aborting.
+pub trait Grow<T> {
+    /// Makes room for `additional` more items, growing geometrically.
+    fn try_grow(&mut self, additional: usize) -> Result<()>;
+    /// Appends `item`.
+    fn try_push(&mut self, item: T) -> Result<()>;
+}
+
+impl<T> Grow<T> for Vec<T> {
+    #[inline]
+    fn try_grow(&mut self, additional: usize) -> Result<()> {
+        self.try_reserve(additional).map_err(|_| Error::OUT_OF_MEMORY)
+    }
+
+    #[inline]
+    fn try_push(&mut self, item: T) -> Result<()> {
+        self.try_grow(1)?;
+        self.push(item);
+        Ok(())
+    }
+}
+
+/// Asks for huge pages inside a large block of our own: one fault then maps 2 MiB instead of 4 KiB.
+fn advise_huge_pages<T>(items: &Vec<T>) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let first = items.as_ptr().addr().next_multiple_of(HUGE_PAGE);
+    let end = (items.as_ptr().addr() + items.capacity() * size_of::<T>()) / HUGE_PAGE * HUGE_PAGE;
+    if first < end {
+        // SAFETY: the range lies inside the vector's block, and the advice changes no contents.
+        #[cfg(target_os = "linux")]
+        unsafe {
+            libc::madvise(items.as_ptr().with_addr(first).cast_mut().cast(), end - first, libc::MADV_HUGEPAGE)
+        };
+    }
+}

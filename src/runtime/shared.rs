@@ -1,0 +1,42 @@
+//! An array whose disjoint parts are written by several tasks at once.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+/// A mutable slice that tasks share by promising to keep out of each other's parts.
+pub struct SharedSlice<'a, T> {
+    start: *mut T,
+    len: usize,
+    borrow: PhantomData<&'a mut [T]>,
+}
+
+// SAFETY: every access is `unsafe` and promises exclusive use of the items that it names.
+unsafe impl<T: Send> Sync for SharedSlice<'_, T> {}
+
+impl<'a, T> SharedSlice<'a, T> {
+    pub fn new(items: &'a mut [T]) -> Self {
+        Self { start: items.as_mut_ptr(), len: items.len(), borrow: PhantomData }
+    }
+
+    /// The items in `range`.
+    ///
+    /// # Safety
+    /// Nothing else uses them while the result lives.
+    #[inline(always)]
+    pub unsafe fn part(&self, range: Range<usize>) -> &'a mut [T] {
+        assert!(range.start <= range.end && range.end <= self.len);
+        // SAFETY: in bounds as asserted, and exclusive by the caller's promise.
+        unsafe { std::slice::from_raw_parts_mut(self.start.add(range.start), range.len()) }
+    }
+
+    /// Item `at`.
+    ///
+    /// # Safety
+    /// Nothing else uses it while the result lives.
+    #[inline(always)]
+    pub unsafe fn item(&self, at: usize) -> &'a mut T {
+        assert!(at < self.len);
+        // SAFETY: in bounds as asserted, and exclusive by the caller's promise.
+        unsafe { &mut *self.start.add(at) }
+    }
+}

@@ -1,0 +1,167 @@
+//! The four precisions: real and complex, single and double.
+
+use crate::runtime::memory::Zeroable;
+use num_complex::Complex;
+use num_traits::{Float, NumAssign};
+use std::fmt::{Debug, Display, LowerExp};
+use std::iter::Sum;
+use std::ops::Neg;
+
+/// `f32`, `f64`, `Complex32` or `Complex64`. The trait is sealed.
+pub trait Scalar:
+    Zeroable + Copy + Default + Debug + Display + Send + Sync + NumAssign + Neg<Output = Self> + Sum + 'static
+{
+    /// The type of the real and imaginary parts.
+    type Real: Real;
+    /// Zero.
+    const ZERO: Self;
+    /// One.
+    const ONE: Self;
+    /// Whether there is an imaginary part.
+    const IS_COMPLEX: bool;
+
+    /// `re + i·im`; a real type drops `im`.
+    fn from_parts(re: Self::Real, im: Self::Real) -> Self;
+    /// The real part.
+    fn re(self) -> Self::Real;
+    /// The imaginary part.
+    fn im(self) -> Self::Real;
+
+    /// `re + 0i`.
+    #[inline(always)]
+    fn from_real(re: Self::Real) -> Self {
+        Self::from_parts(re, Self::Real::ZERO)
+    }
+
+    /// The complex conjugate.
+    #[inline(always)]
+    fn conj(self) -> Self {
+        Self::from_parts(self.re(), -self.im())
+    }
+
+    /// The modulus.
+    #[inline(always)]
+    fn modulus(self) -> Self::Real {
+        if Self::IS_COMPLEX { self.re().hypot(self.im()) } else { self.re().abs() }
+    }
+
+    /// The nearest value of another precision; a real type drops the imaginary part.
+    #[inline(always)]
+    fn convert<U: Scalar>(self) -> U {
+        U::from_parts(U::Real::from_f64(self.re().as_f64()), U::Real::from_f64(self.im().as_f64()))
+    }
+
+    /// The conjugate if `conjugate`, else the value.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn conj_if(self, conjugate: bool) -> Self {
+        if conjugate { self.conj() } else { self }
+    }
+
+    /// The product with a real number.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn scaled(self, by: Self::Real) -> Self {
+        Self::from_parts(self.re() * by, self.im() * by)
+    }
+
+    /// The square of the modulus.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn modulus_squared(self) -> Self::Real {
+        if Self::IS_COMPLEX { self.re() * self.re() + self.im() * self.im() } else { self.re() * self.re() }
+    }
+
+    /// Whether no part is infinite or NaN.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn finite(self) -> bool {
+        self.re().is_finite() && self.im().is_finite()
+    }
+
+    /// `self / by`, by Smith's method for complex numbers: the `/` operator squares `by` and overflows early.
+    #[doc(hidden)]
+    #[inline]
+    fn divided(self, by: Self) -> Self {
+        let (a, b, c, d) = (self.re(), self.im(), by.re(), by.im());
+        if d == Self::Real::ZERO {
+            Self::from_parts(a / c, b / c)
+        } else if c.abs() >= d.abs() {
+            let (ratio, scale) = (d / c, c + d * (d / c));
+            Self::from_parts((a + b * ratio) / scale, (b - a * ratio) / scale)
+        } else {
+            let (ratio, scale) = (c / d, d + c * (c / d));
+            Self::from_parts((a * ratio + b) / scale, (b * ratio - a) / scale)
+        }
+    }
+}
+
+/// `f32` or `f64`. The trait is sealed.
+pub trait Real: Scalar<Real = Self> + Float + LowerExp {
+    /// The nearest value.
+    fn from_f64(value: f64) -> Self;
+    /// The same value.
+    fn as_f64(self) -> f64;
+}
+
+macro_rules! impl_real {
+    ($($real:ty),*) => {$(
+        impl Scalar for $real {
+            type Real = Self;
+            const ZERO: Self = 0.0;
+            const ONE: Self = 1.0;
+            const IS_COMPLEX: bool = false;
+
+            #[inline(always)]
+            fn from_parts(re: Self, _im: Self) -> Self {
+                re
+            }
+
+            #[inline(always)]
+            fn re(self) -> Self {
+                self
+            }
+
+            #[inline(always)]
+            fn im(self) -> Self {
+                0.0
+            }
+        }
+
+        impl Real for $real {
+            #[inline(always)]
+            fn from_f64(value: f64) -> Self {
+                value as Self
+            }
+
+            #[inline(always)]
+            fn as_f64(self) -> f64 {
+                self.into()
+            }
+        }
+    )*};
+}
+
+impl_real!(f32, f64);
+
+impl<R: Real> Scalar for Complex<R> {
+    type Real = R;
+    const ZERO: Self = Self::new(R::ZERO, R::ZERO);
+    const ONE: Self = Self::new(R::ONE, R::ZERO);
+    const IS_COMPLEX: bool = true;
+
+    #[inline(always)]
+    fn from_parts(re: R, im: R) -> Self {
+        Self::new(re, im)
+    }
+
+    #[inline(always)]
+    fn re(self) -> R {
+        self.re
+    }
+
+    #[inline(always)]
+    fn im(self) -> R {
+        self.im
+    }
+}
