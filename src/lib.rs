@@ -7,14 +7,11 @@
 #![cfg_attr(not(feature = "all-routines"), allow(dead_code, unused_imports))]
 
 mod capi;
-pub mod direct;
 mod error;
 pub mod format;
 mod index;
 pub mod io;
-pub mod iterative;
 mod kernel;
-mod plan;
 mod runtime;
 mod scalar;
 #[cfg(test)]

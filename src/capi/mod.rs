@@ -7,19 +7,9 @@ mod boundary;
 #[cfg(feature = "classic")]
 mod classic;
 mod decode;
-#[cfg(feature = "direct")]
-mod dss;
-#[cfg(feature = "handles")]
-mod handles;
 #[cfg(feature = "level1")]
 mod level1;
 mod own;
-#[cfg(feature = "direct")]
-mod pardiso;
-#[cfg(feature = "qr")]
-mod qr;
-#[cfg(feature = "iterative")]
-mod rci;
 #[cfg(feature = "service")]
 mod service;
 mod types;

@@ -3,4 +3,5 @@
 pub(crate) mod dense;
 pub(crate) mod descriptor;
 pub(crate) mod owned;
+pub(crate) mod validate;
 pub(crate) mod view;

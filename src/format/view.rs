@@ -59,6 +59,15 @@ impl<'a, I: Index> Pattern<'a, I> {
         unsafe { part(self.col_idx, self.span(i), 1) }
     }
 
+    /// The columns of all of `rows`, if each row starts where the one before it ends.
+    pub fn contiguous(&self, rows: Range<usize>) -> Option<&'a [I]> {
+        let (first, later) = self.row_start[rows.clone()].split_first()?;
+        let (last, earlier) = self.row_end[rows].split_last()?;
+        let span = first.get() - self.origin..last.get() - self.origin;
+        // SAFETY: every position in the span belongs to one of the rows.
+        (std::ptr::eq(later, earlier) || later == earlier).then(|| unsafe { part(self.col_idx, span, 1) })
+    }
+
     /// The number of stored entries, in one pass over the rows.
     pub fn count_entries(&self) -> usize {
         (0..self.nrows()).map(|i| self.span(i).len()).sum()

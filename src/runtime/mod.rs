@@ -3,6 +3,7 @@
 pub mod cpu;
 pub mod memory;
 pub mod pool;
+pub mod scratch;
 pub mod settings;
 pub mod shared;
 pub mod threads;

@@ -1,4 +1,5 @@
 //! The classic Sparse BLAS: levels 2 and 3, the converters and the sparse-with-sparse routines.
 
+mod blas;
 mod convert;
 mod sparse_sparse;

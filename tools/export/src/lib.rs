@@ -83,7 +83,7 @@ fn expand(pattern: &str, bindings: Bindings, out: &mut Vec<(String, Bindings)>) 
         return expand(&format!("{head}_64{tail}"), bindings.with("I", quote!(i64)), out);
     }
     choice.chars().try_for_each(|letter| {
-        let (scalar, real) = match letter {
+        let (scalar, real) = match letter.to_ascii_lowercase() {
             's' => (quote!(f32), quote!(f32)),
             'd' => (quote!(f64), quote!(f64)),
             'c' => (quote!(Complex32), quote!(f32)),

@@ -1,0 +1,177 @@
+//! Products and triangular solves with coordinate storage.
+
+use super::matrices;
+use super::operation::{Dense, Formula, Operation};
+use crate::capi::boundary::Call;
+use crate::capi::types::In;
+use crate::error::Result;
+use crate::index::Index;
+use crate::scalar::Scalar;
+use spkl_export::export;
+use std::ffi::c_char;
+
+/// y := alpha op(A) x + beta y, where A is m by k.
+#[export(fortran = "mkl_{sdcz}coomv")]
+unsafe fn mv<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    k: In<I>,
+    alpha: In<T>,
+    matdescra: *const c_char,
+    val: *const T,
+    rowind: *const I,
+    colind: *const I,
+    nnz: In<I>,
+    x: *const T,
+    beta: In<T>,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::described(transa, matdescra)?;
+        let matrix = matrices::coo(operation, m, k, val, rowind, colind, nnz)?;
+        operation.run(call, matrix, Formula::Product { alpha, beta }, Dense::Vectors(x, y))
+    }
+}
+
+/// C := alpha op(A) B + beta C, where A is m by k and C has n columns.
+#[export(fortran = "mkl_{sdcz}coomm")]
+unsafe fn mm<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    n: In<I>,
+    k: In<I>,
+    alpha: In<T>,
+    matdescra: *const c_char,
+    val: *const T,
+    rowind: *const I,
+    colind: *const I,
+    nnz: In<I>,
+    b: *const T,
+    ldb: In<I>,
+    beta: In<T>,
+    c: *mut T,
+    ldc: In<I>,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::described(transa, matdescra)?;
+        let matrix = matrices::coo(operation, m, k, val, rowind, colind, nnz)?;
+        operation.run(call, matrix, Formula::Product { alpha, beta }, Dense::Matrices { n, b, ldb, c, ldc })
+    }
+}
+
+/// y := alpha inverse(op(A)) x, for a triangular or diagonal A. y may be x.
+#[export(fortran = "mkl_{sdcz}coosv")]
+unsafe fn sv<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    alpha: In<T>,
+    matdescra: *const c_char,
+    val: *const T,
+    rowind: *const I,
+    colind: *const I,
+    nnz: In<I>,
+    x: *const T,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::described(transa, matdescra)?;
+        let matrix = matrices::coo(operation, m, m, val, rowind, colind, nnz)?;
+        operation.run(call, matrix, Formula::Solve { alpha }, Dense::Vectors(x, y))
+    }
+}
+
+/// C := alpha inverse(op(A)) B, for a triangular or diagonal A and n columns. C may be B.
+#[export(fortran = "mkl_{sdcz}coosm")]
+unsafe fn sm<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    n: In<I>,
+    alpha: In<T>,
+    matdescra: *const c_char,
+    val: *const T,
+    rowind: *const I,
+    colind: *const I,
+    nnz: In<I>,
+    b: *const T,
+    ldb: In<I>,
+    c: *mut T,
+    ldc: In<I>,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::described(transa, matdescra)?;
+        let matrix = matrices::coo(operation, m, m, val, rowind, colind, nnz)?;
+        operation.run(call, matrix, Formula::Solve { alpha }, Dense::Matrices { n, b, ldb, c, ldc })
+    }
+}
+
+/// y := op(A) x.
+/// Indices count from 1, or from 0 in the `mkl_cspblas_` form.
+#[export(fortran = "mkl_{sdcz}coogemv", BASE = 1)]
+#[export(fortran = "mkl_cspblas_{sdcz}coogemv", BASE = 0)]
+unsafe fn gemv<T: Scalar, I: Index, const BASE: usize>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    val: *const T,
+    rowind: *const I,
+    colind: *const I,
+    nnz: In<I>,
+    x: *const T,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::general(transa, BASE)?;
+        let matrix = matrices::coo(operation, m, m, val, rowind, colind, nnz)?;
+        operation.run(call, matrix, Formula::PlainProduct, Dense::Vectors(x, y))
+    }
+}
+
+/// y := A x, for a symmetric A given by one triangle.
+/// Indices count from 1, or from 0 in the `mkl_cspblas_` form.
+#[export(fortran = "mkl_{sdcz}coosymv", BASE = 1)]
+#[export(fortran = "mkl_cspblas_{sdcz}coosymv", BASE = 0)]
+unsafe fn symv<T: Scalar, I: Index, const BASE: usize>(
+    call: Call,
+    uplo: In<c_char>,
+    m: In<I>,
+    val: *const T,
+    rowind: *const I,
+    colind: *const I,
+    nnz: In<I>,
+    x: *const T,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::symmetric(uplo, BASE)?;
+        let matrix = matrices::coo(operation, m, m, val, rowind, colind, nnz)?;
+        operation.run(call, matrix, Formula::PlainProduct, Dense::Vectors(x, y))
+    }
+}
+
+/// y := inverse(op(A)) x, for a triangular A. y may be x.
+/// Indices count from 1, or from 0 in the `mkl_cspblas_` form.
+#[export(fortran = "mkl_{sdcz}cootrsv", BASE = 1)]
+#[export(fortran = "mkl_cspblas_{sdcz}cootrsv", BASE = 0)]
+unsafe fn trsv<T: Scalar, I: Index, const BASE: usize>(
+    call: Call,
+    uplo: In<c_char>,
+    transa: In<c_char>,
+    diag: In<c_char>,
+    m: In<I>,
+    val: *const T,
+    rowind: *const I,
+    colind: *const I,
+    nnz: In<I>,
+    x: *const T,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::triangular(uplo, transa, diag, BASE)?;
+        let matrix = matrices::coo(operation, m, m, val, rowind, colind, nnz)?;
+        operation.run(call, matrix, Formula::PlainSolve, Dense::Vectors(x, y))
+    }
+}

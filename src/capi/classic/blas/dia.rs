@@ -1,0 +1,171 @@
+//! Products and triangular solves with diagonal storage.
+
+use super::matrices;
+use super::operation::{Dense, Formula, Operation};
+use crate::capi::boundary::Call;
+use crate::capi::types::In;
+use crate::error::Result;
+use crate::index::Index;
+use crate::scalar::Scalar;
+use spkl_export::export;
+use std::ffi::c_char;
+
+/// y := alpha op(A) x + beta y, where A is m by k.
+#[export(fortran = "mkl_{sdcz}diamv")]
+unsafe fn mv<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    k: In<I>,
+    alpha: In<T>,
+    matdescra: *const c_char,
+    val: *const T,
+    lval: In<I>,
+    idiag: *const I,
+    ndiag: In<I>,
+    x: *const T,
+    beta: In<T>,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::described(transa, matdescra)?;
+        let matrix = matrices::dia(m, k, val, lval, idiag, ndiag)?;
+        operation.run(call, matrix, Formula::Product { alpha, beta }, Dense::Vectors(x, y))
+    }
+}
+
+/// C := alpha op(A) B + beta C, where A is m by k and C has n columns.
+#[export(fortran = "mkl_{sdcz}diamm")]
+unsafe fn mm<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    n: In<I>,
+    k: In<I>,
+    alpha: In<T>,
+    matdescra: *const c_char,
+    val: *const T,
+    lval: In<I>,
+    idiag: *const I,
+    ndiag: In<I>,
+    b: *const T,
+    ldb: In<I>,
+    beta: In<T>,
+    c: *mut T,
+    ldc: In<I>,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::described(transa, matdescra)?;
+        let matrix = matrices::dia(m, k, val, lval, idiag, ndiag)?;
+        operation.run(call, matrix, Formula::Product { alpha, beta }, Dense::Matrices { n, b, ldb, c, ldc })
+    }
+}
+
+/// y := alpha inverse(op(A)) x, for a triangular or diagonal A. y may be x.
+#[export(fortran = "mkl_{sdcz}diasv")]
+unsafe fn sv<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    alpha: In<T>,
+    matdescra: *const c_char,
+    val: *const T,
+    lval: In<I>,
+    idiag: *const I,
+    ndiag: In<I>,
+    x: *const T,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::described(transa, matdescra)?;
+        let matrix = matrices::dia(m, m, val, lval, idiag, ndiag)?;
+        operation.run(call, matrix, Formula::Solve { alpha }, Dense::Vectors(x, y))
+    }
+}
+
+/// C := alpha inverse(op(A)) B, for a triangular or diagonal A and n columns. C may be B.
+#[export(fortran = "mkl_{sdcz}diasm")]
+unsafe fn sm<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    n: In<I>,
+    alpha: In<T>,
+    matdescra: *const c_char,
+    val: *const T,
+    lval: In<I>,
+    idiag: *const I,
+    ndiag: In<I>,
+    b: *const T,
+    ldb: In<I>,
+    c: *mut T,
+    ldc: In<I>,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::described(transa, matdescra)?;
+        let matrix = matrices::dia(m, m, val, lval, idiag, ndiag)?;
+        operation.run(call, matrix, Formula::Solve { alpha }, Dense::Matrices { n, b, ldb, c, ldc })
+    }
+}
+
+/// y := op(A) x.
+#[export(fortran = "mkl_{sdcz}diagemv")]
+unsafe fn gemv<T: Scalar, I: Index>(
+    call: Call,
+    transa: In<c_char>,
+    m: In<I>,
+    val: *const T,
+    lval: In<I>,
+    idiag: *const I,
+    ndiag: In<I>,
+    x: *const T,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::general(transa, 1)?;
+        let matrix = matrices::dia(m, m, val, lval, idiag, ndiag)?;
+        operation.run(call, matrix, Formula::PlainProduct, Dense::Vectors(x, y))
+    }
+}
+
+/// y := A x, for a symmetric A given by one triangle.
+#[export(fortran = "mkl_{sdcz}diasymv")]
+unsafe fn symv<T: Scalar, I: Index>(
+    call: Call,
+    uplo: In<c_char>,
+    m: In<I>,
+    val: *const T,
+    lval: In<I>,
+    idiag: *const I,
+    ndiag: In<I>,
+    x: *const T,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::symmetric(uplo, 1)?;
+        let matrix = matrices::dia(m, m, val, lval, idiag, ndiag)?;
+        operation.run(call, matrix, Formula::PlainProduct, Dense::Vectors(x, y))
+    }
+}
+
+/// y := inverse(op(A)) x, for a triangular A. y may be x.
+#[export(fortran = "mkl_{sdcz}diatrsv")]
+unsafe fn trsv<T: Scalar, I: Index>(
+    call: Call,
+    uplo: In<c_char>,
+    transa: In<c_char>,
+    diag: In<c_char>,
+    m: In<I>,
+    val: *const T,
+    lval: In<I>,
+    idiag: *const I,
+    ndiag: In<I>,
+    x: *const T,
+    y: *mut T,
+) -> Result<()> {
+    unsafe {
+        let operation = Operation::triangular(uplo, transa, diag, 1)?;
+        let matrix = matrices::dia(m, m, val, lval, idiag, ndiag)?;
+        operation.run(call, matrix, Formula::PlainSolve, Dense::Vectors(x, y))
+    }
+}

@@ -1,1 +1,0 @@
-//! The DSS interface to the direct solver.

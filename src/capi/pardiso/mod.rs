@@ -1,1 +1,0 @@
-//! The PARDISO interface to the direct solver.

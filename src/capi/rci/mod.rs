@@ -1,1 +1,0 @@
-//! The reverse communication solvers and their preconditioners.

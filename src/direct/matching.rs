@@ -1,1 +1,0 @@
-//! Weighted matching and the scaling that comes with it.

@@ -1,5 +1,0 @@
-//! Direct solvers.
-
-pub(crate) mod matching;
-pub(crate) mod ordering;
-pub(crate) mod qr;

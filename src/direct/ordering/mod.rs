@@ -1,1 +1,0 @@
-//! Fill-reducing orders.

@@ -1,1 +1,0 @@
-//! Conjugate gradients, flexible GMRES and incomplete LU.

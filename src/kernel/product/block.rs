@@ -1,0 +1,280 @@
+//! Products with compressed rows of blocks.
+//!
+//! A block is a sequence of contiguous lines, its rows or its columns. Multiplying by it is either a dot
+//! product with each line or a sum of scaled lines; multiplying by its transpose is the other.
+
+use super::schedule::{self, Scatter};
+use super::{Product, panels};
+use crate::format::dense::Layout;
+use crate::format::view::BsrRef;
+use crate::index::Index;
+use crate::kernel::form::{Band, Form, Term};
+use crate::kernel::line::{self, Multiplier, Update};
+use crate::kernel::load::{RowLoad, chunks, share};
+use crate::kernel::panel::build;
+use crate::kernel::rows::{PREFETCH_AHEAD, RawBlocks, columns_of, hull};
+use crate::kernel::simd::{Kernel, Vector, prefetch};
+use crate::scalar::Scalar;
+use std::ops::Range;
+
+/// The outputs that are scaled at a time, so that they are still in cache when the blocks add to them.
+const OUTPUTS_AT_ONCE: usize = 512;
+
+pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: BsrRef<'_, T, I>) {
+    let (load, sweep) = (RowLoad::of(a.pattern, a.block_size * a.block_size), Sweep { a, product });
+    // SAFETY: the schedules give each task outputs of its own.
+    unsafe {
+        match (product.form.mirrored, product.operands.is_vector()) {
+            (None, _) => schedule::by_rows(product, &load, &|rows| {
+                for rows in chunks(rows, OUTPUTS_AT_ONCE.div_ceil(a.block_size)) {
+                    product.start(sweep.scalar(rows.clone()));
+                    sweep.add(product, rows, 0..product.outputs);
+                }
+            }),
+            (Some(_), true) => schedule::by_entries(product, &load, &sweep),
+            (Some(_), false) => schedule::by_owners(product, &load, &sweep),
+        }
+    }
+}
+
+struct Sweep<'a, T, I> {
+    a: BsrRef<'a, T, I>,
+    product: &'a Product<T>,
+}
+
+impl<T, I> Sweep<'_, T, I> {
+    /// From rows of blocks to rows of entries.
+    fn scalar(&self, blocks: Range<usize>) -> Range<usize> {
+        blocks.start * self.a.block_size..blocks.end * self.a.block_size
+    }
+}
+
+impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
+    fn reach(&self, rows: Range<usize>) -> Range<usize> {
+        let columns = columns_of(self.a.pattern, rows.clone());
+        self.scalar(if self.product.form.direct.is_some() { hull(columns, rows) } else { columns })
+    }
+
+    fn home(&self, row: usize) -> usize {
+        share(self.a.pattern.ncols, row, self.a.pattern.nrows()) * self.a.block_size
+    }
+
+    unsafe fn add(&self, product: &Product<T>, rows: Range<usize>, owned: Range<usize>) {
+        let (a, Product { form, alpha, operands, .. }) = (RawBlocks::of(self.a), *product);
+        if operands.layout == Layout::RowMajor || owned.len() < product.outputs {
+            // SAFETY: the caller owns those outputs.
+            return unsafe { panels::add(product, a, self.scalar(rows), owned) };
+        }
+        for vector in operands.vectors() {
+            let work = BlockRows { a, rows: rows.clone(), form, alpha, x: vector.x.start, y: vector.y.start };
+            // SAFETY: the caller owns the outputs that these rows reach.
+            unsafe {
+                match a.size {
+                    1 => operands.variant.run(Small::<T, I, 1>(work)),
+                    2 => operands.variant.run(Small::<T, I, 2>(work)),
+                    3 => operands.variant.run(Small::<T, I, 3>(work)),
+                    // A line of four complex numbers fills a vector or two.
+                    4 if !T::IS_COMPLEX => operands.variant.run(Small::<T, I, 4>(work)),
+                    5 if !T::IS_COMPLEX => operands.variant.run(Small::<T, I, 5>(work)),
+                    6 if !T::IS_COMPLEX => operands.variant.run(Small::<T, I, 6>(work)),
+                    _ => operands.variant.run(work),
+                }
+            }
+        }
+    }
+}
+
+/// y ← y + alpha·op(A)·x over some rows of blocks, with vector operations inside each block.
+struct BlockRows<T, I> {
+    a: RawBlocks<T, I>,
+    rows: Range<usize>,
+    form: Form,
+    alpha: T,
+    x: *const T,
+    y: *mut T,
+}
+
+impl<T: Scalar, I: Index> BlockRows<T, I> {
+    /// The part of a diagonal block that a term takes, entry by entry.
+    #[inline(always)]
+    unsafe fn add_diagonal_block<V: Vector<T>>(
+        &self,
+        block: *const T,
+        size: usize,
+        i: usize,
+        term: Term,
+        mirrored: bool,
+    ) {
+        let (band, (down, across)) = match mirrored {
+            false => (term.band, self.a.strides),
+            true => (term.band.transposed(), (self.a.strides.1, self.a.strides.0)),
+        };
+        for row in 0..size {
+            unsafe {
+                let mut sum = T::ZERO;
+                for column in band.columns_in(row, &(0..size)).range() {
+                    sum = V::fma(
+                        term.read(*block.add(row * down + column * across)),
+                        *self.x.add(i * size + column),
+                        sum,
+                    );
+                }
+                *self.y.add(i * size + row) += term.signed(self.alpha) * sum;
+            }
+        }
+    }
+}
+
+impl<T: Scalar, I: Index> Kernel<T> for BlockRows<T, I> {
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let (a, size) = (self.a, self.a.size);
+        for i in self.rows.clone() {
+            for (term, mirrored) in self.form.terms() {
+                let (update, by_dots) = (Update::new(term.signed(self.alpha), T::ONE), (a.strides.1 == 1) != mirrored);
+                unsafe {
+                    for position in a.rows.span(i) {
+                        let (j, block) = a.block(position, size);
+                        let (input, output) = if mirrored { (i, j) } else { (j, i) };
+                        let (x, y) = (self.x.add(input * size), self.y.add(output * size));
+                        if j == i && term.band != Band::ALL {
+                            self.add_diagonal_block::<V>(block, size, i, term, mirrored);
+                        } else if !term.band.columns(i).holds(j) {
+                        } else if by_dots {
+                            for k in 0..size {
+                                prefetch(block.wrapping_add(k * size + PREFETCH_AHEAD));
+                                update.apply::<V>(
+                                    line::dot::<T, V>(block.add(k * size), x, size, term.conjugate),
+                                    y.add(k),
+                                );
+                            }
+                        } else {
+                            let mut at = 0;
+                            while at < size {
+                                let (count, mut sum) = (V::LEN.min(size - at), V::zero());
+                                for k in 0..size {
+                                    prefetch(block.wrapping_add(k * size + at + PREFETCH_AHEAD));
+                                    let line = V::load_first(block.add(k * size + at), count);
+                                    sum = Multiplier::new(*x.add(k), term.conjugate).fma_lanes(line, sum);
+                                }
+                                update.apply_lanes(sum, y.add(at), count);
+                                at += V::LEN;
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The same for blocks of size `N`, which are unrolled, with the sums of a row of blocks in registers.
+struct Small<T, I, const N: usize>(BlockRows<T, I>);
+
+impl<T: Scalar, I: Index, const N: usize> Kernel<T> for Small<T, I, N> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        if const { T::IS_COMPLEX && N > 3 } {
+            unreachable!("complex blocks of this size take the vector kernel");
+        } else if self.0.a.strides.1 == 1 {
+            unsafe { self.rows::<V, true>() }
+        } else {
+            unsafe { self.rows::<V, false>() }
+        }
+    }
+}
+
+impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
+    #[inline(always)]
+    unsafe fn rows<V: Vector<T>, const ROW_MAJOR: bool>(&self) {
+        let BlockRows { form, alpha, x, y, .. } = self.0;
+        let (x, y) = (x.cast::<[T; N]>(), y.cast::<[T; N]>());
+        for i in self.0.rows.clone() {
+            unsafe {
+                if let Some(term) = form.direct {
+                    let mut sum = [T::ZERO; N];
+                    self.each_block::<V>(
+                        i,
+                        term,
+                        false,
+                        #[inline(always)]
+                        |j, block| {
+                            sum = Self::add_product::<V>(block, ROW_MAJOR, term, *x.add(j), sum);
+                        },
+                    );
+                    *y.add(i) = build(
+                        #[inline(always)]
+                        |k| V::fma(term.signed(alpha), sum[k], (*y.add(i))[k]),
+                    );
+                }
+                if let Some(term) = form.mirrored {
+                    let scaled = build(
+                        #[inline(always)]
+                        |k| term.signed(alpha) * (*x.add(i))[k],
+                    );
+                    self.each_block::<V>(
+                        i,
+                        term,
+                        true,
+                        #[inline(always)]
+                        |j, block| {
+                            *y.add(j) = Self::add_product::<V>(block, !ROW_MAJOR, term, scaled, *y.add(j));
+                        },
+                    );
+                }
+            }
+        }
+    }
+
+    /// Visits the blocks of row `i` that the term takes whole, and adds what it takes of a diagonal block.
+    #[inline(always)]
+    unsafe fn each_block<V: Vector<T>>(
+        &self,
+        i: usize,
+        term: Term,
+        mirrored: bool,
+        mut visit: impl FnMut(usize, *const T),
+    ) {
+        let (a, columns) = (self.0.a, term.band.columns(i));
+        let partial = if term.band == Band::ALL { usize::MAX } else { i };
+        unsafe {
+            for position in a.rows.span(i) {
+                let (j, block) = a.block(position, N);
+                for line in 0..(N * N * size_of::<T>()).div_ceil(64) {
+                    prefetch(block.wrapping_add(PREFETCH_AHEAD).wrapping_byte_add(64 * line));
+                }
+                if j == partial {
+                    self.0.add_diagonal_block::<V>(block, N, i, term, mirrored);
+                } else if columns.holds(j) {
+                    visit(j, block);
+                }
+            }
+        }
+    }
+
+    /// `sum` plus the block times `x`, where the lines of the block are its rows if `by_rows`.
+    #[inline(always)]
+    unsafe fn add_product<V: Vector<T>>(
+        block: *const T,
+        by_rows: bool,
+        term: Term,
+        x: [T; N],
+        mut sum: [T; N],
+    ) -> [T; N] {
+        for (column, &x) in x.iter().enumerate() {
+            let x = Multiplier::new(x, term.conjugate);
+            sum = build(
+                #[inline(always)]
+                |row| {
+                    x.fma::<V>(
+                        unsafe { *block.add(if by_rows { row * N + column } else { column * N + row }) },
+                        sum[row],
+                    )
+                },
+            );
+        }
+        sum
+    }
+}

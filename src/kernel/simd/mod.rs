@@ -1,0 +1,291 @@
+//! Vectors of any width, so that each kernel is written once, and the choice among them at run time.
+
+mod array;
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+
+use crate::index::Index;
+use crate::runtime::cpu::Isa;
+use crate::scalar::Scalar;
+use array::Array;
+use num_traits::Float;
+
+/// What a gather can take its offsets from.
+pub trait Offset: Copy {
+    fn widened(self) -> isize;
+}
+
+impl<I: Index> Offset for I {
+    #[inline(always)]
+    fn widened(self) -> isize {
+        self.get()
+    }
+}
+
+impl Offset for u16 {
+    #[inline(always)]
+    fn widened(self) -> isize {
+        self as isize
+    }
+}
+
+/// `LEN` scalars in a register. `add`, `mul` and `mul_add` treat real and imaginary parts as separate numbers.
+///
+/// Every method is `unsafe`: the CPU must have the instruction set, which [`Variant::run`] sees to,
+/// and pointers must be good for the lanes that are named.
+pub trait Vector<T: Scalar>: Copy {
+    const LEN: usize;
+    /// Whether the CPU multiplies and adds in one instruction.
+    const FUSED: bool;
+    /// Whether a gather of some lanes costs no more than a whole one.
+    const MASKED: bool = false;
+
+    unsafe fn splat(value: T) -> Self;
+    unsafe fn load(from: *const T) -> Self;
+    /// The first `count` lanes, `count <= LEN`; the rest are zero and are not read.
+    unsafe fn load_first(from: *const T, count: usize) -> Self;
+    unsafe fn store(self, to: *mut T);
+    /// Stores the first `count < LEN` lanes.
+    unsafe fn store_first(self, to: *mut T, count: usize);
+    /// `from[offsets[lane]]` in each lane.
+    unsafe fn gather<O: Offset>(from: *const T, offsets: *const O) -> Self;
+    unsafe fn add(self, other: Self) -> Self;
+    unsafe fn mul(self, other: Self) -> Self;
+    /// `self · other + addend`
+    unsafe fn mul_add(self, other: Self, addend: Self) -> Self;
+    /// (im, re) for each complex lane (re, im).
+    unsafe fn swap_parts(self) -> Self;
+    /// (re, re) for each complex lane.
+    unsafe fn real_parts(self) -> Self;
+    /// (im, im) for each complex lane.
+    unsafe fn imaginary_parts(self) -> Self;
+    unsafe fn sum(self) -> T;
+
+    /// As `gather`, for the first `count < LEN` lanes; the rest are zero.
+    #[inline(always)]
+    unsafe fn gather_first<O: Offset>(from: *const T, offsets: *const O, count: usize) -> Self {
+        let mut lanes = [T::ZERO; 16];
+        unsafe {
+            for (lane, value) in lanes.iter_mut().enumerate().take(count) {
+                *value = *from.wrapping_offset((*offsets.add(lane)).widened());
+            }
+            Self::load(lanes.as_ptr())
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn zero() -> Self {
+        unsafe { Self::splat(T::ZERO) }
+    }
+
+    /// `factor · self + addend`, as products of scalars.
+    #[inline(always)]
+    unsafe fn scale_add(self, factor: T, addend: Self) -> Self {
+        let (re, im) = (factor.re(), factor.im());
+        unsafe {
+            let sum = self.mul_add(Self::splat(T::from_parts(re, re)), addend);
+            if T::IS_COMPLEX { self.swap_parts().mul_add(Self::splat(T::from_parts(-im, im)), sum) } else { sum }
+        }
+    }
+
+    /// `factor · self`, as products of scalars.
+    #[inline(always)]
+    unsafe fn scale(self, factor: T) -> Self {
+        let (re, im) = (factor.re(), factor.im());
+        unsafe {
+            let part = self.mul(Self::splat(T::from_parts(re, re)));
+            if T::IS_COMPLEX { self.swap_parts().mul_add(Self::splat(T::from_parts(-im, im)), part) } else { part }
+        }
+    }
+
+    /// `a · b + addend` for real numbers.
+    #[inline(always)]
+    fn real_mul_add(a: T::Real, b: T::Real, addend: T::Real) -> T::Real {
+        if Self::FUSED { a.mul_add(b, addend) } else { a * b + addend }
+    }
+
+    /// `by · x + addend` for one scalar and a real factor.
+    #[inline(always)]
+    fn axpy(by: T::Real, x: T, addend: T) -> T {
+        T::from_parts(Self::real_mul_add(by, x.re(), addend.re()), Self::real_mul_add(by, x.im(), addend.im()))
+    }
+
+    /// `a · x + addend` for one scalar.
+    #[inline(always)]
+    fn fma(a: T, x: T, addend: T) -> T {
+        let sum = Self::axpy(a.re(), x, addend);
+        if T::IS_COMPLEX { Self::axpy(a.im(), times_i(x), sum) } else { sum }
+    }
+}
+
+#[inline(always)]
+pub fn times_i<T: Scalar>(value: T) -> T {
+    T::from_parts(-value.im(), value.re())
+}
+
+/// Sums of products a·x in each lane. The two parts of `a` are kept apart, so that whether `a` is
+/// conjugated is settled once, at the end.
+#[derive(Clone, Copy)]
+pub struct Products<V> {
+    by_real: V,
+    by_imaginary: V,
+}
+
+impl<V> Products<V> {
+    #[inline(always)]
+    pub unsafe fn zero<T: Scalar>() -> Self
+    where
+        V: Vector<T>,
+    {
+        unsafe { Self { by_real: V::zero(), by_imaginary: V::zero() } }
+    }
+
+    #[inline(always)]
+    pub unsafe fn add<T: Scalar>(&mut self, a: V, x: V)
+    where
+        V: Vector<T>,
+    {
+        unsafe {
+            if T::IS_COMPLEX {
+                self.by_real = a.real_parts().mul_add(x, self.by_real);
+                self.by_imaginary = a.imaginary_parts().mul_add(x, self.by_imaginary);
+            } else {
+                self.by_real = a.mul_add(x, self.by_real);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub unsafe fn merged<T: Scalar>(self, other: Self) -> Self
+    where
+        V: Vector<T>,
+    {
+        unsafe {
+            Self { by_real: self.by_real.add(other.by_real), by_imaginary: self.by_imaginary.add(other.by_imaginary) }
+        }
+    }
+
+    /// The sum in each lane.
+    #[inline(always)]
+    pub unsafe fn lanes<T: Scalar>(self, conjugate: bool) -> V
+    where
+        V: Vector<T>,
+    {
+        let sign = if conjugate { -T::Real::ONE } else { T::Real::ONE };
+        if !T::IS_COMPLEX {
+            return self.by_real;
+        }
+        unsafe { self.by_imaginary.swap_parts().mul_add(V::splat(T::from_parts(-sign, sign)), self.by_real) }
+    }
+}
+
+/// Asks for the cache line at `address`, which need not exist.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    // SAFETY: a prefetch never faults.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        #[cfg(target_arch = "aarch64")]
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nomem, nostack, preserves_flags));
+    }
+}
+
+/// A loop written over any vector type. `run` and all that it calls must be `#[inline(always)]`.
+pub trait Kernel<T: Scalar> {
+    /// Whether wide vectors help. If not, AVX-512 machines share the AVX2 code.
+    const WIDE: bool = true;
+
+    unsafe fn run<V: Vector<T>>(self);
+}
+
+/// The vector type that a call uses.
+#[derive(Clone, Copy, Debug)]
+pub enum Variant {
+    Native(Isa),
+    /// Plain arrays of 32 or 64 bytes, which check the logic of the wide kernels on any CPU.
+    #[cfg(test)]
+    Arrays(usize),
+}
+
+impl Variant {
+    #[inline]
+    pub fn current() -> Self {
+        #[cfg(test)]
+        if let Some(forced) = FORCED.get() {
+            return forced;
+        }
+        Self::Native(Isa::current())
+    }
+
+    /// The lanes of this variant's vectors of `T`.
+    #[inline]
+    pub fn lanes<T>(self) -> usize {
+        let bytes = match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Native(Isa::Avx2(_)) => 32,
+            #[cfg(target_arch = "x86_64")]
+            Self::Native(Isa::Avx512(_)) => 64,
+            Self::Native(_) => 16,
+            #[cfg(test)]
+            Self::Arrays(bytes) => bytes,
+        };
+        bytes / size_of::<T>()
+    }
+
+    /// # Safety
+    /// Whatever the kernel requires of its data.
+    #[inline]
+    pub unsafe fn run<T: Scalar, K: Kernel<T>>(self, kernel: K) {
+        #[inline(never)]
+        unsafe fn on_arrays<T: Scalar, K: Kernel<T>, const BYTES: usize>(kernel: K) {
+            unsafe { kernel.run::<Array<T, BYTES>>() }
+        }
+        // SAFETY: an `Isa` holds the proof that the CPU has its instructions.
+        unsafe {
+            match self {
+                Self::Native(Isa::Plain) => on_arrays::<T, K, 16>(kernel),
+                #[cfg(target_arch = "x86_64")]
+                Self::Native(Isa::Avx2(_)) => avx2::run(kernel),
+                #[cfg(target_arch = "x86_64")]
+                Self::Native(Isa::Avx512(_)) => {
+                    if K::WIDE {
+                        avx512::run(kernel)
+                    } else {
+                        avx2::run(kernel)
+                    }
+                }
+                #[cfg(test)]
+                Self::Arrays(bytes) => match (K::WIDE, bytes) {
+                    (true, 32) => on_arrays::<T, K, 32>(kernel),
+                    (true, _) => on_arrays::<T, K, 64>(kernel),
+                    (false, _) => on_arrays::<T, K, 16>(kernel),
+                },
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+thread_local! {
+    static FORCED: std::cell::Cell<Option<Variant>> = const { std::cell::Cell::new(None) };
+}
+
+#[cfg(test)]
+impl Variant {
+    /// Every variant that this CPU can run.
+    pub fn all() -> Vec<Self> {
+        let native = Isa::NAMES.into_iter().filter_map(Isa::named).map(Self::Native);
+        native.chain([Self::Arrays(32), Self::Arrays(64)]).collect()
+    }
+
+    /// Makes this the variant of the calling thread.
+    pub fn force(self) {
+        FORCED.set(Some(self));
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,68 @@
+use super::*;
+use crate::{Complex32, Complex64};
+use std::io::Write;
+
+/// Checks each operation against scalar arithmetic on small integers, which is exact.
+struct Operations;
+
+impl<T: Scalar> Kernel<T> for Operations {
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let data: Vec<T> =
+            (0..40).map(|k| Complex64::new(f64::from(k) + 1.0, f64::from(k % 7) - 3.0).convert()).collect();
+        let (a, b, factor) = (&data[..V::LEN], &data[20..20 + V::LEN], data[11]);
+        let expect = |vector: V, lane: &dyn Fn(usize) -> T| {
+            let mut lanes = vec![T::ONE; V::LEN];
+            unsafe { vector.store(lanes.as_mut_ptr()) };
+            assert_eq!(lanes, (0..V::LEN).map(lane).collect::<Vec<_>>());
+        };
+        let offsets: Vec<i32> = (0..16).map(|lane| lane * 7 % 33).collect();
+        let (short, long): (Vec<u16>, Vec<i64>) = offsets.iter().map(|&at| (at as u16, i64::from(at))).unzip();
+        let gathered = |lane: usize| data[offsets[lane] as usize];
+        unsafe {
+            let (va, vb) = (V::load(a.as_ptr()), V::load(b.as_ptr()));
+            expect(va.add(vb), &|lane| a[lane] + b[lane]);
+            expect(va.scale(factor), &|lane| factor * a[lane]);
+            expect(va.scale_add(factor, vb), &|lane| factor * a[lane] + b[lane]);
+            assert_eq!(va.sum(), a.iter().copied().sum());
+            let mut products = Products::<V>::zero();
+            products.add(va, vb);
+            expect(products.lanes(false), &|lane| a[lane] * b[lane]);
+            expect(products.lanes(true), &|lane| a[lane].conj() * b[lane]);
+            expect(V::gather(data.as_ptr(), offsets.as_ptr()), &gathered);
+            expect(V::gather(data.as_ptr(), short.as_ptr()), &gathered);
+            expect(V::gather(data.as_ptr(), long.as_ptr()), &gathered);
+            for count in 0..V::LEN {
+                let first = |lane: usize, value: T| if lane < count { value } else { T::ZERO };
+                expect(V::load_first(a.as_ptr(), count), &|lane| first(lane, a[lane]));
+                let mut stored = vec![T::ZERO; V::LEN];
+                va.store_first(stored.as_mut_ptr(), count);
+                expect(V::load(stored.as_ptr()), &|lane| first(lane, a[lane]));
+                if V::MASKED {
+                    expect(V::gather_first(data.as_ptr(), offsets.as_ptr(), count), &|lane| {
+                        first(lane, gathered(lane))
+                    });
+                    expect(V::gather_first(data.as_ptr(), long.as_ptr(), count), &|lane| first(lane, gathered(lane)));
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn every_vector_type_agrees_with_scalar_arithmetic() {
+    for variant in Variant::all() {
+        // SAFETY: the kernel uses only its own arrays.
+        unsafe {
+            variant.run::<f32, _>(Operations);
+            variant.run::<f64, _>(Operations);
+            variant.run::<Complex32, _>(Operations);
+            variant.run::<Complex64, _>(Operations);
+        }
+    }
+    for name in Isa::NAMES.into_iter().filter(|name| Isa::named(name).is_none()) {
+        // Written directly, since the test harness swallows `eprintln!`.
+        writeln!(std::io::stderr(), "note: this CPU cannot run the {name} kernels; their logic ran on plain arrays")
+            .unwrap();
+    }
+}

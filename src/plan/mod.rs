@@ -1,1 +1,0 @@
-//! What `mkl_sparse_optimize` builds.
