@@ -16,6 +16,10 @@ pub trait Index:
     #[doc(hidden)]
     fn cast(value: usize) -> Self;
 
+    /// `value`, which the caller knows to fit.
+    #[doc(hidden)]
+    fn cast_signed(value: isize) -> Self;
+
     /// The zero-based position of an index that counts from `base`. One below `base` becomes huge.
     #[doc(hidden)]
     #[inline(always)]
@@ -37,6 +41,11 @@ macro_rules! impl_index {
             #[inline(always)]
             fn get(self) -> isize {
                 self as isize
+            }
+
+            #[inline(always)]
+            fn cast_signed(value: isize) -> Self {
+                value as Self
             }
 
             #[inline(always)]

@@ -91,9 +91,9 @@ fn from_panic(payload: &(dyn std::any::Any + Send)) -> Error {
 }
 
 impl Call {
-    /// For a routine whose status is an argument: runs `body`, and records its error or panic.
-    pub fn catch<R>(self, body: impl FnOnce() -> Result<R>) -> Result<R> {
-        without_panic(body).inspect_err(|error| self.record(error))
+    /// For a routine whose status is an argument: runs `body`, and turns a panic into an error.
+    pub fn guard<R>(self, body: impl FnOnce() -> Result<R>) -> Result<R> {
+        without_panic(body)
     }
 
     /// Says what the call works on, for its line under `SPKL_VERBOSE`.

@@ -48,7 +48,7 @@ pub unsafe fn dim<I: Index>(name: &str, pointer: In<I>) -> Result<usize> {
 /// The number of items in `rows` lines of `width`, if so many can exist.
 #[inline(always)]
 pub fn extent<T>(name: &str, rows: usize, width: usize) -> Result<usize> {
-    let fits = |len: &usize| *len <= isize::MAX as usize / size_of::<T>();
+    let fits = |len: &usize| *len <= isize::MAX as usize / size_of::<T>().max(1);
     rows.checked_mul(width).filter(fits).ok_or_else(|| error!(Overflow, "argument {name} would be larger than memory"))
 }
 

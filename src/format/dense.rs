@@ -12,6 +12,11 @@ pub enum Layout {
 }
 
 impl Layout {
+    /// MKL's convention: zero-based indices go with C's order, and one-based ones with Fortran's.
+    pub fn of_base(base: usize) -> Self {
+        if base == 0 { Self::RowMajor } else { Self::ColumnMajor }
+    }
+
     /// The steps from one row to the next and from one column to the next.
     #[inline(always)]
     pub(crate) fn strides(self, leading: usize) -> (usize, usize) {

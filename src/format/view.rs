@@ -68,6 +68,11 @@ impl<'a, I: Index> Pattern<'a, I> {
         (std::ptr::eq(later, earlier) || later == earlier).then(|| unsafe { part(self.col_idx, span, 1) })
     }
 
+    /// The matrix whose values take no room and are never read.
+    pub fn without_values(self) -> CsrRef<'a, (), I> {
+        CsrRef { pattern: self, values: std::ptr::dangling() }
+    }
+
     /// The number of stored entries, in one pass over the rows.
     pub fn count_entries(&self) -> usize {
         (0..self.nrows()).map(|i| self.span(i).len()).sum()

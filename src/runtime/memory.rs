@@ -54,11 +54,12 @@ pub fn zeroed<T: Zeroable>(len: usize) -> Result<Vec<T>> {
     Ok(items)
 }
 
-/// A copy of `items`.
-pub fn copied<T: Clone>(items: &[T]) -> Result<Vec<T>> {
-    let mut copy = with_capacity(items.len())?;
-    copy.extend_from_slice(items);
-    Ok(copy)
+/// Grows or shrinks `items`, and its allocation with it, to exactly `len`.
+pub fn resize<T: Copy>(items: &mut Vec<T>, len: usize, value: T) -> Result<()> {
+    items.try_reserve_exact(len.saturating_sub(items.len())).map_err(|_| Error::OUT_OF_MEMORY)?;
+    items.resize(len, value);
+    items.shrink_to_fit();
+    Ok(())
 }
 
 /// What `items` yields.

@@ -12,6 +12,9 @@ use crate::scalar::Scalar;
 use array::Array;
 use num_traits::Float;
 
+/// The vector type of every CPU.
+pub type Plain<T> = Array<T, 16>;
+
 /// What a gather can take its offsets from.
 pub trait Offset: Copy {
     fn widened(self) -> isize;

@@ -109,6 +109,13 @@ fn success_type(function: &ItemFn) -> syn::Result<Type> {
 /// One routine in each of its spellings. They share a private body, because the dynamic linker
 /// may bind an exported name to another library.
 fn symbols(name: &str, fortran: bool, mut bindings: Bindings, function: &ItemFn) -> syn::Result<Tokens> {
+    // A parameter may be bound to another, as in `E = T`.
+    let known = bindings.0.clone();
+    for value in bindings.0.values_mut() {
+        if let Some(other) = known.get(&value.to_string()) {
+            *value = other.clone();
+        }
+    }
     let generics = function.sig.generics.params.iter().map(|parameter| {
         let key = match parameter {
             GenericParam::Type(ty) => ty.ident.to_string(),

@@ -8,3 +8,5 @@ mod dia;
 mod matrices;
 mod operation;
 mod sky;
+
+pub(super) use operation::op;

@@ -27,8 +27,8 @@ fn unknown(name: &str, letter: u8, letters: &str) -> Error {
     error!(InvalidArgument, "argument {name} is '{}', but must be one of the letters {letters}", letter.escape_ascii())
 }
 
-unsafe fn op(transa: In<c_char>) -> Result<Op> {
-    unsafe { flag("transa", transa, "NTC", &[Op::None, Op::Transpose, Op::ConjugateTranspose]) }
+pub unsafe fn op(name: &str, letter: In<c_char>) -> Result<Op> {
+    unsafe { flag(name, letter, "NTC", &[Op::None, Op::Transpose, Op::ConjugateTranspose]) }
 }
 
 pub unsafe fn triangle(name: &str, letter: In<c_char>) -> Result<Triangle> {
@@ -76,20 +76,14 @@ pub enum Formula<T> {
 
 impl Operation {
     fn new(op: Op, descriptor: Descriptor, base: usize) -> Self {
-        Self {
-            op,
-            descriptor,
-            base,
-            layout: if base == 0 { Layout::RowMajor } else { Layout::ColumnMajor },
-            find_columns: false,
-        }
+        Self { op, descriptor, base, layout: Layout::of_base(base), find_columns: false }
     }
 
     /// Positions of `matdescra` that its type does not use may hold anything.
     pub unsafe fn described(transa: In<c_char>, matdescra: *const c_char) -> Result<Self> {
         // SAFETY: `matdescra` is null, which its first flag catches, or has four characters.
         unsafe {
-            let (op, kind) = (op(transa)?, flag("matdescra", matdescra, "GSHTAD", b"GSHTAD")?);
+            let (op, kind) = (op("transa", transa)?, flag("matdescra", matdescra, "GSHTAD", b"GSHTAD")?);
             let side = || triangle("matdescra(2)", matdescra.add(1));
             let unit = || diagonal("matdescra(3)", matdescra.add(2));
             let descriptor = match kind {
@@ -106,7 +100,7 @@ impl Operation {
     }
 
     pub unsafe fn general(transa: In<c_char>, base: usize) -> Result<Self> {
-        let op = unsafe { op(transa) }?;
+        let op = unsafe { op("transa", transa) }?;
         Ok(Self { find_columns: op != Op::None || settings::check(), ..Self::new(op, Descriptor::General, base) })
     }
 
@@ -116,7 +110,11 @@ impl Operation {
 
     pub unsafe fn triangular(uplo: In<c_char>, transa: In<c_char>, diag: In<c_char>, base: usize) -> Result<Self> {
         unsafe {
-            Ok(Self::new(op(transa)?, Descriptor::Triangular(triangle("uplo", uplo)?, diagonal("diag", diag)?), base))
+            Ok(Self::new(
+                op("transa", transa)?,
+                Descriptor::Triangular(triangle("uplo", uplo)?, diagonal("diag", diag)?),
+                base,
+            ))
         }
     }
 

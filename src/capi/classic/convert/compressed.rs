@@ -1,0 +1,135 @@
+//! Between CSR and compressed columns or coordinates.
+
+use super::{Job, with_info};
+use crate::capi::boundary::Call;
+use crate::capi::classic::arrays::CsrArrays;
+use crate::capi::decode::{self, dim};
+use crate::capi::types::{In, Out};
+use crate::error::{Result, error};
+use crate::format::compress::{starts_from_counts, take_place};
+use crate::format::validate::{first_outside, validate};
+use crate::format::view::{CooRef, MatrixRef};
+use crate::index::Index;
+use crate::scalar::Scalar;
+use spkl_export::export;
+
+/// Converts a square matrix from CSR to CSC if job(1) is 0, and back if it is 1.
+/// job(2): the base of the CSR arrays. job(3): that of the CSC arrays. job(6): 0 leaves the values out.
+#[export(fortran = "mkl_{sdcz}csrcsc")]
+unsafe fn csrcsc<T: Scalar, I: Index>(
+    call: Call,
+    job: *const I,
+    n: In<I>,
+    acsr: *mut T,
+    ja: *mut I,
+    ia: *mut I,
+    acsc: *mut T,
+    ja1: *mut I,
+    ia1: *mut I,
+    info: Out<I>,
+) -> Result<()> {
+    unsafe fn transpose<T: Copy + 'static, I: Index>(
+        n: usize,
+        from: CsrArrays<T, I>,
+        to: CsrArrays<T, I>,
+    ) -> Result<()> {
+        unsafe { from.input(n, Some(n)).and_then(|a| to.fill(MatrixRef::Csc(a), a.pattern.count_entries(), |_| true)) }
+    }
+    let job = Job(job);
+    unsafe {
+        with_info(call, info, || {
+            let (csr, csc) =
+                (job.csr(2, acsr, ja, ia)?, CsrArrays { names: ["acsc", "ja1", "ia1"], ..job.csr(3, acsc, ja1, ia1)? });
+            let ((from, to), n) = (if job.choice(1, 1)? == 0 { (csr, csc) } else { (csc, csr) }, dim("n", n)?);
+            call.describe(format_args!("{n} rows"));
+            if job.get(6)? == 0 {
+                transpose(n, from.without_values(), to.without_values())
+            } else {
+                transpose(n, from, to)
+            }
+            .map(|()| 0)
+        })
+    }
+}
+
+/// Converts n rows from CSR to coordinates if job(1) is 0, back if it is 1, and back with sorted columns if it is 2.
+/// job(2): the base of the CSR arrays. job(3): that of the coordinates. Duplicates are kept.
+/// To coordinates, job(5) is nzmax, and job(6) fills rowind if 1, colind too if 2, and everything if 3; info is 1 if
+/// nzmax is too small. To CSR, job(6) = 1 fills only ia.
+#[export(fortran = "mkl_{sdcz}csrcoo")]
+unsafe fn csrcoo<T: Scalar, I: Index>(
+    call: Call,
+    job: *const I,
+    n: In<I>,
+    acsr: *mut T,
+    ja: *mut I,
+    ia: *mut I,
+    nnz: Out<I>,
+    acoo: *mut T,
+    rowind: *mut I,
+    colind: *mut I,
+    info: Out<I>,
+) -> Result<()> {
+    let job = Job(job);
+    unsafe {
+        with_info(call, info, || {
+            let (direction, csr, base, arrays) =
+                (job.choice(1, 2)?, job.csr(2, acsr, ja, ia)?, job.choice(3, 1)?, job.choice(6, 3)?);
+            let nrows = dim("n", n)?;
+            call.describe(format_args!("{nrows} rows"));
+            if direction == 0 {
+                if arrays == 0 {
+                    return Ok(2);
+                }
+                let a = csr.pattern(nrows, None)?;
+                let (columns, count) = (a.contiguous(0..nrows).unwrap_or_default(), decode::output("nnz", nnz)?);
+                if columns.len() > job.nzmax()? {
+                    return Ok(1);
+                }
+                let len = |wanted: bool| if wanted { columns.len() } else { 0 };
+                let (row_idx, col_idx) = (
+                    decode::slice_mut("rowind", rowind, len(true))?,
+                    decode::slice_mut("colind", colind, len(arrays >= 2))?,
+                );
+                decode::present("acsr", acsr, len(arrays == 3))?;
+                decode::present("acoo", acoo, len(arrays == 3))?;
+                if len(arrays == 3) > 0 {
+                    acoo.copy_from(acsr, columns.len());
+                }
+                col_idx.iter_mut().zip(columns).for_each(|(to, j)| *to = I::cast(j.offset(csr.base) + base));
+                (0..nrows)
+                    .for_each(|i| row_idx[a.span(i).start as usize..a.span(i).end as usize].fill(I::cast(i + base)));
+                *count = I::cast(columns.len());
+                return Ok(0);
+            }
+            let entries = dim("nnz", nnz)?;
+            let row_idx = decode::slice("rowind", rowind, entries)?;
+            if arrays == 1 {
+                if let Some(at) = first_outside(row_idx, base, nrows) {
+                    return Err(error!(
+                        InvalidMatrix,
+                        "argument rowind, entry {}: there is no row {}",
+                        at + base,
+                        row_idx[at]
+                    ));
+                }
+                I::checked(entries + csr.base, "the number of entries")?;
+                let row_ptr = csr.pointers_mut(nrows)?;
+                row_ptr.fill(I::default());
+                row_idx.iter().for_each(|i| _ = take_place(row_ptr, i.offset(base), 0));
+                starts_from_counts(row_ptr, csr.base);
+                row_ptr.rotate_left(1);
+                row_ptr[nrows] = I::cast(entries + csr.base);
+                return Ok(0);
+            }
+            let (col_idx, values) = (decode::slice("colind", colind, entries)?, decode::slice("acoo", acoo, entries)?);
+            let a = MatrixRef::Coo(CooRef { nrows, ncols: isize::MAX as usize / 2, base, row_idx, col_idx, values });
+            validate(a)?;
+            csr.fill(a, entries, |_| true)?;
+            if direction == 2 {
+                csr.sort(nrows)?;
+            }
+            Ok(0)
+        })
+    }
+}

@@ -1,0 +1,241 @@
+//! From loose entries to a clean matrix in any format: sorted, with duplicates summed.
+
+use super::convert::{self, Blocker};
+use super::dense::Layout;
+use super::descriptor::Triangle;
+use super::owned::{Bsr, Coo, Csr, Dia, Matrix, Sky};
+use super::view::MatrixRef;
+use crate::error::{Error, Result, ensure};
+use crate::index::Index;
+use crate::runtime::memory;
+use crate::scalar::Scalar;
+
+/// What one triangle of a matrix says about the other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Symmetry {
+    /// Nothing: all entries are stored.
+    #[default]
+    General,
+    Symmetric,
+    SkewSymmetric,
+    Hermitian,
+}
+
+impl Symmetry {
+    /// Entry (j, i), given that entry (i, j) is `value`.
+    #[inline]
+    pub fn mirror<T: Scalar>(self, value: T) -> T {
+        match self {
+            Self::General | Self::Symmetric => value,
+            Self::SkewSymmetric => -value,
+            Self::Hermitian => value.conj(),
+        }
+    }
+
+    /// The word that Matrix Market uses.
+    pub fn name(self) -> &'static str {
+        ["general", "symmetric", "skew-symmetric", "hermitian"][self as usize]
+    }
+}
+
+/// A storage format.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    #[default]
+    Csr,
+    Csc,
+    Coo,
+    Dia,
+    /// Holds one triangle: the target's, else the lower.
+    Sky,
+    /// With blocks of this size. A size of the matrix that it does not divide is padded with zeros.
+    Bsr(usize),
+    /// The CSR of the direct solvers: square, with every diagonal entry stored, and of a symmetric
+    /// or Hermitian matrix only the upper triangle.
+    Solver,
+}
+
+/// The form in which a matrix is wanted. The default is the whole matrix in zero-based CSR.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Target {
+    pub format: Format,
+    /// What indices count from: 0 or 1.
+    pub base: usize,
+    /// Keep only this triangle and the diagonal, instead of expanding a symmetry.
+    pub triangle: Option<Triangle>,
+    /// Store a zero wherever the diagonal has no entry.
+    pub full_diagonal: bool,
+    /// Store a zero at (j, i) wherever only (i, j) has an entry.
+    pub symmetric_pattern: bool,
+}
+
+impl Target {
+    /// The whole matrix in `format`, with indices that count from `base`.
+    pub fn new(format: Format, base: usize) -> Self {
+        Self { format, base, ..Self::default() }
+    }
+
+    /// The triangle that is kept of a matrix with this symmetry.
+    pub fn kept_triangle(&self, symmetry: Symmetry) -> Option<Triangle> {
+        self.triangle.or(match (self.format, symmetry) {
+            (Format::Solver, Symmetry::Symmetric | Symmetry::Hermitian) => Some(Triangle::Upper),
+            (Format::Sky, _) => Some(Triangle::Lower),
+            _ => None,
+        })
+    }
+}
+
+impl<T: Scalar, I: Index> Coo<T, I> {
+    pub(crate) fn empty(nrows: usize, ncols: usize) -> Self {
+        Self { nrows, ncols, base: 0, row_idx: Vec::new(), col_idx: Vec::new(), values: Vec::new() }
+    }
+
+    /// The zero-based entries of a validated matrix, without the zeros that pad its format.
+    pub(crate) fn of(a: MatrixRef<'_, T, I>) -> Result<Self> {
+        let ((nrows, ncols), padded, mut entries) = (a.shape(), a.is_padded(), 0);
+        I::checked(nrows.max(ncols), "the size of the matrix")?;
+        a.for_each_entry(|_, _, value| entries += usize::from(!padded || value != T::ZERO));
+        let mut all = Self::empty(nrows, ncols);
+        all.reserve(entries)?;
+        a.for_each_entry(|i, j, value| {
+            if !padded || value != T::ZERO {
+                all.push(I::cast(i), I::cast(j), value)
+            }
+        });
+        Ok(all)
+    }
+
+    pub(crate) fn reserve(&mut self, more: usize) -> Result<()> {
+        let reserved = self.row_idx.try_reserve_exact(more).and(self.col_idx.try_reserve_exact(more));
+        reserved.and(self.values.try_reserve_exact(more)).map_err(|_| Error::OUT_OF_MEMORY)
+    }
+
+    /// Appends an entry for which there is room.
+    #[inline]
+    pub(crate) fn push(&mut self, i: I, j: I, value: T) {
+        debug_assert!(self.values.len() < self.values.capacity());
+        self.row_idx.push(i);
+        self.col_idx.push(j);
+        self.values.push(value);
+    }
+
+    /// Adds `mirror(value)` at (j, i) for each entry (i, j) off the diagonal.
+    fn add_mirror_images(&mut self, mirror: impl Fn(T) -> T) -> Result<()> {
+        self.reserve(self.row_idx.iter().zip(&self.col_idx).filter(|(i, j)| i != j).count())?;
+        for at in 0..self.values.len() {
+            if self.row_idx[at] != self.col_idx[at] {
+                self.push(self.col_idx[at], self.row_idx[at], mirror(self.values[at]));
+            }
+        }
+        Ok(())
+    }
+
+    /// Entries of the other triangle move across if there is a symmetry, and are dropped if not.
+    fn keep_triangle(&mut self, triangle: Triangle, symmetry: Symmetry) {
+        let mut kept = 0;
+        for at in 0..self.values.len() {
+            let (i, j, value) = (self.row_idx[at], self.col_idx[at], self.values[at]);
+            let inside = if triangle == Triangle::Lower { i >= j } else { i <= j };
+            (self.row_idx[kept], self.col_idx[kept], self.values[kept]) =
+                if inside { (i, j, value) } else { (j, i, symmetry.mirror(value)) };
+            kept += usize::from(inside || symmetry != Symmetry::General);
+        }
+        self.row_idx.truncate(kept);
+        self.col_idx.truncate(kept);
+        self.values.truncate(kept);
+    }
+
+    /// The matrix in the form of `target`. With a symmetry, each entry also stands for its mirror image.
+    pub(crate) fn assemble(mut self, symmetry: Symmetry, target: &Target) -> Result<Matrix<T, I>> {
+        let (Target { format, base, .. }, (nrows, ncols)) = (*target, (self.nrows, self.ncols));
+        ensure!(base <= 1, InvalidArgument, "the base is {base}, but must be 0 or 1");
+        ensure!(format != Format::Bsr(0), InvalidArgument, "the block size must be at least 1");
+        let square =
+            symmetry != Symmetry::General || target.symmetric_pattern || matches!(format, Format::Sky | Format::Solver);
+        ensure!(!square || nrows == ncols, InvalidArgument, "this form needs a square matrix, not {nrows} by {ncols}");
+        let triangle = target.kept_triangle(symmetry);
+        if format == Format::Sky && target.triangle.is_none() && symmetry == Symmetry::General {
+            let lower = self.row_idx.iter().zip(&self.col_idx).all(|(i, j)| i >= j);
+            ensure!(lower, InvalidArgument, "a skyline holds one triangle and this matrix has two: say which to keep");
+        }
+        // Negative zero is the one number that changes no other when added to it.
+        let zero = -T::ZERO;
+        match triangle {
+            Some(triangle) => self.keep_triangle(triangle, symmetry),
+            None if symmetry != Symmetry::General => self.add_mirror_images(|value| symmetry.mirror(value))?,
+            None if target.symmetric_pattern => self.add_mirror_images(|_| zero)?,
+            None => {}
+        }
+        let padded = target.full_diagonal || format == Format::Solver;
+        if padded {
+            self.reserve(nrows.min(ncols))?;
+            for i in self.base..self.base + nrows.min(ncols) {
+                self.push(I::cast(i), I::cast(i), zero);
+            }
+        }
+        if format == Format::Csc {
+            self = Self { nrows: ncols, ncols: nrows, row_idx: self.col_idx, col_idx: self.row_idx, ..self };
+        }
+        let mut rows = self.into_csr(base)?;
+        if padded || target.symmetric_pattern {
+            rows.values.iter_mut().filter(|value| **value == T::ZERO).for_each(|value| *value = T::ZERO);
+        }
+        Ok(match format {
+            Format::Csr | Format::Solver => Matrix::Csr(rows),
+            Format::Csc => Matrix::Csc(rows),
+            Format::Coo => Matrix::Coo(rows.into_coo()?),
+            Format::Dia => Matrix::Dia(rows.to_dia()?),
+            Format::Sky => Matrix::Sky(rows.to_sky(triangle.unwrap_or(Triangle::Lower))?),
+            Format::Bsr(size) => Matrix::Bsr(rows.to_bsr(size)?),
+        })
+    }
+}
+
+impl<T: Scalar, I: Index> Csr<T, I> {
+    pub(crate) fn into_coo(self) -> Result<Coo<T, I>> {
+        let Self { ncols, base, row_ptr, col_idx, values } = self;
+        let mut row_idx = memory::with_capacity(values.len())?;
+        (base..).zip(&row_ptr[1..]).for_each(|(i, end)| row_idx.resize(end.offset(base), I::cast(i)));
+        Ok(Coo { nrows: row_ptr.len() - 1, ncols, base, row_idx, col_idx, values })
+    }
+
+    fn to_dia(&self) -> Result<Dia<T, I>> {
+        let (a, nrows) = (self.view(), self.row_ptr.len() - 1);
+        let distances =
+            memory::collect(convert::diagonals(a.pattern)?.into_iter().map(|(distance, _)| I::cast_signed(distance)))?;
+        let mut values = memory::zeroed(distances.len().saturating_mul(nrows))?;
+        convert::fill_diagonals(a, &distances, nrows, &mut values, |_, _, _| {})?;
+        Ok(Dia { nrows, ncols: self.ncols, distances, values })
+    }
+
+    fn to_sky(&self, triangle: Triangle) -> Result<Sky<T, I>> {
+        let pointers = convert::skyline_pointers(self.view().pattern, triangle, self.base)?;
+        let mut values = memory::zeroed(pointers[self.ncols].offset(self.base))?;
+        convert::fill_skyline(self.view(), triangle, &pointers, &mut values);
+        Ok(Sky { triangle, pointers, values })
+    }
+
+    fn to_bsr(&self, size: usize) -> Result<Bsr<T, I>> {
+        let (mut blocker, base, area) =
+            (Blocker::new(self.view().pattern, size)?, self.base, size.saturating_mul(size));
+        let count = blocker.count();
+        let (mut row_ptr, mut col_idx) =
+            (memory::filled(blocker.block_rows() + 1, I::cast(base))?, memory::with_capacity(count)?);
+        let mut values = memory::zeroed(count.saturating_mul(area))?;
+        for block_row in 0..blocker.block_rows() {
+            let first = col_idx.len();
+            col_idx.extend(blocker.find(block_row, true).iter().map(|block| I::cast(block + base)));
+            blocker.fill(
+                self.view(),
+                block_row,
+                Layout::of_base(base),
+                area,
+                &mut values[first * area..col_idx.len() * area],
+            );
+            row_ptr[block_row + 1] = I::cast(col_idx.len() + base);
+        }
+        Ok(Bsr { block_size: size, blocks: Csr { ncols: self.ncols.div_ceil(size), base, row_ptr, col_idx, values } })
+    }
+}
