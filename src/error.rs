@@ -53,6 +53,16 @@ impl Error {
         }
     }
 
+    /// The same error, with where it happened before its message.
+    #[cold]
+    pub(crate) fn within(self, place: impl fmt::Display) -> Self {
+        Self::new(self.kind, format_args!("{place}: {self}"))
+    }
+
+    pub(crate) fn on_line(self, line: usize) -> Self {
+        self.within(format_args!("line {line}"))
+    }
+
     /// The kind of failure.
     pub fn kind(&self) -> ErrorKind {
         self.kind
@@ -66,6 +76,15 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        match error.kind() {
+            std::io::ErrorKind::OutOfMemory => Self::OUT_OF_MEMORY,
+            _ => Self::new(ErrorKind::Io, format_args!("{error}")),
+        }
+    }
+}
 
 struct FallibleText(String);
 

@@ -5,6 +5,8 @@
 
 mod boundary;
 #[cfg(feature = "classic")]
+mod checker;
+#[cfg(feature = "classic")]
 mod classic;
 mod decode;
 #[cfg(feature = "level1")]

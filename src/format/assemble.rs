@@ -121,6 +121,27 @@ impl<T: Scalar, I: Index> Coo<T, I> {
         self.values.push(value);
     }
 
+    pub(crate) fn transposed(self) -> Self {
+        Self { nrows: self.ncols, ncols: self.nrows, row_idx: self.col_idx, col_idx: self.row_idx, ..self }
+    }
+
+    /// Sorted by rows, then by columns, with duplicates summed. Memory follows the entries, not the size.
+    pub(crate) fn into_sorted(mut self) -> Result<Self> {
+        let (base, entries) = (self.base, self.values.len());
+        if self.nrows / 4 <= entries {
+            return self.into_csr(base)?.into_coo();
+        }
+        // Sort the matrix of just the rows that are used.
+        let mut used = memory::collect(self.row_idx.iter().copied())?;
+        used.sort_unstable();
+        used.dedup();
+        self.row_idx.iter_mut().for_each(|i| *i = I::cast(used.partition_point(|row| row < i) + base));
+        let nrows = std::mem::replace(&mut self.nrows, used.len());
+        let mut sorted = self.into_csr(base)?.into_coo()?;
+        sorted.row_idx.iter_mut().for_each(|i| *i = used[i.offset(base)]);
+        Ok(Self { nrows, ..sorted })
+    }
+
     /// Adds `mirror(value)` at (j, i) for each entry (i, j) off the diagonal.
     fn add_mirror_images(&mut self, mirror: impl Fn(T) -> T) -> Result<()> {
         self.reserve(self.row_idx.iter().zip(&self.col_idx).filter(|(i, j)| i != j).count())?;
@@ -133,18 +154,43 @@ impl<T: Scalar, I: Index> Coo<T, I> {
     }
 
     /// Entries of the other triangle move across if there is a symmetry, and are dropped if not.
-    fn keep_triangle(&mut self, triangle: Triangle, symmetry: Symmetry) {
+    pub(crate) fn keep_triangle(&mut self, triangle: Triangle, symmetry: Symmetry) {
+        self.retain(|i, j, value| match if triangle == Triangle::Lower { i >= j } else { i <= j } {
+            true => Some((i, j, value)),
+            false => (symmetry != Symmetry::General).then(|| (j, i, symmetry.mirror(value))),
+        });
+    }
+
+    /// Replaces each entry with what `change` makes of it, if anything.
+    pub(crate) fn retain(&mut self, change: impl Fn(I, I, T) -> Option<(I, I, T)>) {
         let mut kept = 0;
         for at in 0..self.values.len() {
-            let (i, j, value) = (self.row_idx[at], self.col_idx[at], self.values[at]);
-            let inside = if triangle == Triangle::Lower { i >= j } else { i <= j };
-            (self.row_idx[kept], self.col_idx[kept], self.values[kept]) =
-                if inside { (i, j, value) } else { (j, i, symmetry.mirror(value)) };
-            kept += usize::from(inside || symmetry != Symmetry::General);
+            if let Some(entry) = change(self.row_idx[at], self.col_idx[at], self.values[at]) {
+                (self.row_idx[kept], self.col_idx[kept], self.values[kept]) = entry;
+                kept += 1;
+            }
         }
-        self.row_idx.truncate(kept);
-        self.col_idx.truncate(kept);
-        self.values.truncate(kept);
+        self.truncate(kept);
+    }
+
+    pub(crate) fn truncate(&mut self, len: usize) {
+        self.row_idx.truncate(len);
+        self.col_idx.truncate(len);
+        self.values.truncate(len);
+    }
+
+    /// Every one of `values`, which lie column after column.
+    pub(crate) fn from_dense(nrows: usize, ncols: usize, values: Vec<T>) -> Result<Self> {
+        let index = |of: fn(usize, usize) -> usize| memory::collect((0..values.len()).map(|at| I::cast(of(at, nrows))));
+        Ok(Self { nrows, ncols, base: 0, row_idx: index(|at, n| at % n)?, col_idx: index(|at, n| at / n)?, values })
+    }
+
+    /// All values, column after column.
+    pub(crate) fn to_dense(&self) -> Result<Vec<T>> {
+        let mut dense = memory::zeroed(self.nrows.saturating_mul(self.ncols))?;
+        MatrixRef::Coo(self.view())
+            .for_each_entry(|i, j, value| convert::accumulate(&mut dense[j * self.nrows + i], value));
+        Ok(dense)
     }
 
     /// The matrix in the form of `target`. With a symmetry, each entry also stands for its mirror image.
@@ -176,19 +222,32 @@ impl<T: Scalar, I: Index> Coo<T, I> {
             }
         }
         if format == Format::Csc {
-            self = Self { nrows: ncols, ncols: nrows, row_idx: self.col_idx, col_idx: self.row_idx, ..self };
+            self = self.transposed();
+        }
+        let plain_zeros = |values: &mut [T]| {
+            if padded || target.symmetric_pattern {
+                values.iter_mut().filter(|value| **value == T::ZERO).for_each(|value| *value = T::ZERO);
+            }
+        };
+        if format == Format::Coo {
+            let mut sorted = self.into_sorted()?;
+            plain_zeros(&mut sorted.values);
+            let old_base = std::mem::replace(&mut sorted.base, base);
+            sorted
+                .row_idx
+                .iter_mut()
+                .chain(&mut sorted.col_idx)
+                .for_each(|index| *index = I::cast(index.offset(old_base) + base));
+            return Ok(Matrix::Coo(sorted));
         }
         let mut rows = self.into_csr(base)?;
-        if padded || target.symmetric_pattern {
-            rows.values.iter_mut().filter(|value| **value == T::ZERO).for_each(|value| *value = T::ZERO);
-        }
+        plain_zeros(&mut rows.values);
         Ok(match format {
-            Format::Csr | Format::Solver => Matrix::Csr(rows),
             Format::Csc => Matrix::Csc(rows),
-            Format::Coo => Matrix::Coo(rows.into_coo()?),
             Format::Dia => Matrix::Dia(rows.to_dia()?),
             Format::Sky => Matrix::Sky(rows.to_sky(triangle.unwrap_or(Triangle::Lower))?),
             Format::Bsr(size) => Matrix::Bsr(rows.to_bsr(size)?),
+            _ => Matrix::Csr(rows),
         })
     }
 }

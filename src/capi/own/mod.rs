@@ -4,3 +4,4 @@ mod check;
 pub(super) mod errors;
 #[cfg(feature = "files")]
 mod files;
+mod matrix;

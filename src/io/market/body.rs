@@ -1,0 +1,285 @@
+//! The entries of a file.
+//!
+//! The text is read a few megabytes at a time and cut at line ends into pieces, which threads parse
+//! into buffers of their own. The pieces are then appended in order, so errors come in the order of the file.
+
+use super::read_header;
+use crate::error::{Result, ensure, error};
+use crate::format::{Coo, Symmetry};
+use crate::index::Index;
+use crate::io::contents::Body;
+use crate::io::departures::Departures;
+use crate::io::text::{Text, words};
+use crate::io::{Departure, Field, FileKind, Header, MatrixFile, number, triangles};
+use crate::runtime::memory::{self, Grow};
+use crate::runtime::{pool, threads};
+use crate::scalar::{Real, Scalar};
+use num_traits::Float;
+
+/// The bytes of one piece: with its entries, it fits a second-level cache.
+const PIECE: usize = 1 << 18;
+/// The pieces for each thread in one round.
+const PIECES_PER_THREAD: usize = 4;
+
+pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>> {
+    let header = read_header(text)?;
+    let size_line = text.line;
+    header.check::<T, I>().map_err(|error| error.on_line(size_line))?;
+    let (mut entries, gaps) = read_entries(text, &header)?;
+    let (found, stored) = (entries.values.len(), header.stored);
+    ensure!(
+        found == stored,
+        InvalidFile,
+        "line {}: the file ends after {found} entries, but line {size_line} promises {stored}",
+        text.line
+    );
+    if header.kind == FileKind::Array {
+        place_array(&mut entries, header.symmetry)?;
+    }
+    let line_of = |entry: usize| size_line + 1 + entry + gaps.partition_point(|&before| before <= entry);
+    let symmetry = triangles::settle(&mut entries, header.symmetry, &mut text.departures, &line_of)?;
+    Ok(MatrixFile { header, symmetry, departures: text.departures.take(), vectors: None, body: Body::Entries(entries) })
+}
+
+/// The entries, and for each line without one the number of entries before it.
+fn read_entries<T: Scalar, I: Index>(text: &mut Text<'_>, header: &Header) -> Result<(Coo<T, I>, Vec<usize>)> {
+    let (mut all, mut gaps, mut departures) =
+        (Coo::empty(header.nrows, header.ncols), Vec::new(), Departures::default());
+    let mut pieces = memory::collect((0..threads::count().min(16) * PIECES_PER_THREAD).map(|_| Piece::new(header)))?;
+    let mut line = text.line;
+    loop {
+        text.line = line;
+        let mut rest = text.next_lines(pieces.len() * PIECE)?;
+        if rest.is_empty() {
+            departures.0.into_iter().for_each(|departure| text.departures.add(departure));
+            return Ok((all, gaps));
+        }
+        let count = pieces.len().min(rest.len().div_ceil(PIECE));
+        let texts = memory::collect((1..=count).rev().map(|left| {
+            let least = rest.len() / left;
+            let (piece, later) =
+                rest.split_at(memchr::memchr(b'\n', &rest[least..]).map_or(rest.len(), |end| least + end + 1));
+            rest = later;
+            piece
+        }))?;
+        // A piece that fails is parsed again below, when its place in the file is known.
+        pool::try_each(&mut pieces[..count], |at, piece| {
+            piece.failed = piece.parse(texts[at], usize::MAX).is_err();
+            Ok(())
+        })?;
+        for (piece, text) in pieces.iter_mut().zip(texts) {
+            let (before, room) = (all.values.len(), header.stored - all.values.len());
+            if piece.failed || piece.entries.values.len() > room {
+                piece.parse(text, room).map_err(|error| error.on_line(line + piece.lines))?;
+            }
+            let new = &piece.entries;
+            if new.values.len() > all.values.capacity() - before {
+                // Room follows what has been read; the size line only caps it.
+                all.reserve(room.min(3 * before + new.values.len()))?;
+            }
+            all.row_idx.extend_from_slice(&new.row_idx);
+            all.col_idx.extend_from_slice(&new.col_idx);
+            all.values.extend_from_slice(&new.values);
+            piece.gaps.iter().try_for_each(|gap| gaps.try_push(before + gap))?;
+            piece
+                .departures
+                .0
+                .drain(..)
+                .for_each(|departure| departures.add(Departure { line: line + departure.line, ..departure }));
+            line += piece.lines;
+        }
+    }
+}
+
+/// Gives the values of an array file their places. The diagonal that a skew file leaves out is stored as zeros.
+fn place_array<T: Scalar, I: Index>(entries: &mut Coo<T, I>, symmetry: Symmetry) -> Result<()> {
+    let (nrows, skew) = (entries.nrows, symmetry == Symmetry::SkewSymmetric);
+    let first_row = |j: usize| if symmetry == Symmetry::General { 0 } else { j + usize::from(skew) };
+    let places = (0..).flat_map(|j| (first_row(j)..nrows).map(move |i| (i, j)));
+    for ((row, column), (i, j)) in entries.row_idx.iter_mut().zip(&mut entries.col_idx).zip(places) {
+        (*row, *column) = (I::cast(i), I::cast(j));
+    }
+    if skew {
+        entries.reserve(nrows)?;
+        (0..nrows).for_each(|i| entries.push(I::cast(i), I::cast(i), T::ZERO));
+    }
+    Ok(())
+}
+
+/// What some whole lines hold. Lines and entries count from the start of the piece.
+struct Piece<'a, T, I> {
+    header: &'a Header,
+    /// How many indices come before a value.
+    indices: usize,
+    entries: Coo<T, I>,
+    gaps: Vec<usize>,
+    departures: Departures,
+    /// The lines so far; after an error, the line at fault.
+    lines: usize,
+    failed: bool,
+}
+
+impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
+    fn new(header: &'a Header) -> Self {
+        let indices = if header.kind == FileKind::Array { 0 } else { 2 - usize::from(header.one_index) };
+        Self {
+            header,
+            indices,
+            entries: Coo::empty(0, 0),
+            gaps: Vec::new(),
+            departures: Departures::default(),
+            lines: 0,
+            failed: false,
+        }
+    }
+
+    fn parse(&mut self, mut text: &[u8], room: usize) -> Result<()> {
+        self.entries.truncate(0);
+        self.gaps.clear();
+        (self.departures.0, self.lines) = (Vec::new(), 0);
+        while !text.is_empty() {
+            self.lines += 1;
+            if let Some((i, j, value, rest)) = self.usual_line(text) {
+                self.push(i, j, value, room)?;
+                text = rest;
+            } else {
+                let (line, rest) = text.split_at(memchr::memchr(b'\n', text).map_or(text.len(), |end| end + 1));
+                self.any_line(line, room)?;
+                text = rest;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn push(&mut self, i: usize, j: usize, value: T, room: usize) -> Result<()> {
+        let len = self.entries.values.len();
+        ensure!(
+            len < room,
+            InvalidFile,
+            "there are more entries than the {} that the size line promises",
+            self.header.stored
+        );
+        if len == self.entries.values.capacity() {
+            self.entries.reserve(len + 256)?;
+        }
+        self.entries.push(I::cast(i), I::cast(j), value);
+        Ok(())
+    }
+
+    /// The entry on a line with nothing remarkable about it, and the text after the line.
+    #[inline(always)]
+    fn usual_line<'t>(&self, mut text: &'t [u8]) -> Option<(usize, usize, T, &'t [u8])> {
+        let Header { field, nrows, ncols, .. } = *self.header;
+        let (i, j) = match self.indices {
+            2 => (take_index(&mut text, nrows)?, take_index(&mut text, ncols)?),
+            1 => (take_index(&mut text, nrows)?, 0),
+            _ => (0, 0),
+        };
+        let value = match field {
+            Field::Pattern => T::ONE,
+            Field::Complex => T::from_parts(take_real(&mut text)?, take_real(&mut text)?),
+            Field::Real => T::from_real(take_real(&mut text)?),
+            Field::Integer => {
+                let exact =
+                    |value: &T::Real| value.abs() < T::Real::epsilon().recip() && value.fract() == T::Real::ZERO;
+                T::from_real(take_real(&mut text).filter(exact)?)
+            }
+        };
+        skip_spaces(&mut text);
+        text.strip_prefix(b"\n").map(|rest| (i, j, value, rest))
+    }
+
+    fn any_line(&mut self, line: &[u8], room: usize) -> Result<()> {
+        let (&Header { field, nrows, ncols, .. }, here) = (self.header, self.lines);
+        let data = memchr::memchr(b'%', line).map_or(line, |comment| &line[..comment]);
+        if data.len() < line.len() {
+            self.departures.note(here, "a comment comes after the size line; it is not kept");
+        }
+        let (found, needed, mut words) = (words(data).count(), self.indices + field.numbers(), words(data));
+        if found == 0 {
+            return self.gaps.try_push(self.entries.values.len());
+        }
+        // The values of an array have an order of their own, so several can share a line.
+        if found != needed && (self.indices > 0 || found % needed != 0) {
+            words.try_for_each(|word| number::real::<f64>(word, 0, 0).map(drop))?;
+            return Err(error!(
+                InvalidFile,
+                "the line has {found} numbers, but an entry of this {} matrix has {needed}",
+                field.name()
+            ));
+        }
+        if found > needed {
+            self.departures.note(here, "several values share a line");
+        }
+        for _ in 0..found / needed {
+            let mut place = [0; 2];
+            for ((index, (name, len)), word) in
+                place.iter_mut().zip([("row", nrows), ("column", ncols)]).take(self.indices).zip(&mut words)
+            {
+                let given = number::count(word)?;
+                let hint = if given == 0 { "; indices count from 1" } else { "" };
+                ensure!(
+                    (1..=len).contains(&given),
+                    InvalidFile,
+                    "{name} index {given} is out of range: the matrix has {len} {name}s{hint}"
+                );
+                *index = given - 1;
+            }
+            let mut parts = [T::Real::ONE, T::Real::ZERO];
+            for (part, word) in parts.iter_mut().take(field.numbers()).zip(&mut words) {
+                *part = self.any_number(word)?;
+            }
+            self.push(place[0], place[1], T::from_parts(parts[0], parts[1]), room)?;
+        }
+        Ok(())
+    }
+
+    fn any_number(&mut self, word: &[u8]) -> Result<T::Real> {
+        if self.header.field == Field::Integer {
+            return number::integer(word, &mut self.departures, self.lines);
+        }
+        let value = number::real::<T::Real>(word, 0, 0)?;
+        if !value.is_finite() {
+            self.departures.note(self.lines, "a value is infinite or NaN");
+        } else if number::leading::<f64>(word).is_none_or(|(_, len)| len < word.len()) {
+            self.departures.note(self.lines, "a number has an exponent that only Fortran reads");
+        }
+        Ok(value)
+    }
+}
+
+#[inline(always)]
+fn skip_spaces(text: &mut &[u8]) {
+    while let [b' ' | b'\t' | b'\r', rest @ ..] = text {
+        *text = rest;
+    }
+}
+
+/// An index from 1 to `len` that ends in white space, counted from 0.
+#[inline(always)]
+fn take_index(text: &mut &[u8], len: usize) -> Option<usize> {
+    skip_spaces(text);
+    // Eight characters at once: find the first that is no digit, move the digits to the top, and sum them in pairs.
+    let digits = u64::from_le_bytes(*text.first_chunk()?) ^ 0x3030_3030_3030_3030;
+    let mut count =
+        (((digits | digits.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0).trailing_zeros() / 8) as usize;
+    let digits = digits.checked_shl(64 - 8 * count as u32)?;
+    let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    let mut index = (fours.wrapping_mul(10_000) + (fours >> 32)) as u32 as usize;
+    while count < 18 && text.get(count)?.is_ascii_digit() {
+        (index, count) = (10 * index + usize::from(text[count] - b'0'), count + 1);
+    }
+    *text = &text[count..];
+    (text.first()?.is_ascii_whitespace() && index.wrapping_sub(1) < len).then(|| index - 1)
+}
+
+/// A finite number in C's spelling that ends in white space.
+#[inline(always)]
+fn take_real<R: Real>(text: &mut &[u8]) -> Option<R> {
+    skip_spaces(text);
+    let (value, len) = number::leading::<R>(text)?;
+    *text = &text[len..];
+    (text.first()?.is_ascii_whitespace() && value.is_finite()).then_some(value)
+}

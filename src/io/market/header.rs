@@ -1,0 +1,114 @@
+//! The banner, the comments and the size line.
+
+use crate::error::{Error, Result, ensure, error};
+use crate::format::Symmetry;
+use crate::io::text::{Text, decode, quoted, words};
+use crate::io::{Field, FileKind, Header, number};
+
+/// What follows the words Matrix Market, if the line is a banner.
+fn banner(line: &[u8]) -> Option<String> {
+    let line = decode(line).to_lowercase();
+    let rest =
+        line.trim_start_matches(|c: char| c == '%' || c == '\u{feff}' || c.is_whitespace()).strip_prefix("matrix")?;
+    let rest = rest.trim_start_matches([' ', '-', '_']).strip_prefix("market")?;
+    // A comment may speak of Matrix Market too.
+    let strict = line.trim_start().starts_with("%%matrixmarket");
+    (strict || ["coord", "array"].iter().any(|word| rest.contains(word))).then(|| rest.to_owned())
+}
+
+/// Whether a file that starts like this has a banner before its data.
+pub fn recognizes(start: &[u8]) -> bool {
+    let mut lines = start.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
+    lines.find(|line| banner(line).is_some() || line[0] != b'%').is_some_and(|line| banner(line).is_some())
+}
+
+pub fn read_header(text: &mut Text<'_>) -> Result<Header> {
+    let (mut header, mut qualifiers) = (Header::default(), None);
+    loop {
+        let Some(line) = text.next_line()?.map(<[u8]>::to_vec) else {
+            return Err(error!(InvalidFile, "the file ends before its size line").on_line(text.line));
+        };
+        let on_line = |error: Error| error.on_line(text.line);
+        if let Some(rest) = banner(&line).filter(|_| qualifiers.is_none()) {
+            let (found, strict) = read_banner(&rest, &mut header).map_err(on_line)?;
+            if !(strict && text.line == 1 && line.starts_with(b"%%MatrixMarket ")) {
+                text.departures
+                    .note(text.line, "the banner is not a first line of %%MatrixMarket and its four standard words");
+            }
+            qualifiers = Some(found);
+        } else if let Some(comment) = line.trim_ascii_start().strip_prefix(b"%") {
+            header.comments.try_reserve(2 * comment.len() + 1).map_err(|_| Error::OUT_OF_MEMORY)?;
+            header.comments.extend([&*decode(comment), "\n"]);
+        } else {
+            let missing = || error!(InvalidFile, "there is no %%MatrixMarket banner before {}", quoted(&line));
+            qualifiers.ok_or_else(missing).and_then(|found| read_sizes(&line, found, &mut header)).map_err(on_line)?;
+            return Ok(header);
+        }
+    }
+}
+
+/// What the banner says beside the fields of the header.
+#[derive(Clone, Copy, Default)]
+struct Qualifiers {
+    vector: bool,
+    kind: Option<FileKind>,
+}
+
+/// The words may come in any order, and those with an obvious default may be missing. Also returns whether they are standard.
+fn read_banner(rest: &str, header: &mut Header) -> Result<(Qualifiers, bool)> {
+    let (mut found, mut field, mut symmetry) = (Qualifiers::default(), None, None);
+    let joined = rest.split('%').next().unwrap_or_default().replace("skew ", "skew-");
+    for word in joined.split(|c: char| c.is_whitespace() || c == ',').filter(|word| !word.is_empty()) {
+        let mut set_field = |new| field.replace(new).is_none_or(|old| old == new);
+        let mut set_symmetry = |new| symmetry.replace(new).is_none_or(|old| old == new);
+        let consistent = match word.trim_end_matches('-') {
+            "matrix" => true,
+            "vector" => !std::mem::replace(&mut found.vector, true),
+            "coordinate" | "coordinates" | "coord" | "sparse" => found.kind.replace(FileKind::Coordinate).is_none(),
+            "array" | "dense" => found.kind.replace(FileKind::Array).is_none(),
+            "real" | "double" | "float" => set_field(Field::Real),
+            "complex" => set_field(Field::Complex),
+            "integer" | "int" | "unsigned-integer" => set_field(Field::Integer),
+            "pattern" => set_field(Field::Pattern),
+            "general" | "unsymmetric" => set_symmetry(Symmetry::General),
+            "symmetric" => set_symmetry(Symmetry::Symmetric),
+            "skew-symmetric" | "skew_symmetric" | "skewsymmetric" | "skew" => set_symmetry(Symmetry::SkewSymmetric),
+            "hermitian" => set_symmetry(Symmetry::Hermitian),
+            _ => return Err(error!(InvalidFile, "the banner has the unknown word {}", quoted(word.as_bytes()))),
+        };
+        ensure!(consistent, InvalidFile, "the word {word} contradicts the rest of the banner");
+    }
+    (header.field, header.symmetry) = (field.unwrap_or_default(), symmetry.unwrap_or_default());
+    let layout = if found.kind == Some(FileKind::Array) { "array" } else { "coordinate" };
+    Ok((found, rest.split_whitespace().eq(["matrix", layout, header.field.name(), header.symmetry.name()])))
+}
+
+fn read_sizes(line: &[u8], found: Qualifiers, header: &mut Header) -> Result<()> {
+    let mut sizes =
+        words(line).take_while(|word| word[0] != b'%').take(8).map(number::count).collect::<Result<Vec<_>>>()?;
+    let given = sizes.len();
+    header.kind = found.kind.unwrap_or(if given == 3 { FileKind::Coordinate } else { FileKind::Array });
+    let (needed, names) =
+        if header.kind == FileKind::Array { (2, "rows and columns") } else { (3, "rows, columns and entries") };
+    if found.vector && given + 1 == needed {
+        sizes.insert(1, 1);
+        header.one_index = true;
+    }
+    ensure!(sizes.len() == needed, InvalidFile, "the size line has {given} numbers, but must give just the {names}");
+    (header.nrows, header.ncols) = (sizes[0], sizes[1]);
+    let cells = header.nrows.checked_mul(header.ncols);
+    header.stored = match (header.kind, header.symmetry) {
+        (FileKind::Coordinate, _) => Some(sizes[2]),
+        (_, Symmetry::General) => cells,
+        (_, Symmetry::SkewSymmetric) => cells.map(|cells| cells.saturating_sub(header.nrows) / 2),
+        _ => cells.map(|cells| cells.midpoint(header.nrows)),
+    }
+    .filter(|&stored| isize::try_from(stored).is_ok())
+    .ok_or_else(|| error!(Overflow, "the number of entries does not fit a 64-bit integer"))?;
+    ensure!(
+        header.kind == FileKind::Coordinate || header.field != Field::Pattern,
+        InvalidFile,
+        "an array cannot be a pattern"
+    );
+    Ok(())
+}

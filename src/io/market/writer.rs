@@ -1,0 +1,180 @@
+//! Writing files. Entries are printed in batches by all threads, while one writes the batch before.
+
+use crate::error::{Result, ensure};
+use crate::format::view::MatrixRef;
+use crate::format::{Coo, Symmetry, Triangle};
+use crate::index::Index;
+use crate::io::output::Output;
+use crate::io::{Field, Progress, WriteOptions, number};
+use crate::runtime::memory::{self, Grow};
+use crate::runtime::shared::SharedSlice;
+use crate::runtime::{pool, threads};
+use crate::scalar::Scalar;
+use std::sync::Mutex;
+
+/// The entries that one task prints.
+const PIECE: usize = 4096;
+/// No line is longer: two indices and two numbers.
+const LONGEST_LINE: usize = 96;
+
+fn write_banner<T: Scalar, I>(
+    out: Output<'_>,
+    layout: &str,
+    field: Field,
+    options: &WriteOptions<'_, T, I>,
+) -> Result<()> {
+    writeln!(out, "%%MatrixMarket matrix {layout} {} {}", field.name(), options.qualifiers().1.name())?;
+    for (name, text) in [("title", options.title), ("key", options.key)] {
+        text.lines().try_for_each(|line| writeln!(out, "% {name}: {line}"))?;
+    }
+    Ok(options.comments.lines().try_for_each(|line| writeln!(out, "%{line}"))?)
+}
+
+/// With a symmetry, `a` has no place on both sides of the diagonal.
+pub fn write_coordinate<T: Scalar, I: Index>(
+    out: Output<'_>,
+    a: MatrixRef<'_, T, I>,
+    options: &WriteOptions<'_, T, I>,
+) -> Result<()> {
+    let ((field, symmetry), (nrows, ncols), padded, mut count) = (options.qualifiers(), a.shape(), a.is_padded(), 0);
+    let written = |i, j, value| !(padded || (i == j && symmetry == Symmetry::SkewSymmetric)) || value != T::ZERO;
+    a.for_each_entry(|i, j, value| count += usize::from(written(i, j, value)));
+    write_banner(out, "coordinate", field, options)?;
+    writeln!(out, "{nrows} {ncols} {count}")?;
+    let mut printer = Printer::new(out, field, true, count, options.progress)?;
+    a.for_each_entry(|i, j, value| match written(i, j, value) {
+        true if i < j && symmetry != Symmetry::General => printer.push(j, i, symmetry.mirror(value)),
+        true => printer.push(i, j, value),
+        false => {}
+    });
+    printer.finish()
+}
+
+pub fn write_array<T: Scalar, I: Index>(
+    out: Output<'_>,
+    a: MatrixRef<'_, T, I>,
+    options: &WriteOptions<'_, T, I>,
+) -> Result<()> {
+    let ((field, symmetry), (nrows, ncols), mut entries) = (options.qualifiers(), a.shape(), Coo::of(a)?);
+    let field = if field == Field::Pattern { Field::Integer } else { field };
+    if symmetry != Symmetry::General {
+        entries.keep_triangle(Triangle::Lower, symmetry);
+    }
+    let columns = entries.transposed().into_sorted()?;
+    write_banner(out, "array", field, options)?;
+    writeln!(out, "{nrows} {ncols}")?;
+    let (mut printer, mut next) = (Printer::new(out, field, false, nrows.saturating_mul(ncols), options.progress)?, 0);
+    for j in 0..ncols {
+        for i in if symmetry == Symmetry::General { 0 } else { j }..nrows {
+            let stored = next < columns.values.len()
+                && (columns.col_idx[next].offset(0), columns.row_idx[next].offset(0)) == (i, j);
+            let value = if stored { columns.values[next] } else { T::ZERO };
+            next += usize::from(stored);
+            if i == j && symmetry == Symmetry::SkewSymmetric {
+                ensure!(
+                    value == T::ZERO,
+                    InvalidMatrix,
+                    "a skew-symmetric array has no place for the diagonal entry of row {}",
+                    i + 1
+                );
+            } else {
+                printer.push(i, j, value);
+            }
+            printer.status.clone()?;
+        }
+    }
+    printer.finish()
+}
+
+struct Printer<'a, T> {
+    out: Mutex<Output<'a>>,
+    field: Field,
+    with_indices: bool,
+    batch: Vec<(usize, usize, T)>,
+    /// The text of the batch at hand, and of the one before it.
+    texts: [Vec<Vec<u8>>; 2],
+    done: usize,
+    total: usize,
+    progress: Progress<'a>,
+    status: Result<()>,
+}
+
+impl<'a, T: Scalar> Printer<'a, T> {
+    fn new(out: Output<'a>, field: Field, with_indices: bool, total: usize, progress: Progress<'a>) -> Result<Self> {
+        let pieces = (8 * threads::count().min(16)).min(total / PIECE + 1);
+        let (batch, texts) = (
+            memory::with_capacity(pieces * PIECE)?,
+            [memory::filled(pieces, Vec::new())?, memory::filled(pieces, Vec::new())?],
+        );
+        Ok(Self { out: Mutex::new(out), field, with_indices, batch, texts, done: 0, total, progress, status: Ok(()) })
+    }
+
+    #[inline]
+    fn push(&mut self, i: usize, j: usize, value: T) {
+        self.batch.push((i, j, value));
+        if self.batch.len() == self.texts[0].len() * PIECE {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        if self.status.is_ok() {
+            let Self { out, field, with_indices, batch, texts: [fresh, earlier], .. } = self;
+            let (tasks, fresh) = (1 + fresh.len(), SharedSlice::new(fresh));
+            self.status = pool::try_run(tasks, |task| match task.checked_sub(1) {
+                None => Ok(earlier.iter().try_for_each(|text| pool::lock(out).write_all(text))?),
+                // SAFETY: each task has a text of its own.
+                Some(piece) => print(
+                    unsafe { fresh.item(piece) },
+                    batch.chunks(PIECE).nth(piece).unwrap_or_default(),
+                    *field,
+                    *with_indices,
+                ),
+            });
+        }
+        self.done += self.batch.len();
+        self.batch.clear();
+        self.texts.swap(0, 1);
+        (self.progress)(self.done as u64, Some(self.total as u64));
+    }
+
+    fn finish(mut self) -> Result<()> {
+        self.flush();
+        self.flush();
+        self.status
+    }
+}
+
+fn print<T: Scalar>(
+    place: &mut Vec<u8>,
+    entries: &[(usize, usize, T)],
+    field: Field,
+    with_indices: bool,
+) -> Result<()> {
+    // The vector moves here while it grows, since its length shares a cache line with other tasks'.
+    let (mut text, mut digits) = (std::mem::take(place), itoa::Buffer::new());
+    text.clear();
+    text.try_grow(entries.len() * LONGEST_LINE)?;
+    for &(i, j, value) in entries {
+        number::check_fits(value, field)?;
+        if with_indices {
+            for index in [i, j] {
+                text.extend_from_slice(digits.format(index + 1).as_bytes());
+                text.push(b' ');
+            }
+        }
+        match field {
+            Field::Pattern => _ = text.pop(),
+            Field::Integer => text.extend_from_slice(digits.format(number::whole(value.re())).as_bytes()),
+            Field::Real => number::push_shortest(&mut text, value.re()),
+            Field::Complex => {
+                number::push_shortest(&mut text, value.re());
+                text.push(b' ');
+                number::push_shortest(&mut text, value.im());
+            }
+        }
+        text.push(b'\n');
+    }
+    *place = text;
+    Ok(())
+}

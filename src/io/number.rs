@@ -1,0 +1,153 @@
+//! Numbers as C and Fortran spell them, read and written exactly.
+
+use super::Field;
+use super::departures::Departures;
+use super::text::quoted;
+use crate::error::{Error, Result, ensure, error};
+use crate::scalar::{Real, Scalar};
+use num_traits::Float;
+
+const PAYLOAD: u64 = (1 << 52) - 1;
+
+/// The longest start of `text` that is a number in C's spelling, rounded once to `R`, and its length.
+#[inline(always)]
+pub fn leading<R: Real>(text: &[u8]) -> Option<(R, usize)> {
+    if size_of::<R>() == 4 {
+        fast_float2::parse_partial::<f32, _>(text).ok().map(|(value, len)| (R::from_f64(value.into()), len))
+    } else {
+        fast_float2::parse_partial::<f64, _>(text).ok().map(|(value, len)| (R::from_f64(value), len))
+    }
+}
+
+#[cold]
+fn not_a_number(text: &[u8], expected: &str) -> Error {
+    let hint =
+        if text.contains(&b',') { " (a decimal comma? numbers take a point, and blanks between them)" } else { "" };
+    error!(InvalidFile, "{} is not {expected}{hint}", quoted(text))
+}
+
+/// A size, index or pointer. Blanks are ignored, as Fortran ignores them, and `3.0` is 3.
+pub fn count(text: &[u8]) -> Result<usize> {
+    let digits = text.trim_ascii();
+    let digits = digits.strip_prefix(b"+").unwrap_or(digits);
+    if !digits.is_empty() && digits.iter().all(|&byte| byte.is_ascii_digit() || byte == b' ') {
+        let value = digits
+            .iter()
+            .filter(|&&byte| byte != b' ')
+            .try_fold(0i64, |value, &digit| value.checked_mul(10)?.checked_add((digit - b'0').into()));
+        return value
+            .map(|value| value as usize)
+            .ok_or_else(|| error!(Overflow, "{} does not fit a 64-bit integer", quoted(text)));
+    }
+    match leading::<f64>(digits) {
+        Some((value, len)) if len == digits.len() && value.fract() == 0.0 && (0.0..9e15).contains(&value) => {
+            Ok(value as usize)
+        }
+        _ => Err(not_a_number(text, "a whole number of 0 or more")),
+    }
+}
+
+/// A real number in any spelling that Fortran reads: the exponent may have the letter D or Q, or
+/// none, and blanks are ignored. Without a point its last `decimals` digits are a fraction; without
+/// an exponent it is divided by 10 to the power `scale`.
+pub fn real<R: Real>(text: &[u8], decimals: usize, scale: i32) -> Result<R> {
+    let trimmed = text.trim_ascii();
+    if let Some((value, len)) = leading::<R>(trimmed)
+        && len == trimmed.len()
+        && value.is_finite()
+        && (decimals == 0 || trimmed.contains(&b'.'))
+        && (scale == 0 || trimmed.iter().any(|byte| byte.eq_ignore_ascii_case(&b'e')))
+    {
+        return Ok(value);
+    }
+    let mut plain: Vec<u8> = trimmed.iter().filter(|&&byte| byte != b' ').map(u8::to_ascii_lowercase).collect();
+    let signed = usize::from(matches!(plain.first(), Some(b'+' | b'-')));
+    if let Some(value) = special(&plain[signed..]) {
+        return Ok(R::from_f64(if plain[0] == b'-' { -value } else { value }));
+    }
+    let end = signed + plain[signed..].iter().take_while(|&&byte| byte.is_ascii_digit() || byte == b'.').count();
+    let exponent = match &plain[end..] {
+        [] => Some(-i64::from(scale)),
+        [b'e' | b'd' | b'q', digits @ ..] | digits @ [b'+' | b'-', ..] => {
+            std::str::from_utf8(digits).ok().and_then(|digits| digits.parse().ok())
+        }
+        _ => None,
+    };
+    let exponent = exponent.ok_or_else(|| not_a_number(text, "a number"))?;
+    plain.truncate(end);
+    let exponent = exponent.saturating_sub(if plain.contains(&b'.') { 0 } else { decimals as i64 });
+    plain.push(b'e');
+    plain.extend(itoa::Buffer::new().format(exponent).bytes());
+    let (value, _) =
+        leading::<R>(&plain).filter(|&(_, len)| len == plain.len()).ok_or_else(|| not_a_number(text, "a number"))?;
+    let precision = if size_of::<R>() == 4 { "single" } else { "double" };
+    ensure!(value.is_finite(), Overflow, "{} is too large for {precision} precision", quoted(text));
+    Ok(value)
+}
+
+/// Infinity, or NaN with or without its payload.
+fn special(word: &[u8]) -> Option<f64> {
+    match word {
+        b"inf" | b"infinity" => Some(f64::INFINITY),
+        b"nan" => Some(f64::NAN),
+        _ => {
+            let inner = std::str::from_utf8(word.strip_prefix(b"nan(")?.strip_suffix(b")")?).ok()?;
+            let payload = inner
+                .strip_prefix("0x")
+                .and_then(|hex| u64::from_str_radix(hex, 16).ok())
+                .filter(|bits| bits & PAYLOAD != 0);
+            Some(payload.map_or(f64::NAN, |bits| f64::from_bits(f64::INFINITY.to_bits() | bits & PAYLOAD)))
+        }
+    }
+}
+
+/// A value of an integer matrix, on `line`.
+pub fn integer<R: Real>(text: &[u8], departures: &mut Departures, line: usize) -> Result<R> {
+    let (value, wide) = (real::<R>(text, 0, 0)?, real::<f64>(text, 0, 0)?);
+    ensure!(wide.fract() == 0.0, InvalidFile, "the field is integer, but {} is not", quoted(text));
+    let exact = std::str::from_utf8(text.trim_ascii()).ok().and_then(|digits| digits.parse::<i128>().ok());
+    if exact.unwrap_or(wide as i128) != value.as_f64() as i128 {
+        departures.warn(line, "an integer has more digits than floating point holds; it is rounded");
+    }
+    Ok(value)
+}
+
+/// Appends the shortest text that reads back as `value`.
+#[inline]
+pub fn push_shortest<R: Real>(out: &mut Vec<u8>, value: R) {
+    let (mut buffer, wide) = (zmij::Buffer::new(), value.as_f64());
+    if !value.is_finite() {
+        return push_special(out, wide);
+    }
+    let text = if size_of::<R>() == 4 { buffer.format_finite(wide as f32) } else { buffer.format_finite(wide) };
+    out.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
+}
+
+#[cold]
+pub fn push_special(out: &mut Vec<u8>, value: f64) {
+    let (sign, payload) = (if value.is_sign_negative() { "-" } else { "" }, value.to_bits() & PAYLOAD);
+    let text = match payload {
+        0 => format!("{sign}inf"),
+        _ if payload == f64::NAN.to_bits() & PAYLOAD => format!("{sign}nan"),
+        _ => format!("{sign}nan({payload:#x})"),
+    };
+    out.extend(text.bytes());
+}
+
+/// The digits of a whole number. 2⁶³ is what the largest 64-bit integer was rounded to, and goes back to that.
+pub fn whole<R: Real>(value: R) -> i64 {
+    value.as_f64() as i64
+}
+
+/// Refuses a value of which `field` would lose a part.
+#[inline]
+pub fn check_fits<T: Scalar>(value: T, field: Field) -> Result<()> {
+    let fits = match field {
+        Field::Complex | Field::Pattern => true,
+        _ if value.im() != T::Real::ZERO => false,
+        Field::Real => true,
+        Field::Integer => value.re().fract() == T::Real::ZERO && value.re().as_f64().abs() <= i64::MAX as f64,
+    };
+    ensure!(fits, InvalidArgument, "the value {value} is not {}", field.name());
+    Ok(())
+}

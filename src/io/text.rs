@@ -1,0 +1,130 @@
+//! Numbered lines of a stream, one at a time or in large pieces.
+
+use super::departures::Departures;
+use crate::error::{Error, Result, ensure};
+use crate::runtime::memory;
+use std::borrow::Cow;
+use std::io::{ErrorKind, Read};
+
+/// What is read at a time for single lines, and is looked at to tell the kind of a file.
+const STEP: usize = 1 << 16;
+/// Whatever has a longer line is no matrix file, and is not held in memory to find that out.
+const LONGEST_LINE: usize = 1 << 28;
+
+pub struct Text<'a> {
+    input: &'a mut dyn Read,
+    /// `buffer[start..end]` has been read and not yet handed out.
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    exhausted: bool,
+    /// Whether lines end in a bare carriage return.
+    old_mac: bool,
+    /// The number of the last line that was handed out.
+    pub line: usize,
+    pub departures: Departures,
+}
+
+impl<'a> Text<'a> {
+    pub fn new(input: &'a mut dyn Read) -> Result<Self> {
+        let departures = Departures::default();
+        let mut text =
+            Self { input, buffer: Vec::new(), start: 0, end: 0, exhausted: false, old_mac: false, line: 0, departures };
+        text.fill(STEP)?;
+        let start = &mut text.buffer[..text.end];
+        if !start.contains(&b'\n') && start.contains(&b'\r') {
+            text.old_mac = true;
+            returns_to_newlines(start);
+        }
+        while text.buffer[text.start..text.end].starts_with("\u{feff}".as_bytes()) {
+            text.departures.note(1, "the file starts with a byte-order mark");
+            text.start += 3;
+        }
+        Ok(text)
+    }
+
+    /// Reads until `len` bytes wait, or the stream ends.
+    fn fill(&mut self, len: usize) -> Result<()> {
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        while self.end < len && !self.exhausted {
+            if self.end == self.buffer.len() {
+                memory::resize(&mut self.buffer, len.min(4 * self.end + STEP), 0)?;
+            }
+            match self.input.read(&mut self.buffer[self.end..]) {
+                Ok(count) => {
+                    if self.old_mac {
+                        returns_to_newlines(&mut self.buffer[self.end..self.end + count]);
+                    }
+                    (self.end, self.exhausted) = (self.end + count, count == 0);
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(Error::from(error).on_line(self.line + 1)),
+            }
+        }
+        Ok(())
+    }
+
+    /// The first lines, which stay unread.
+    pub fn preview(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
+    /// Hands out the bytes up to the newline that `find` picks, or to the end of the stream.
+    fn until(&mut self, find: fn(u8, &[u8]) -> Option<usize>) -> Result<&[u8]> {
+        loop {
+            let waiting = self.end - self.start;
+            if let Some(len) = find(b'\n', self.preview()).map(|at| at + 1).or(self.exhausted.then_some(waiting)) {
+                self.start += len;
+                return Ok(&self.buffer[self.start - len..self.start]);
+            }
+            ensure!(waiting < LONGEST_LINE, InvalidFile, "line {}: the line is longer than 256 MiB", self.line + 1);
+            self.fill(2 * waiting + STEP)?;
+        }
+    }
+
+    /// The next line that is not blank, without the white space at its end.
+    pub fn next_line(&mut self) -> Result<Option<&[u8]>> {
+        loop {
+            let line = self.until(memchr::memchr)?;
+            let (whole, len) = (line.len(), line.iter().rposition(|&byte| !is_blank(byte)).map_or(0, |last| last + 1));
+            if whole == 0 {
+                return Ok(None);
+            }
+            self.line += 1;
+            if len > 0 {
+                return Ok(Some(&self.buffer[self.start - whole..][..len]));
+            }
+        }
+    }
+
+    /// Whole lines of about `len` bytes in all; empty at the end. The caller counts them.
+    pub fn next_lines(&mut self, len: usize) -> Result<&[u8]> {
+        self.fill(len)?;
+        self.until(memchr::memrchr)
+    }
+}
+
+fn returns_to_newlines(bytes: &mut [u8]) {
+    bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+}
+
+/// White space, and the mark that ends a file under DOS.
+#[inline]
+pub fn is_blank(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || byte == 0x1a
+}
+
+pub fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
+    line.split(|&byte| is_blank(byte)).filter(|word| !word.is_empty())
+}
+
+/// UTF-8 if it is that, else Latin-1.
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    std::str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), Cow::Borrowed)
+}
+
+/// The start of some text, fit for a message of one line.
+pub fn quoted(bytes: &[u8]) -> String {
+    format!("\"{}\"", decode(&bytes[..bytes.len().min(40)]).trim().escape_debug())
+}

@@ -1,0 +1,12 @@
+#ifndef SPKL_MKL_H
+#define SPKL_MKL_H
+
+#include "mkl_version.h"
+#include "mkl_types.h"
+#include "mkl_blas.h"
+#include "mkl_cblas.h"
+#include "mkl_spblas.h"
+#include "mkl_sparse_handle.h"
+#include "mkl_service.h"
+
+#endif

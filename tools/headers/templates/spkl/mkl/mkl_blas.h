@@ -1,0 +1,9 @@
+#ifndef SPKL_MKL_BLAS_H
+#define SPKL_MKL_BLAS_H
+
+/* Sparse level 1 only; SPKL has no dense BLAS. */
+#include "mkl_types.h"
+
+@c level1
+
+#endif
