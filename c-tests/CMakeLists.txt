@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.16)
+project(SPKLCTests LANGUAGES C CXX)
+add_compile_options(-Wall -Wextra -Werror)
+include(../cmake/Drivers.cmake)
+file(GLOB sources *.c *.cpp ../examples/*.c)
+add_drivers(${sources})

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.16)
+project(SPKLFortranTests LANGUAGES Fortran)
+include(../cmake/Drivers.cmake)
+file(GLOB sources *.f *.f90 ../examples/*.f90)
+add_drivers(${sources})
