@@ -2,7 +2,6 @@
 
 use crate::scalar::{Real, Scalar};
 use num_complex::Complex64;
-use std::path::PathBuf;
 
 /// A value with both parts uniform in [-1, 1).
 pub fn random<T: Scalar>(rng: &mut fastrand::Rng) -> T {
@@ -12,9 +11,4 @@ pub fn random<T: Scalar>(rng: &mut fastrand::Rng) -> T {
 /// The machine epsilon of `T`.
 pub fn epsilon<T: Scalar>() -> f64 {
     <T::Real as num_traits::Float>::epsilon().as_f64()
-}
-
-/// The folder of real matrices. Tests that need it are `#[ignore = "needs SPKL_CORPUS"]`.
-pub fn corpus() -> PathBuf {
-    std::env::var_os("SPKL_CORPUS").expect("SPKL_CORPUS names the folder of test matrices").into()
 }

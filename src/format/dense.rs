@@ -49,6 +49,7 @@ impl<'a, T: Copy> DenseRef<'a, T> {
         Self { start, nrows, ncols, row_stride, col_stride, borrow: PhantomData }
     }
 
+    #[cfg(test)]
     pub fn vector(entries: &'a [T]) -> Self {
         // SAFETY: the entries are those of the slice.
         unsafe { Self::from_raw(entries.as_ptr(), entries.len(), 1, Layout::ColumnMajor, entries.len()) }
@@ -60,7 +61,7 @@ impl<'a, T: Copy> DenseRef<'a, T> {
         self.start.wrapping_add(i * self.row_stride + j * self.col_stride)
     }
 
-    #[inline(always)]
+    #[cfg(test)]
     pub fn get(&self, i: usize, j: usize) -> T {
         assert!(i < self.nrows && j < self.ncols);
         // SAFETY: the entry exists.
@@ -79,6 +80,7 @@ impl<'a, T: Copy> DenseMut<'a, T> {
         Self(unsafe { DenseRef::from_raw(start, nrows, ncols, layout, leading) }, PhantomData)
     }
 
+    #[cfg(test)]
     pub fn vector(entries: &'a mut [T]) -> Self {
         // SAFETY: the entries are those of the slice.
         unsafe { Self::from_raw(entries.as_mut_ptr(), entries.len(), 1, Layout::ColumnMajor, entries.len()) }
@@ -88,13 +90,6 @@ impl<'a, T: Copy> DenseMut<'a, T> {
     #[inline(always)]
     pub fn address_mut(&self, i: usize, j: usize) -> *mut T {
         self.address(i, j).cast_mut()
-    }
-
-    #[inline(always)]
-    pub fn set(&mut self, i: usize, j: usize, value: T) {
-        assert!(i < self.nrows && j < self.ncols);
-        // SAFETY: the entry exists and is writable.
-        unsafe { *self.address_mut(i, j) = value }
     }
 }
 

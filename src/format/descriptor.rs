@@ -24,15 +24,6 @@ pub enum Triangle {
     Upper,
 }
 
-impl Triangle {
-    pub(crate) fn opposite(self) -> Self {
-        match self {
-            Self::Lower => Self::Upper,
-            Self::Upper => Self::Lower,
-        }
-    }
-}
-
 /// Where the main diagonal comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Diagonal {

@@ -3,6 +3,7 @@
 use super::{Departure, Progress};
 use crate::error::{Result, ensure};
 use crate::format::validate::first_outside;
+use crate::format::view::MatrixRef;
 use crate::format::{Coo, Matrix, Symmetry, Target};
 use crate::index::Index;
 use crate::scalar::Scalar;
@@ -197,6 +198,12 @@ impl<T: Scalar, I: Index> MatrixFile<T, I> {
     /// The elements, if the matrix is elemental.
     pub fn elements(&self) -> Option<&Elements<T, I>> {
         if let Body::Elements(elements) = &self.body { Some(elements) } else { None }
+    }
+
+    /// How many entries of an assembled matrix repeat the place of another.
+    pub fn duplicates(&self) -> Result<usize> {
+        let Body::Entries(entries) = &self.body else { return Ok(0) };
+        Ok(entries.values.len() - Coo::of(MatrixRef::Coo(entries.view()))?.into_sorted()?.values.len())
     }
 
     /// The assembled matrix, sorted and with duplicates summed.

@@ -66,7 +66,7 @@ fn interface(function: &Function, name: &str, bound: bool) -> String {
                 format!("type(c_ptr), value :: {argument}")
             }
             Type::Ptr { .. } if argument == "buf" => "character(*) buf".into(),
-            Type::Ptr { ty, is_ref: true, .. } => format!("{} {argument}", value(ty, bound)),
+            Type::Ptr { ty, is_nullable: false, .. } => format!("{} {argument}", value(ty, bound)),
             Type::Ptr { ty, .. } => format!("{} {argument}(*)", value(ty, bound)),
             _ => format!("{}, value :: {argument}", value(ty, bound)),
         });

@@ -1,0 +1,265 @@
+//! The readers and writers, through the public interface.
+
+use spkl::format::{Coo, Format, Matrix, Symmetry, Target};
+use spkl::io::{self, FileKind, MatrixFile, WriteOptions};
+use spkl::{Complex64, Result, Scalar};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+fn read<T: Scalar>(bytes: &[u8]) -> Result<MatrixFile<T, i32>> {
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    file.write_all(bytes).unwrap();
+    io::read(file.path())
+}
+
+fn entries<T: Scalar>(file: MatrixFile<T, i32>) -> Vec<(i32, i32, T)> {
+    let Matrix::Coo(a) = file.into_matrix(&Target::new(Format::Coo, 1)).unwrap() else { panic!() };
+    (0..a.values.len()).map(|at| (a.row_idx[at], a.col_idx[at], a.values[at])).collect()
+}
+
+/// Example 1 of the Matrix Market report, in the free format of its first figure.
+const EXAMPLE: &str = "%%MatrixMarket  MATRIX Coordinate Real General\n% A 5x5 matrix\n%\n\n  5 5   8\n\n1 1 1.0\n2 2  10.5\n\
+    3 3 1.5e-2\n4 4 -2.8E2\n5 5 12.\n  1 4 6\n4 2 250.5\n4 5 33.32\n";
+const SYMMETRIC: &str =
+    "title\n 3 1 1 1 0\nRSA  2 2 3 0\n(3I2) (3I1) (1P,3D9.2)\n 1 3 4\n122\n 4.00D+00-1.00D+00    30.00\n";
+const ELEMENTAL: &str = "title\n 5 1 1 1 2\nRUE  3 2 4 8\n(3I2) (4I2) (8F3.1) (4F3.0)\nM X 1 0\n 1 3 5\n 1 2 3 2\n \
+    10 20 30 40 50 60 70 80\n 1. 2. 3. 4.\n 7. 8. 9.\n";
+
+#[test]
+fn the_examples_of_the_report() {
+    let expected = [
+        (1, 1, 1.0),
+        (1, 4, 6.0),
+        (2, 2, 10.5),
+        (3, 3, 0.015),
+        (4, 2, 250.5),
+        (4, 4, -280.0),
+        (4, 5, 33.32),
+        (5, 5, 12.0),
+    ];
+    assert_eq!(entries(read::<f64>(EXAMPLE.as_bytes()).unwrap()), expected);
+    assert_eq!(read::<f64>(EXAMPLE.as_bytes()).unwrap().header.comments, " A 5x5 matrix\n\n");
+    let hermitian = "%%MatrixMarket matrix coordinate complex hermitian\n5 5 7\n1 1 1.0 0\n2 2 10.5 0\n4 2 250.5 22.22\n3 3 1.5e-2 0\n4 4 -2.8e2 0\n5 5 12. 0\n5 4 0 33.32\n";
+    let found = entries(read::<Complex64>(hermitian.as_bytes()).unwrap());
+    assert_eq!(
+        (found.len(), found[2], found[6]),
+        (9, (2, 4, Complex64::new(250.5, -22.22)), (4, 5, Complex64::new(0.0, -33.32)))
+    );
+    let array =
+        (1..=12).fold("%%MatrixMarket matrix array real general\n4 3\n".to_owned(), |text, k| format!("{text}{k}.0\n"));
+    assert!(
+        entries(read::<f32>(array.as_bytes()).unwrap()).iter().all(|&(i, j, value)| value == (i + 4 * j - 4) as f32)
+    );
+}
+
+#[test]
+fn scale_factors_implied_points_and_elements() {
+    assert_eq!(
+        entries(read::<f64>(SYMMETRIC.as_bytes()).unwrap()),
+        [(1, 1, 4.0), (1, 2, -1.0), (2, 1, -1.0), (2, 2, 3.0)]
+    );
+    let file = read::<f64>(ELEMENTAL.as_bytes()).unwrap();
+    let vectors = file.vectors.clone().unwrap();
+    assert_eq!((vectors.right_hand_sides.row_idx, vectors.solutions), (vec![0, 1, 2, 1], vec![7.0, 8.0, 9.0]));
+    assert_eq!(
+        entries(file),
+        [(1, 1, 1.0), (1, 2, 3.0), (2, 1, 2.0), (2, 2, 12.0), (2, 3, 6.0), (3, 2, 7.0), (3, 3, 5.0)]
+    );
+}
+
+#[test]
+fn other_spellings_and_wrappings_give_the_same_matrix() {
+    for clean in [EXAMPLE, SYMMETRIC, ELEMENTAL] {
+        let (mut archive, mut header) =
+            (tar::Builder::new(flate2::write::GzEncoder::new(Vec::new(), Default::default())), tar::Header::new_gnu());
+        for (name, text) in [("m/m_b.mtx", "%%MatrixMarket matrix array real general\n1 1\n9\n"), ("m/m.mtx", clean)] {
+            header.set_size(text.len() as u64);
+            archive.append_data(&mut header, name, text.as_bytes()).unwrap();
+        }
+        let indented: String = clean.lines().map(|line| format!("  {line}\n\n")).collect();
+        let texts = [
+            clean.replace('\n', "\r\n"),
+            clean.replace('\n', "\r"),
+            format!("\u{feff}{}", clean.trim_end()),
+            clean.to_lowercase(),
+            indented,
+        ];
+        let utf16 = format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_be_bytes).collect();
+        for bytes in
+            texts.map(String::into_bytes).into_iter().chain([utf16, archive.into_inner().unwrap().finish().unwrap()])
+        {
+            assert_eq!(entries(read::<f64>(&bytes).unwrap()), entries(read(clean.as_bytes()).unwrap()));
+        }
+    }
+}
+
+#[test]
+fn refusals_name_the_line_and_the_cause() {
+    for (body, cause) in [
+        ("2 2 1\n1 1 1,5\n", "line 3: \"1,5\" is not a number (a decimal comma"),
+        ("2 2 1\n3 1 1\n", "line 3: row index 3 is out of range"),
+        ("2 2 1\n1 1 1\n2 2 1\n", "line 4: there are more entries"),
+        ("2 2 2000000000\n1 1 1\n", "line 3: the file ends after 1 entries"),
+        ("3000000000 3000000000 1\n1 1 1\n", "line 2: the size of the matrix (3000000000) does not fit"),
+        ("3 3 3\n2 1 1\n3 1 1\n1 2 1\n", "line 5: the file says symmetric but stores both"),
+    ] {
+        let error =
+            read::<f64>(format!("%%MatrixMarket matrix coordinate real symmetric\n{body}").as_bytes()).unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn mutated_files_never_panic() {
+    let (rng, mut accepted) = (&mut fastrand::Rng::with_seed(1), 0);
+    let rounds = std::env::var("SPKL_FUZZ_ROUNDS").map_or(9000, |rounds| rounds.parse().unwrap());
+    let words = [
+        "",
+        "",
+        "0",
+        "1",
+        "9",
+        " ",
+        "\n",
+        "-",
+        ".",
+        "(",
+        ")",
+        "P",
+        "X",
+        "/",
+        "E",
+        "Z",
+        "S",
+        "é",
+        "2147483647",
+        "9223372036854775807",
+        "array ",
+        "skew ",
+    ];
+    for round in 0..rounds {
+        let mut bytes = [EXAMPLE, SYMMETRIC, ELEMENTAL, &EXAMPLE.replace("General", "")][round % 4].as_bytes().to_vec();
+        for _ in 0..rng.usize(1..4) {
+            let at = rng.usize(..bytes.len());
+            bytes.splice(at..at + rng.usize(..2), words[rng.usize(..words.len())].bytes());
+        }
+        let outcome = std::panic::catch_unwind(|| {
+            read::<f64>(&bytes).and_then(|file| file.into_matrix(&Target::new(Format::Coo, 1)))
+        });
+        accepted += usize::from(outcome.unwrap_or_else(|_| panic!("{:?}", String::from_utf8_lossy(&bytes))).is_ok());
+    }
+    assert!(accepted > rounds / 20);
+}
+
+#[test]
+fn every_bit_comes_back_and_a_failed_write_changes_nothing() {
+    let (rng, folder) = (&mut fastrand::Rng::with_seed(2), tempfile::tempdir().unwrap());
+    let values: Vec<_> = [-0.0, 5e-324, f64::MAX, -f64::INFINITY, f64::NAN]
+        .into_iter()
+        .chain((0..70_000).map(|_| f64::from_bits(rng.u64(..))))
+        .collect();
+    let matrix = Matrix::Coo(Coo {
+        nrows: values.len(),
+        ncols: 1,
+        base: 0,
+        row_idx: (0..values.len() as i32).collect(),
+        col_idx: vec![0; values.len()],
+        values: values.clone(),
+    });
+    for (name, kind) in [("a.mtx", None), ("b", Some(FileKind::Array)), ("c.rra.gz", None), ("d.rb", None)] {
+        let (path, mut options) = (folder.path().join(name), WriteOptions::default());
+        options.kind = kind;
+        io::write(&path, &matrix, &options).unwrap();
+        options.field = Some(io::Field::Integer);
+        assert!(io::write(&path, &matrix, &options).is_err());
+        assert!(
+            entries(io::read::<f64, i32>(&path).unwrap())
+                .iter()
+                .map(|entry| entry.2.to_bits())
+                .eq(values.iter().map(|value| value.to_bits())),
+            "{name}"
+        );
+    }
+    assert_eq!(folder.path().read_dir().unwrap().count(), 4);
+}
+
+fn spkl(arguments: &[&Path]) -> std::process::Output {
+    std::process::Command::new(env!("CARGO_BIN_EXE_spkl")).args(arguments).output().unwrap()
+}
+
+#[test]
+fn the_command_reports_through_its_exit_status() {
+    let folder = tempfile::tempdir().unwrap();
+    let [good, bad, out] = ["good", "bad", "out.mtx"].map(|name| folder.path().join(name));
+    std::fs::write(&good, ELEMENTAL).unwrap();
+    std::fs::write(&bad, "nonsense").unwrap();
+    assert_eq!((spkl(&["convert".as_ref(), &bad, &out]).status.code(), out.exists()), (Some(1), false));
+    assert_eq!(spkl(&["convert".as_ref(), &good, &bad]).status.code(), Some(2));
+    assert!(
+        String::from_utf8_lossy(&spkl(&["convert".as_ref(), &good, &out]).stderr)
+            .contains("right-hand sides are dropped")
+    );
+    for (command, text) in [
+        ("show", "rowIndex = (1 3 6 8)"),
+        ("info", "entries:           7"),
+        ("check", ": valid"),
+        ("spy", "3 x 3, 7 entries"),
+    ] {
+        assert!(String::from_utf8_lossy(&spkl(&[command.as_ref(), &out]).stdout).contains(text), "{command}");
+    }
+}
+
+#[test]
+#[ignore = "needs SPKL_CORPUS"]
+fn the_corpus_holds_what_its_table_says_and_survives_conversion() {
+    let (corpus, folder) = (PathBuf::from(std::env::var_os("SPKL_CORPUS").unwrap()), tempfile::tempdir().unwrap());
+    for row in std::fs::read_to_string(corpus.join("expected.tsv")).unwrap().lines().skip(1) {
+        let column: Vec<_> = row.split('\t').collect();
+        let (path, number) = (corpus.join(column[0]), |at: usize| column[at].parse::<f64>().unwrap());
+        let file = io::read::<Complex64, i32>(&path);
+        if column[17] == "invalid" {
+            assert!(file.unwrap_err().to_string().contains(": line "), "{row}");
+            continue;
+        }
+        let (file, close) = (file.unwrap(), |found: f64, expected: f64, size: f64| {
+            !size.is_finite() || (found - expected).abs() <= 1e-12 * size
+        });
+        let (header, all) = (&file.header, entries(file.clone()));
+        let found = format!(
+            "{}\t{}\t{}\t{}\t{}\t{}",
+            header.nrows,
+            header.ncols,
+            header.field.name(),
+            header.symmetry.name(),
+            header.stored,
+            all.len()
+        );
+        assert_eq!((found, header.right_hand_sides as f64), (column[1..7].join("\t"), number(10)), "{row}");
+        assert!(column[17] != "mislabelled" || file.departures.iter().any(|found| found.warning), "{row}");
+        let norm = |values: &[Complex64]| values.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
+        let sum: Complex64 = all.iter().map(|&(i, j, value)| value * f64::from(i + 2 * j)).sum();
+        assert!(
+            close(norm(&all.iter().map(|entry| entry.2).collect::<Vec<_>>()), number(7), 10.0 * number(7)),
+            "{row}"
+        );
+        assert!(close(sum.re, number(8), number(13)) && close(sum.im, number(9), number(13)), "{row}");
+        if let Some(vectors) = &file.vectors {
+            for (values, expected) in [&vectors.right_hand_sides.values, &vectors.guesses, &vectors.solutions]
+                .into_iter()
+                .zip(column[15].split(','))
+            {
+                assert!(close(norm(values), expected.parse().unwrap(), norm(values)), "{row}");
+            }
+        }
+        for name in ["copy.mtx", "copy.hb"].into_iter().filter(|_| number(7).is_finite() && all.len() < 200_000) {
+            let copy = folder.path().join(name);
+            assert!(spkl(&["convert".as_ref(), &path, &copy]).status.success(), "{row}");
+            let again = io::read::<Complex64, i32>(&copy).unwrap();
+            assert!(name == "copy.mtx" || again.vectors == file.vectors, "{row}");
+            let kept = |&(i, j, value): &(i32, i32, Complex64)| {
+                i != j || file.symmetry != Symmetry::SkewSymmetric || value != Complex64::ZERO
+            };
+            assert!(entries(again).into_iter().filter(kept).eq(all.iter().copied().filter(kept)), "{name} {row}");
+        }
+    }
+}
