@@ -96,14 +96,20 @@ impl<T: Scalar, I: Index> Coo<T, I> {
     pub(crate) fn of(a: MatrixRef<'_, T, I>) -> Result<Self> {
         let ((nrows, ncols), padded, mut entries) = (a.shape(), a.is_padded(), 0);
         I::checked(nrows.max(ncols), "the size of the matrix")?;
-        a.for_each_entry(|_, _, value| entries += usize::from(!padded || value != T::ZERO));
+        a.for_each_entry(
+            #[inline(always)]
+            |_, _, value| entries += usize::from(!padded || value != T::ZERO),
+        );
         let mut all = Self::empty(nrows, ncols);
         all.reserve(entries)?;
-        a.for_each_entry(|i, j, value| {
-            if !padded || value != T::ZERO {
-                all.push(I::cast(i), I::cast(j), value)
-            }
-        });
+        a.for_each_entry(
+            #[inline(always)]
+            |i, j, value| {
+                if !padded || value != T::ZERO {
+                    all.push(I::cast(i), I::cast(j), value)
+                }
+            },
+        );
         Ok(all)
     }
 
@@ -188,8 +194,10 @@ impl<T: Scalar, I: Index> Coo<T, I> {
     /// All values, column after column.
     pub(crate) fn to_dense(&self) -> Result<Vec<T>> {
         let mut dense = memory::zeroed(self.nrows.saturating_mul(self.ncols))?;
-        MatrixRef::Coo(self.view())
-            .for_each_entry(|i, j, value| convert::accumulate(&mut dense[j * self.nrows + i], value));
+        MatrixRef::Coo(self.view()).for_each_entry(
+            #[inline(always)]
+            |i, j, value| convert::accumulate(&mut dense[j * self.nrows + i], value),
+        );
         Ok(dense)
     }
 

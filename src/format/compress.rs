@@ -35,11 +35,14 @@ pub fn count<T: Copy, I: Index>(
     base: usize,
 ) -> usize {
     row_ptr.fill(I::default());
-    a.for_each_entry(|i, _, value| {
-        if keep(value) {
-            take_place(row_ptr, i, 0);
-        }
-    });
+    a.for_each_entry(
+        #[inline(always)]
+        |i, _, value| {
+            if keep(value) {
+                take_place(row_ptr, i, 0);
+            }
+        },
+    );
     starts_from_counts(row_ptr, base)
 }
 
@@ -52,12 +55,15 @@ pub fn place<T: Copy, I: Index>(
     col_idx: &mut [I],
     values: &mut [T],
 ) {
-    a.for_each_entry(|i, j, value| {
-        if keep(value) {
-            let at = take_place(row_ptr, i, base);
-            (col_idx[at], values[at]) = (I::cast(j + base), value);
-        }
-    });
+    a.for_each_entry(
+        #[inline(always)]
+        |i, j, value| {
+            if keep(value) {
+                let at = take_place(row_ptr, i, base);
+                (col_idx[at], values[at]) = (I::cast(j + base), value);
+            }
+        },
+    );
 }
 
 /// The compressed rows of a matrix whose entries the index type can count.

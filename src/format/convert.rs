@@ -72,11 +72,16 @@ fn in_skyline(triangle: Triangle, i: usize, j: usize) -> Option<(usize, usize)> 
 /// The skyline pointers of one triangle of a square matrix.
 pub fn skyline_pointers<I: Index>(a: Pattern<'_, I>, triangle: Triangle, base: usize) -> Result<Vec<I>> {
     let mut pointers = memory::zeroed::<I>(a.nrows() + 1)?;
-    MatrixRef::Csr(a.without_values()).for_each_entry(|i, j, ()| {
-        if let Some((line, reach)) = in_skyline(triangle, i, j) {
-            pointers[line + 1] = pointers[line + 1].max(I::cast(reach));
-        }
-    });
+    MatrixRef::Csr(a.without_values()).for_each_entry(
+        #[inline(always)]
+        |i, j, ()| {
+            if let Some((line, reach)) = in_skyline(triangle, i, j)
+                && reach > pointers[line + 1].offset(0)
+            {
+                pointers[line + 1] = I::cast(reach);
+            }
+        },
+    );
     pointers[0] = I::cast(base);
     for line in 1..pointers.len() {
         pointers[line] =
@@ -87,12 +92,25 @@ pub fn skyline_pointers<I: Index>(a: Pattern<'_, I>, triangle: Triangle, base: u
 
 pub fn fill_skyline<T: Scalar, I: Index>(a: CsrRef<'_, T, I>, triangle: Triangle, pointers: &[I], values: &mut [T]) {
     let origin = pointers[0].offset(0);
-    values.fill(T::ZERO);
-    MatrixRef::Csr(a).for_each_entry(|i, j, value| {
-        if let Some((line, reach)) = in_skyline(triangle, i, j) {
-            accumulate(&mut values[pointers[line + 1].offset(origin) - 1 - reach], value);
+    if triangle == Triangle::Lower {
+        // Each line is filled while it is in cache from being cleared.
+        for (i, span) in pointers.windows(2).enumerate() {
+            let line = &mut values[span[0].offset(origin)..span[1].offset(origin)];
+            let first = i + 1 - line.len();
+            line.fill(T::ZERO);
+            a.row(i).filter(|&(j, _)| j <= i).for_each(|(j, value)| accumulate(&mut line[j - first], value));
         }
-    });
+        return;
+    }
+    values.fill(T::ZERO);
+    MatrixRef::Csr(a).for_each_entry(
+        #[inline(always)]
+        |i, j, value| {
+            if let Some((line, reach)) = in_skyline(triangle, i, j) {
+                accumulate(&mut values[pointers[line + 1].offset(origin) - 1 - reach], value);
+            }
+        },
+    );
 }
 
 /// Groups entries into blocks, one row of blocks at a time. A size that the blocks do not divide is padded.

@@ -1,5 +1,6 @@
 //! Several columns of a dense operand at once, so that one loop serves vectors and both layouts.
 
+use super::rows::Rows;
 use super::simd::{Kernel, Variant, Vector};
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::scalar::Scalar;
@@ -160,6 +161,7 @@ pub trait Panel<T: Scalar>: Copy {
     type Row: Copy;
     /// Whether a row takes so few registers that sums must be split to keep the processor busy.
     const NARROW: bool;
+    const SINGLE: bool = false;
 
     fn width(self) -> usize;
     /// The address of entry (i, column).
@@ -171,6 +173,14 @@ pub trait Panel<T: Scalar>: Copy {
     unsafe fn scale(factor: T, row: Self::Row) -> Self::Row;
     /// `factor · row + addend`
     unsafe fn scale_add(factor: T, row: Self::Row, addend: Self::Row) -> Self::Row;
+
+    /// Visits row `i` of `a`, in a loop that is unrolled if the panel is a single column.
+    #[inline(always)]
+    unsafe fn each<R: Rows<T>, const REVERSE: bool>(a: &R, i: usize, visit: impl FnMut(usize, T)) {
+        unsafe {
+            if const { Self::SINGLE } { a.each_unrolled::<REVERSE>(i, visit) } else { a.each::<REVERSE>(i, visit) }
+        }
+    }
 
     /// The operand whose rows are numbered from `base`.
     #[inline(always)]
@@ -198,6 +208,7 @@ struct Columns<V, const N: usize>(PhantomData<V>);
 impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
     type Row = [T; N];
     const NARROW: bool = N == 1;
+    const SINGLE: bool = N == 1;
 
     #[inline(always)]
     fn width(self) -> usize {

@@ -21,6 +21,12 @@ pub trait Rows<T>: Copy + Sync {
 
     /// Calls `visit(column, value)` for each entry of row `i`, which exists, from the last if `REVERSE`.
     unsafe fn each<const REVERSE: bool>(&self, i: usize, visit: impl FnMut(usize, T));
+
+    /// The same, for a `visit` so short that the loop around it is worth unrolling.
+    #[inline(always)]
+    unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, visit: impl FnMut(usize, T)) {
+        unsafe { self.each::<REVERSE>(i, visit) }
+    }
 }
 
 /// The arrays of compressed rows, moved so that the row pointers index them directly.
@@ -91,6 +97,29 @@ impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
                 let position = if REVERSE { end - 1 } else { start };
                 visit(self.column(position), self.value(position));
                 if REVERSE { end -= 1 } else { start += 1 }
+            }
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, mut visit: impl FnMut(usize, T)) {
+        unsafe {
+            let Range { start, end } = self.span(i);
+            let (mut at, step, mut left) = if REVERSE { (end - 1, -1, end - start) } else { (start, 1, end - start) };
+            while left >= 4 {
+                self.prefetch(at + step * PREFETCH_AHEAD as isize);
+                // Loading first keeps the loads from waiting behind the stores of `visit`.
+                let entry = |k: isize| (self.column(at + k * step), self.value(at + k * step));
+                let (a, b, c, d) = (entry(0), entry(1), entry(2), entry(3));
+                visit(a.0, a.1);
+                visit(b.0, b.1);
+                visit(c.0, c.1);
+                visit(d.0, d.1);
+                (at, left) = (at + 4 * step, left - 4);
+            }
+            while left > 0 {
+                visit(self.column(at), self.value(at));
+                (at, left) = (at + step, left - 1);
             }
         }
     }

@@ -126,7 +126,7 @@ def products_and_solves(p, form, base, kind, side, unit, op):
         a = sparse(p, m * block, m * block)
         u, v = random(p, len(a)), random(p, len(a))
         call(name + "gemv", op, m, *lb, *stored(form, a, base, side, block)[1], u, v)
-        judge(name + "gemv" + case, v, meaning(a, kind, side, unit, op) @ u)
+        judge(name + "gemv" + case, v, meaning(a, kind, side, unit, op) @ u, form + op == "bsrC")
     elif kind == "S" and unit + op == "NN":
         call(name + "symv", side, m, *lb, *simple, u, v)
         judge(name + "symv" + case, v, matrix @ u)
@@ -181,7 +181,7 @@ def sparse_with_sparse(p, op, sort, n):
             call(f"mkl_{p}csrmultcsr", op, request, sort, n, n + 2, n + 1, *csr(a), *csr(b), *product, size, info)
             call(f"mkl_{p}csradd", op, request, sort % 4, *term.shape, *csr(term), beta, *csr(a), *total, size, info)
         judge(f"mkl_{p}csrmultcsr {op}", dense((len(left), n + 1), *product), left @ b)
-        judge(f"mkl_{p}csradd {op}", dense(term.shape, *total), term + beta * left)
+        judge(f"mkl_{p}csradd {op}", dense(term.shape, *total), term + beta * left, p + op == "cC")
     c, ldc = operand(random(p, len(left), n + 1), False)
     call(f"mkl_{p}csrmultd", op, n, n + 2, n + 1, *csr(a), *csr(b), c, ldc)
     judge(f"mkl_{p}csrmultd {op}", c, left @ b)

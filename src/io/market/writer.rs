@@ -38,15 +38,21 @@ pub fn write_coordinate<T: Scalar, I: Index>(
 ) -> Result<()> {
     let ((field, symmetry), (nrows, ncols), padded, mut count) = (options.qualifiers(), a.shape(), a.is_padded(), 0);
     let written = |i, j, value| !(padded || (i == j && symmetry == Symmetry::SkewSymmetric)) || value != T::ZERO;
-    a.for_each_entry(|i, j, value| count += usize::from(written(i, j, value)));
+    a.for_each_entry(
+        #[inline(always)]
+        |i, j, value| count += usize::from(written(i, j, value)),
+    );
     write_banner(out, "coordinate", field, options)?;
     writeln!(out, "{nrows} {ncols} {count}")?;
     let mut printer = Printer::new(out, field, true, count, options.progress)?;
-    a.for_each_entry(|i, j, value| match written(i, j, value) {
-        true if i < j && symmetry != Symmetry::General => printer.push(j, i, symmetry.mirror(value)),
-        true => printer.push(i, j, value),
-        false => {}
-    });
+    a.for_each_entry(
+        #[inline(always)]
+        |i, j, value| match written(i, j, value) {
+            true if i < j && symmetry != Symmetry::General => printer.push(j, i, symmetry.mirror(value)),
+            true => printer.push(i, j, value),
+            false => {}
+        },
+    );
     printer.finish()
 }
 

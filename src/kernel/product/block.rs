@@ -13,7 +13,7 @@ use crate::kernel::line::{self, Multiplier, Update};
 use crate::kernel::load::{RowLoad, chunks, share};
 use crate::kernel::panel::build;
 use crate::kernel::rows::{PREFETCH_AHEAD, RawBlocks, columns_of, hull};
-use crate::kernel::simd::{Kernel, Vector, prefetch};
+use crate::kernel::simd::{Kernel, Variant, Vector, prefetch};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -66,35 +66,44 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
             return unsafe { panels::add(product, a, self.scalar(rows), owned) };
         }
         for vector in operands.vectors() {
-            let work = BlockRows { a, rows: rows.clone(), form, alpha, x: vector.x.start, y: vector.y.start };
+            let (x, y) = (vector.x.start, vector.y.start);
             // SAFETY: the caller owns the outputs that these rows reach.
             unsafe {
-                match a.size {
-                    1 => operands.variant.run(Small::<T, I, 1>(work)),
-                    2 => operands.variant.run(Small::<T, I, 2>(work)),
-                    3 => operands.variant.run(Small::<T, I, 3>(work)),
-                    // A line of four complex numbers fills a vector or two.
-                    4 if !T::IS_COMPLEX => operands.variant.run(Small::<T, I, 4>(work)),
-                    5 if !T::IS_COMPLEX => operands.variant.run(Small::<T, I, 5>(work)),
-                    6 if !T::IS_COMPLEX => operands.variant.run(Small::<T, I, 6>(work)),
-                    _ => operands.variant.run(work),
-                }
-            }
+                BlockRows { a, rows: rows.clone(), form, alpha, with_diagonal_blocks: true, x, y }.add(operands.variant)
+            };
         }
     }
 }
 
 /// y ← y + alpha·op(A)·x over some rows of blocks, with vector operations inside each block.
-struct BlockRows<T, I> {
-    a: RawBlocks<T, I>,
-    rows: Range<usize>,
-    form: Form,
-    alpha: T,
-    x: *const T,
-    y: *mut T,
+pub struct BlockRows<T, I> {
+    pub a: RawBlocks<T, I>,
+    pub rows: Range<usize>,
+    pub form: Form,
+    pub alpha: T,
+    /// A triangular solve leaves out the diagonal blocks, and passes one vector as both x and y.
+    pub with_diagonal_blocks: bool,
+    pub x: *const T,
+    pub y: *mut T,
 }
 
 impl<T: Scalar, I: Index> BlockRows<T, I> {
+    #[inline]
+    pub unsafe fn add(self, variant: Variant) {
+        unsafe {
+            match self.a.size {
+                1 => variant.run(Small::<T, I, 1>(self)),
+                2 => variant.run(Small::<T, I, 2>(self)),
+                3 => variant.run(Small::<T, I, 3>(self)),
+                // A line of four complex numbers fills a vector or two.
+                4 if !T::IS_COMPLEX => variant.run(Small::<T, I, 4>(self)),
+                5 if !T::IS_COMPLEX => variant.run(Small::<T, I, 5>(self)),
+                6 if !T::IS_COMPLEX => variant.run(Small::<T, I, 6>(self)),
+                _ => variant.run(self),
+            }
+        }
+    }
+
     /// The part of a diagonal block that a term takes, entry by entry.
     #[inline(always)]
     unsafe fn add_diagonal_block<V: Vector<T>>(
@@ -109,7 +118,7 @@ impl<T: Scalar, I: Index> BlockRows<T, I> {
             false => (term.band, self.a.strides),
             true => (term.band.transposed(), (self.a.strides.1, self.a.strides.0)),
         };
-        for row in 0..size {
+        for row in 0..if self.with_diagonal_blocks { size } else { 0 } {
             unsafe {
                 let mut sum = T::ZERO;
                 for column in band.columns_in(row, &(0..size)).range() {
@@ -195,15 +204,19 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
             unsafe {
                 if let Some(term) = form.direct {
                     let mut sum = [T::ZERO; N];
-                    self.each_block::<V>(
-                        i,
-                        term,
-                        false,
-                        #[inline(always)]
-                        |j, block| {
-                            sum = Self::add_product::<V>(block, ROW_MAJOR, term, *x.add(j), sum);
-                        },
-                    );
+                    if const { !ROW_MAJOR && N > 1 && N <= V::LEN } {
+                        sum = self.sum_of_columns::<V>(i, term);
+                    } else {
+                        self.each_block::<V>(
+                            i,
+                            term,
+                            false,
+                            #[inline(always)]
+                            |j, block| {
+                                sum = Self::add_product::<V>(block, ROW_MAJOR, term, *x.add(j), sum);
+                            },
+                        );
+                    }
                     *y.add(i) = build(
                         #[inline(always)]
                         |k| V::fma(term.signed(alpha), sum[k], (*y.add(i))[k]),
@@ -238,43 +251,77 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
         mut visit: impl FnMut(usize, *const T),
     ) {
         let (a, columns) = (self.0.a, term.band.columns(i));
-        let partial = if term.band == Band::ALL { usize::MAX } else { i };
         unsafe {
+            if term.band == Band::ALL {
+                for position in a.rows.span(i) {
+                    let (j, block) = a.block(position, N);
+                    prefetch(block.wrapping_add(PREFETCH_AHEAD));
+                    visit(j, block);
+                }
+                return;
+            }
             for position in a.rows.span(i) {
                 let (j, block) = a.block(position, N);
-                for line in 0..(N * N * size_of::<T>()).div_ceil(64) {
-                    prefetch(block.wrapping_add(PREFETCH_AHEAD).wrapping_byte_add(64 * line));
-                }
-                if j == partial {
+                if j == i {
                     self.0.add_diagonal_block::<V>(block, N, i, term, mirrored);
                 } else if columns.holds(j) {
+                    prefetch(block.wrapping_add(PREFETCH_AHEAD));
                     visit(j, block);
                 }
             }
         }
     }
 
-    /// `sum` plus the block times `x`, where the lines of the block are its rows if `by_rows`.
+    /// A row of column-major blocks times x, with each column of a block in one vector and a sum for each.
     #[inline(always)]
-    unsafe fn add_product<V: Vector<T>>(
-        block: *const T,
-        by_rows: bool,
-        term: Term,
-        x: [T; N],
-        mut sum: [T; N],
-    ) -> [T; N] {
-        for (column, &x) in x.iter().enumerate() {
-            let x = Multiplier::new(x, term.conjugate);
-            sum = build(
+    unsafe fn sum_of_columns<V: Vector<T>>(&self, i: usize, term: Term) -> [T; N] {
+        unsafe {
+            let (x, mut sums, mut lanes) = (self.0.x, [V::zero(); N], [T::ZERO; 16]);
+            self.each_block::<V>(
+                i,
+                term,
+                false,
                 #[inline(always)]
-                |row| {
-                    x.fma::<V>(
-                        unsafe { *block.add(if by_rows { row * N + column } else { column * N + row }) },
-                        sum[row],
-                    )
+                |j, block| {
+                    sums = build(
+                        #[inline(always)]
+                        |column| {
+                            // Lanes past the column are never used, so they may hold the next one.
+                            let (line, whole) = (block.add(column * N), column * N + V::LEN <= N * N);
+                            let line = if whole { V::load(line) } else { V::load_first(line, N) };
+                            Multiplier::new(*x.add(j * N + column), term.conjugate).fma_lanes(line, sums[column])
+                        },
+                    );
                 },
             );
+            let mut total = sums[0];
+            for &sum in &sums[1..] {
+                total = total.add(sum);
+            }
+            total.store(lanes.as_mut_ptr());
+            build(
+                #[inline(always)]
+                |row| lanes[row],
+            )
         }
-        sum
+    }
+
+    /// `sum` plus the block times `x`, where the lines of the block are its rows if `by_rows`.
+    /// `sum` comes in last, which keeps the chain from one block to the next short.
+    #[inline(always)]
+    unsafe fn add_product<V: Vector<T>>(block: *const T, by_rows: bool, term: Term, x: [T; N], sum: [T; N]) -> [T; N] {
+        build(
+            #[inline(always)]
+            |row| {
+                let entry = |column| {
+                    term.read(unsafe { *block.add(if by_rows { row * N + column } else { column * N + row }) })
+                };
+                let (mut product, mut column) = (entry(0) * x[0], 1);
+                while column < N {
+                    (product, column) = (V::fma(entry(column), x[column], product), column + 1);
+                }
+                sum[row] + product
+            },
+        )
     }
 }

@@ -136,7 +136,7 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
         for i in rows {
             unsafe {
                 let scaled = Multiplier::new(alpha * *x.add(i), conjugate);
-                a.each::<false>(
+                a.each_unrolled::<false>(
                     i,
                     #[inline(always)]
                     |j, value| {
@@ -174,7 +174,7 @@ impl<T: Scalar, I: Index> Kernel<T> for BothSides<T, I> {
             unsafe {
                 let scaled = Multiplier::new(mirrored_alpha * *x.wrapping_add(i), mirrored.conjugate);
                 let (mut sum, mut other) = (Dot::ZERO, Dot::ZERO);
-                a.each::<false>(
+                a.each_unrolled::<false>(
                     row,
                     #[inline(always)]
                     |j, value| {

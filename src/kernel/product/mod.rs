@@ -2,7 +2,7 @@
 //!
 //! Each format has loops over a range of its rows or entries; `schedule` deals the ranges to threads.
 
-mod block;
+pub(super) mod block;
 mod compressed;
 mod coordinate;
 mod diagonal;

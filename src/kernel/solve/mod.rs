@@ -2,6 +2,7 @@
 //!
 //! Without an analysis of the pattern the rows must be taken in turn, so threads share only columns.
 
+mod block;
 mod coordinate;
 mod skyline;
 mod substitution;
@@ -11,7 +12,7 @@ use super::load::{Load, RowLoad, chunks, share};
 use super::panel::Operands;
 use super::rows::{RawBlocks, RawRows, Rows, Stripe};
 use crate::error::{Result, ensure};
-use crate::format::dense::{DenseMut, DenseRef};
+use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Op, Triangle};
 use crate::format::view::{CsrRef, MatrixRef};
 use crate::index::Index;
@@ -52,6 +53,7 @@ pub unsafe fn solve<T: Scalar, I: Index>(
         };
         match a {
             MatrixRef::Csr(a) | MatrixRef::Csc(a) => system.compressed(a),
+            MatrixRef::Bsr(a) if operands.layout == Layout::ColumnMajor => block::solve(system, a),
             MatrixRef::Bsr(a) => {
                 system.substitute(RawBlocks::of(a), RowLoad::of(a.pattern, a.block_size * a.block_size).total())
             }
@@ -137,6 +139,12 @@ unsafe fn copy_scaled<T: Scalar>(alpha: T, operands: Operands<T>, order: usize) 
             y.copy_from(x, len);
         }
     });
+}
+
+/// `value / diagonal`, through the reciprocal where that is safe.
+#[inline(always)]
+fn quotient<T: Scalar>(value: T, diagonal: T) -> T {
+    reciprocal(diagonal).map_or_else(|| value.divided(diagonal), |inverse| inverse * value)
 }
 
 /// 1/`diagonal`, unless that would overflow or lose digits. It does not depend on the unknowns,

@@ -1,6 +1,6 @@
 //! Triangular solves with a skyline, read as the rows of a lower triangle.
 
-use super::{System, reciprocal};
+use super::{System, quotient};
 use crate::format::view::SkyRef;
 use crate::index::Index;
 use crate::kernel::line::{self, Multiplier};
@@ -37,9 +37,7 @@ impl<T: Scalar, I: Index> Kernel<T> for Lines<'_, T, I> {
                     unknown -= line::dot::<T, V>(others.as_ptr(), y.add(i - len), len, term.conjugate);
                 }
                 if !unit {
-                    let diagonal = term.read(diagonal);
-                    unknown =
-                        reciprocal(diagonal).map_or_else(|| unknown.divided(diagonal), |inverse| inverse * unknown);
+                    unknown = quotient(unknown, term.read(diagonal));
                 }
                 *y.add(i) = unknown;
                 if mirrored {

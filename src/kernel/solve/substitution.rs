@@ -78,7 +78,8 @@ impl<T: Scalar, R: Rows<T>, const BACKWARD: bool> PanelKernel<T> for ByRows<T, R
             unsafe {
                 let mut sum = RowSum::<T, P>::new(P::scale(alpha, panel.load(x, i)));
                 let (mut diagonal, mut neighbour, mut linked) = (T::ZERO, T::ZERO, false);
-                a.each::<BACKWARD>(
+                P::each::<R, BACKWARD>(
+                    &a,
                     i,
                     #[inline(always)]
                     |j, value| {
