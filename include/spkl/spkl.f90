@@ -85,18 +85,18 @@ module spkl
       interface
       function spkl_validate(matrix) bind(C, name="spkl_validate")
       import
-      type(spkl_matrix) matrix(*)
+      type(spkl_matrix) matrix
       integer(c_int) spkl_validate
       end function
       function spkl_convert(matrix, format, base, block_size, flags,    &
      & copy) bind(C, name="spkl_convert")
       import
-      type(spkl_matrix) matrix(*)
+      type(spkl_matrix) matrix
       integer(c_int), value :: format
       integer(c_int), value :: base
       integer(spkl_int), value :: block_size
       integer(c_int), value :: flags
-      type(spkl_matrix) copy(*)
+      type(spkl_matrix) copy
       integer(c_int) spkl_convert
       end function
       function spkl_last_error_c() bind(C, name="spkl_last_error")
@@ -120,7 +120,7 @@ module spkl
      & name="spkl_read_header")
       import
       character path(*)
-      type(spkl_header) header(*)
+      type(spkl_header) header
       integer(c_int) spkl_read_header_c
       end function
       function spkl_read_c(path, format, precision, base, block_size,   &
@@ -132,21 +132,21 @@ module spkl
       integer(c_int), value :: base
       integer(spkl_int), value :: block_size
       integer(c_int), value :: flags
-      type(spkl_matrix) matrix(*)
+      type(spkl_matrix) matrix
       integer(c_int) spkl_read_c
       end function
       function spkl_write_c(path, matrix, kind, field) bind(C,          &
      & name="spkl_write")
       import
       character path(*)
-      type(spkl_matrix) matrix(*)
+      type(spkl_matrix) matrix
       integer(c_int), value :: kind
       integer(c_int), value :: field
       integer(c_int) spkl_write_c
       end function
       subroutine spkl_free(matrix) bind(C, name="spkl_free")
       import
-      type(spkl_matrix) matrix(*)
+      type(spkl_matrix) matrix
       end subroutine
       end interface
 contains
