@@ -4,7 +4,7 @@ program descriptors
   implicit none
   call compare('(1P,3D9.2)', ' 1.25D+01-2.50E-01   314.15')
   call compare('(3F5.2)', '  123-4.5  1 2 ')
-  call compare('(-1P3E8.1)', '  1.5+101 2.5-12 7.25')
+  call compare('(-1P3E8.1)', '1.5+0101-2.5D-12    7.25')
   call compare('(2(1X,G6.1),ES9.2)', '#1.5E 2#    25 1.00e-03')
   call compare('(I3,2(1(F4.1)))', ' 12 345-6.5')
 contains

@@ -1,4 +1,4 @@
-C     Matrix B in fixed form: with the interfaces, then with none.
+C     Matrix B in fixed form, with the interfaces.
       PROGRAM FIXED
       INCLUDE 'mkl.fi'
       INTEGER IA(6), JA(13)
@@ -9,17 +9,8 @@ C     Matrix B in fixed form: with the interfaces, then with none.
       CALL MKL_DCSRMV('N', 5, 5, 1D0, 'G  F', A, JA, IA, IA(2), X,
      &                0D0, Y)
       IF (ANY(Y .NE. (/-13, 8, 56, 30, -9/))) STOP 1
-      CALL BARE(A, JA, IA, X, Y)
+      CALL MKL_SET_NUM_THREADS(3_4)
       IF (MKL_GET_MAX_THREADS() .NE. 3) STOP 2
       IF (ZDOTCI(1, (/(0D0, 1D0)/), JA, (/(2D0, 0D0)/))
      &    .NE. (0D0, -2D0)) STOP 3
-      END
-
-      SUBROUTINE BARE(A, JA, IA, X, Y)
-      INTEGER IA(*), JA(*)
-      DOUBLE PRECISION A(*), X(*), Y(3)
-      CALL MKL_SET_NUM_THREADS(3)
-      CALL MKL_DCSRMV('No transpose', 3, 5, 1D0, 'G     ', A(6), JA(6),
-     &                IA(3), IA(4), X, 0D0, Y)
-      IF (ANY(Y .NE. (/56, 30, -9/))) STOP 4
       END

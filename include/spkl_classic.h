@@ -1650,30 +1650,30 @@ void MKL_ZCSRMULTCSR(const char *trans, const MKL_INT *request, const MKL_INT *s
 /*
  C := op(A) B, where A is m by n, B has k columns, and C is dense and column-major.
  */
-void mkl_scsrmultd(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, float *a, MKL_INT *ja, MKL_INT *ia, float *b, MKL_INT *jb, MKL_INT *ib, float *c, const MKL_INT *ldc);
-void mkl_scsrmultd_(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, float *a, MKL_INT *ja, MKL_INT *ia, float *b, MKL_INT *jb, MKL_INT *ib, float *c, const MKL_INT *ldc);
-void MKL_SCSRMULTD(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, float *a, MKL_INT *ja, MKL_INT *ia, float *b, MKL_INT *jb, MKL_INT *ib, float *c, const MKL_INT *ldc);
+void mkl_scsrmultd(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, float *a, MKL_INT *ja, MKL_INT *ia, float *b, MKL_INT *jb, MKL_INT *ib, float *c, MKL_INT *ldc);
+void mkl_scsrmultd_(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, float *a, MKL_INT *ja, MKL_INT *ia, float *b, MKL_INT *jb, MKL_INT *ib, float *c, MKL_INT *ldc);
+void MKL_SCSRMULTD(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, float *a, MKL_INT *ja, MKL_INT *ia, float *b, MKL_INT *jb, MKL_INT *ib, float *c, MKL_INT *ldc);
 
 /*
  C := op(A) B, where A is m by n, B has k columns, and C is dense and column-major.
  */
-void mkl_dcsrmultd(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, double *a, MKL_INT *ja, MKL_INT *ia, double *b, MKL_INT *jb, MKL_INT *ib, double *c, const MKL_INT *ldc);
-void mkl_dcsrmultd_(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, double *a, MKL_INT *ja, MKL_INT *ia, double *b, MKL_INT *jb, MKL_INT *ib, double *c, const MKL_INT *ldc);
-void MKL_DCSRMULTD(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, double *a, MKL_INT *ja, MKL_INT *ia, double *b, MKL_INT *jb, MKL_INT *ib, double *c, const MKL_INT *ldc);
+void mkl_dcsrmultd(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, double *a, MKL_INT *ja, MKL_INT *ia, double *b, MKL_INT *jb, MKL_INT *ib, double *c, MKL_INT *ldc);
+void mkl_dcsrmultd_(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, double *a, MKL_INT *ja, MKL_INT *ia, double *b, MKL_INT *jb, MKL_INT *ib, double *c, MKL_INT *ldc);
+void MKL_DCSRMULTD(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, double *a, MKL_INT *ja, MKL_INT *ia, double *b, MKL_INT *jb, MKL_INT *ib, double *c, MKL_INT *ldc);
 
 /*
  C := op(A) B, where A is m by n, B has k columns, and C is dense and column-major.
  */
-void mkl_ccsrmultd(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex8 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex8 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex8 *c, const MKL_INT *ldc);
-void mkl_ccsrmultd_(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex8 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex8 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex8 *c, const MKL_INT *ldc);
-void MKL_CCSRMULTD(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex8 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex8 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex8 *c, const MKL_INT *ldc);
+void mkl_ccsrmultd(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex8 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex8 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex8 *c, MKL_INT *ldc);
+void mkl_ccsrmultd_(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex8 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex8 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex8 *c, MKL_INT *ldc);
+void MKL_CCSRMULTD(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex8 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex8 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex8 *c, MKL_INT *ldc);
 
 /*
  C := op(A) B, where A is m by n, B has k columns, and C is dense and column-major.
  */
-void mkl_zcsrmultd(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex16 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex16 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex16 *c, const MKL_INT *ldc);
-void mkl_zcsrmultd_(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex16 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex16 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex16 *c, const MKL_INT *ldc);
-void MKL_ZCSRMULTD(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex16 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex16 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex16 *c, const MKL_INT *ldc);
+void mkl_zcsrmultd(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex16 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex16 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex16 *c, MKL_INT *ldc);
+void mkl_zcsrmultd_(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex16 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex16 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex16 *c, MKL_INT *ldc);
+void MKL_ZCSRMULTD(const char *trans, const MKL_INT *m, const MKL_INT *n, const MKL_INT *k, MKL_Complex16 *a, MKL_INT *ja, MKL_INT *ia, MKL_Complex16 *b, MKL_INT *jb, MKL_INT *ib, MKL_Complex16 *c, MKL_INT *ldc);
 
 #ifdef __cplusplus
 }

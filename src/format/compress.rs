@@ -66,6 +66,17 @@ pub fn place<T: Copy, I: Index>(
     );
 }
 
+/// The row pointers, counted from `base`, of entries whose `rows` do not fall and count from `row_base`.
+pub fn pointers_of_sorted<I: Index>(rows: &[I], row_base: usize, nrows: usize, base: usize) -> Result<Vec<I>> {
+    let (mut row_ptr, mut end) = (memory::zeroed::<I>(nrows + 1)?, I::cast(base));
+    (base + 1..).zip(rows).for_each(|(end, i)| row_ptr[i.offset(row_base) + 1] = I::cast(end));
+    for pointer in &mut row_ptr {
+        end = end.max(*pointer);
+        *pointer = end;
+    }
+    Ok(row_ptr)
+}
+
 /// The compressed rows of a matrix whose entries the index type can count.
 pub fn to_csr<T: Scalar, I: Index>(a: MatrixRef<'_, T, I>, base: usize) -> Result<Csr<T, I>> {
     let (nrows, ncols) = a.shape();
@@ -148,13 +159,20 @@ impl<T: Scalar, I: Index> Coo<T, I> {
         let Self { nrows, ncols, base: old_base, row_idx: mut places, mut col_idx, mut values } = self;
         let entries = values.len();
         I::checked(entries + base, "the number of entries")?;
-        let (mut row_ptr, in_order) = (memory::zeroed(nrows + 1)?, places.is_sorted());
-        places.iter().for_each(|i| _ = take_place(&mut row_ptr, i.offset(old_base), 0));
-        starts_from_counts(&mut row_ptr, base);
-        places.iter_mut().for_each(|i| *i = I::cast(take_place(&mut row_ptr, i.offset(old_base), base)));
-        col_idx.iter_mut().for_each(|j| *j = I::cast(j.offset(old_base) + base));
-
+        // One pass without branches finds whether the rows, and then the columns, are in order already.
+        let (mut in_order, mut finished) = (true, true);
+        for (i, j) in places.windows(2).zip(col_idx.windows(2)) {
+            (in_order, finished) = (in_order & (i[0] <= i[1]), finished & ((i[0] < i[1]) | (j[0] < j[1])));
+        }
+        if base != old_base {
+            col_idx.iter_mut().for_each(|j| *j = I::cast(j.offset(old_base) + base));
+        }
+        let mut row_ptr =
+            if in_order { pointers_of_sorted(&places, old_base, nrows, base)? } else { memory::zeroed(nrows + 1)? };
         if !in_order {
+            places.iter().for_each(|i| _ = take_place(&mut row_ptr, i.offset(old_base), 0));
+            starts_from_counts(&mut row_ptr, base);
+            places.iter_mut().for_each(|i| *i = I::cast(take_place(&mut row_ptr, i.offset(old_base), base)));
             let (mut new_idx, mut new_values) = (Vec::new(), Vec::new());
             for round in 1..=4 {
                 let end = if round == 4 { entries } else { entries / 4 * round };
@@ -178,7 +196,9 @@ impl<T: Scalar, I: Index> Coo<T, I> {
         }
         drop(places);
         let mut matrix = Csr { ncols, base, row_ptr, col_idx, values };
-        matrix.sum_duplicates()?;
+        if !(in_order && finished) {
+            matrix.sum_duplicates()?;
+        }
         Ok(matrix)
     }
 }

@@ -5,6 +5,7 @@ use crate::error::{Error, Result, ensure};
 use crate::runtime::memory;
 use std::borrow::Cow;
 use std::io::{ErrorKind, Read};
+use std::ops::Range;
 
 /// What is read at a time for single lines, and is looked at to tell the kind of a file.
 const STEP: usize = 1 << 16;
@@ -98,10 +99,19 @@ impl<'a> Text<'a> {
         }
     }
 
-    /// Whole lines of about `len` bytes in all; empty at the end. The caller counts them.
-    pub fn next_lines(&mut self, len: usize) -> Result<&[u8]> {
+    /// Exchanges `buffer` for one that holds whole lines of about `len` bytes in all, and returns where
+    /// they are: nowhere at the end. The caller counts them.
+    pub fn swap_lines(&mut self, buffer: &mut Vec<u8>, len: usize) -> Result<Range<usize>> {
         self.fill(len)?;
-        self.until(memchr::memrchr)
+        let len = self.until(memchr::memrchr)?.len();
+        let (lines, rest) = (self.start - len..self.start, &self.buffer[self.start..self.end]);
+        if buffer.len() < rest.len() {
+            memory::resize(buffer, rest.len(), 0)?;
+        }
+        buffer[..rest.len()].copy_from_slice(rest);
+        (self.start, self.end) = (0, rest.len());
+        std::mem::swap(&mut self.buffer, buffer);
+        Ok(lines)
     }
 }
 

@@ -44,11 +44,17 @@ pub fn try_run(tasks: usize, task: impl Fn(usize) -> Result<()> + Sync) -> Resul
     lock(&first).take().map_or(Ok(()), |(_, error)| Err(error))
 }
 
-/// As [`try_run`], with one task for each of `items`.
-pub fn try_each<T: Send>(items: &mut [T], task: impl Fn(usize, &mut T) -> Result<()> + Sync) -> Result<()> {
-    let (tasks, items) = (items.len(), SharedSlice::new(items));
-    // SAFETY: each task runs once and takes only its own item.
-    try_run(tasks, |number| task(number, unsafe { items.item(number) }))
+/// Runs one task for each of `items` while the calling thread first does `chore`.
+pub fn each_beside<T: Send>(items: &mut [T], task: impl Fn(usize, &mut T) + Sync, chore: &mut dyn FnMut()) {
+    struct CallerOnly<'a>(Mutex<&'a mut dyn FnMut()>);
+    // SAFETY: only task 0 uses it, and that always runs on the calling thread.
+    unsafe impl Sync for CallerOnly<'_> {}
+    let (tasks, items, chore) = (items.len(), SharedSlice::new(items), &CallerOnly(Mutex::new(chore)));
+    run(tasks + 1, |number| match number.checked_sub(1) {
+        None => lock(&{ chore }.0)(),
+        // SAFETY: each task runs once and takes only its own item.
+        Some(at) => task(at, unsafe { items.item(at) }),
+    });
 }
 
 /// Spins, then yields, until `ready` holds.

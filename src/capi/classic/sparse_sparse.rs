@@ -184,7 +184,7 @@ unsafe fn csrmultd<T: Scalar, I: Index>(
     jb: *mut I,
     ib: *mut I,
     c: *mut T,
-    ldc: In<I>,
+    ldc: Out<I>,
 ) -> Result<()> {
     unsafe {
         let (op, m, n, k) = (op("trans", trans)?, dim("m", m)?, dim("n", n)?, dim("k", k)?);

@@ -1,7 +1,8 @@
 //! The entries of a file.
 //!
 //! The text is read a few megabytes at a time and cut at line ends into pieces, which threads parse
-//! into buffers of their own. The pieces are then appended in order, so errors come in the order of the file.
+//! into buffers of their own. Meanwhile the caller appends the pieces of the round before and reads the
+//! text of the next. Errors come in the order of the file.
 
 use super::read_header;
 use crate::error::{Result, ensure, error};
@@ -17,9 +18,9 @@ use crate::scalar::{Real, Scalar};
 use num_traits::Float;
 
 /// The bytes of one piece: with its entries, it fits a second-level cache.
-const PIECE: usize = 1 << 18;
+const PIECE: usize = 1 << 16;
 /// The pieces for each thread in one round.
-const PIECES_PER_THREAD: usize = 4;
+const PIECES_PER_THREAD: usize = 8;
 
 pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>> {
     let header = read_header(text)?;
@@ -43,18 +44,13 @@ pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>
 
 /// The entries, and for each line without one the number of entries before it.
 fn read_entries<T: Scalar, I: Index>(text: &mut Text<'_>, header: &Header) -> Result<(Coo<T, I>, Vec<usize>)> {
-    let (mut all, mut gaps, mut departures) =
-        (Coo::empty(header.nrows, header.ncols), Vec::new(), Departures::default());
-    let mut pieces = memory::collect((0..threads::count().min(16) * PIECES_PER_THREAD).map(|_| Piece::new(header)))?;
-    let mut line = text.line;
-    loop {
-        text.line = line;
-        let mut rest = text.next_lines(pieces.len() * PIECE)?;
-        if rest.is_empty() {
-            departures.0.into_iter().for_each(|departure| text.departures.add(departure));
-            return Ok((all, gaps));
-        }
-        let count = pieces.len().min(rest.len().div_ceil(PIECE));
+    let round = || memory::collect((0..threads::count().min(16) * PIECES_PER_THREAD).map(|_| Piece::new(header)));
+    let (mut all, mut gaps) = (Coo::empty(header.nrows, header.ncols), Vec::new());
+    let [mut current, mut earlier] = [round()?, round()?];
+    let (mut buffer, mut next_buffer, round_len) = (Vec::new(), Vec::new(), current.len() * PIECE);
+    let mut lines = text.swap_lines(&mut buffer, round_len)?;
+    while !lines.is_empty() {
+        let (mut rest, count) = (&buffer[lines.clone()], current.len().min(lines.len().div_ceil(PIECE)));
         let texts = memory::collect((1..=count).rev().map(|left| {
             let least = rest.len() / left;
             let (piece, later) =
@@ -62,33 +58,46 @@ fn read_entries<T: Scalar, I: Index>(text: &mut Text<'_>, header: &Header) -> Re
             rest = later;
             piece
         }))?;
-        // A piece that fails is parsed again below, when its place in the file is known.
-        pool::try_each(&mut pieces[..count], |at, piece| {
-            piece.failed = piece.parse(texts[at], usize::MAX).is_err();
-            Ok(())
-        })?;
-        for (piece, text) in pieces.iter_mut().zip(texts) {
-            let (before, room) = (all.values.len(), header.stored - all.values.len());
-            if piece.failed || piece.entries.values.len() > room {
-                piece.parse(text, room).map_err(|error| error.on_line(line + piece.lines))?;
+        let mut next = Ok(0..0);
+        pool::each_beside(
+            &mut current[..count],
+            |at, piece| piece.failed = piece.parse(texts[at], usize::MAX).is_err(),
+            &mut || {
+                next = append(&mut all, &mut earlier).and_then(|()| text.swap_lines(&mut next_buffer, round_len));
+            },
+        );
+        let mut before = all.values.len();
+        for (piece, piece_text) in current.iter_mut().zip(texts) {
+            // A piece that failed is parsed again, now that its place in the file is known.
+            if piece.failed || piece.entries.values.len() > header.stored - before {
+                piece
+                    .parse(piece_text, header.stored - before)
+                    .map_err(|error| error.on_line(text.line + piece.lines))?;
             }
-            let new = &piece.entries;
-            if new.values.len() > all.values.capacity() - before {
-                // Room follows what has been read; the size line only caps it.
-                all.reserve(room.min(3 * before + new.values.len()))?;
-            }
-            all.row_idx.extend_from_slice(&new.row_idx);
-            all.col_idx.extend_from_slice(&new.col_idx);
-            all.values.extend_from_slice(&new.values);
             piece.gaps.iter().try_for_each(|gap| gaps.try_push(before + gap))?;
-            piece
-                .departures
-                .0
-                .drain(..)
-                .for_each(|departure| departures.add(Departure { line: line + departure.line, ..departure }));
-            line += piece.lines;
+            for departure in piece.departures.0.drain(..) {
+                text.departures.add(Departure { line: text.line + departure.line, ..departure });
+            }
+            (text.line, before) = (text.line + piece.lines, before + piece.entries.values.len());
         }
+        (lines, buffer, next_buffer, current, earlier) = (next?, next_buffer, buffer, earlier, current);
     }
+    append(&mut all, &mut earlier).map(|()| (all, gaps))
+}
+
+/// Moves the entries of `pieces` to the end of `all`.
+fn append<T: Scalar, I: Index>(all: &mut Coo<T, I>, pieces: &mut [Piece<'_, T, I>]) -> Result<()> {
+    for Piece { entries: new, header, .. } in pieces {
+        let before = all.values.len();
+        if new.values.len() > all.values.capacity() - before {
+            // Room follows what has been read; the size line only caps it.
+            all.reserve((header.stored - before).min(3 * before + new.values.len()))?;
+        }
+        all.row_idx.append(&mut new.row_idx);
+        all.col_idx.append(&mut new.col_idx);
+        all.values.append(&mut new.values);
+    }
+    Ok(())
 }
 
 /// Gives the values of an array file their places. The diagonal that a skew file leaves out is stored as zeros.
@@ -107,6 +116,8 @@ fn place_array<T: Scalar, I: Index>(entries: &mut Coo<T, I>, symmetry: Symmetry)
 }
 
 /// What some whole lines hold. Lines and entries count from the start of the piece.
+/// The alignment keeps threads off each other's cache lines.
+#[repr(align(128))]
 struct Piece<'a, T, I> {
     header: &'a Header,
     /// How many indices come before a value.

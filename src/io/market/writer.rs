@@ -7,10 +7,8 @@ use crate::index::Index;
 use crate::io::output::Output;
 use crate::io::{Field, Progress, WriteOptions, number};
 use crate::runtime::memory::{self, Grow};
-use crate::runtime::shared::SharedSlice;
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
-use std::sync::Mutex;
 
 /// The entries that one task prints.
 const PIECE: usize = 4096;
@@ -92,13 +90,16 @@ pub fn write_array<T: Scalar, I: Index>(
     printer.finish()
 }
 
+/// The text of a piece, and whether all its values could be printed.
+type Printed = (Vec<u8>, Result<()>);
+
 struct Printer<'a, T> {
-    out: Mutex<Output<'a>>,
+    out: Output<'a>,
     field: Field,
     with_indices: bool,
     batch: Vec<(usize, usize, T)>,
     /// The text of the batch at hand, and of the one before it.
-    texts: [Vec<Vec<u8>>; 2],
+    texts: [Vec<Printed>; 2],
     done: usize,
     total: usize,
     progress: Progress<'a>,
@@ -110,9 +111,9 @@ impl<'a, T: Scalar> Printer<'a, T> {
         let pieces = (8 * threads::count().min(16)).min(total / PIECE + 1);
         let (batch, texts) = (
             memory::with_capacity(pieces * PIECE)?,
-            [memory::filled(pieces, Vec::new())?, memory::filled(pieces, Vec::new())?],
+            [memory::filled(pieces, (Vec::new(), Ok(())))?, memory::filled(pieces, (Vec::new(), Ok(())))?],
         );
-        Ok(Self { out: Mutex::new(out), field, with_indices, batch, texts, done: 0, total, progress, status: Ok(()) })
+        Ok(Self { out, field, with_indices, batch, texts, done: 0, total, progress, status: Ok(()) })
     }
 
     #[inline]
@@ -126,17 +127,15 @@ impl<'a, T: Scalar> Printer<'a, T> {
     fn flush(&mut self) {
         if self.status.is_ok() {
             let Self { out, field, with_indices, batch, texts: [fresh, earlier], .. } = self;
-            let (tasks, fresh) = (1 + fresh.len(), SharedSlice::new(fresh));
-            self.status = pool::try_run(tasks, |task| match task.checked_sub(1) {
-                None => Ok(earlier.iter().try_for_each(|text| pool::lock(out).write_all(text))?),
-                // SAFETY: each task has a text of its own.
-                Some(piece) => print(
-                    unsafe { fresh.item(piece) },
-                    batch.chunks(PIECE).nth(piece).unwrap_or_default(),
-                    *field,
-                    *with_indices,
-                ),
+            let mut written = Ok(());
+            let print_piece = |at: usize, (text, status): &mut Printed| {
+                *status = print(text, batch.chunks(PIECE).nth(at).unwrap_or_default(), *field, *with_indices)
+            };
+            pool::each_beside(fresh, print_piece, &mut || {
+                written = earlier.iter().try_for_each(|(text, _)| out.write_all(text))
             });
+            self.status =
+                written.map_err(Into::into).and_then(|()| fresh.iter().try_for_each(|(_, status)| status.clone()));
         }
         self.done += self.batch.len();
         self.batch.clear();

@@ -65,7 +65,30 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
             // SAFETY: the caller owns those outputs.
             return unsafe { panels::add(product, a, self.scalar(rows), owned) };
         }
-        for vector in operands.vectors() {
+        let general = form.mirrored.is_none() && form.direct.is_some_and(|term| term.band == Band::ALL);
+        let together = general && !T::IS_COMPLEX && a.strides.0 == 1 && (2..=4).contains(&a.size);
+        let grouped = if together { operands.columns / 4 * 4 } else { 0 };
+        for group in chunks(0..grouped, 4).map(|columns| operands.select(columns)) {
+            let work = BlockRows {
+                a,
+                rows: rows.clone(),
+                form,
+                alpha,
+                with_diagonal_blocks: true,
+                x: group.x.start,
+                y: group.y.start,
+            };
+            let leading = (group.x.leading, group.y.leading);
+            // SAFETY: the caller owns these rows of Y.
+            unsafe {
+                match a.size {
+                    2 => operands.variant.run(FourColumns(Small::<T, I, 2>(work), leading)),
+                    3 => operands.variant.run(FourColumns(Small::<T, I, 3>(work), leading)),
+                    _ => operands.variant.run(FourColumns(Small::<T, I, 4>(work), leading)),
+                }
+            }
+        }
+        for vector in operands.select(grouped..operands.columns).vectors() {
             let (x, y) = (vector.x.start, vector.y.start);
             // SAFETY: the caller owns the outputs that these rows reach.
             unsafe {
@@ -323,5 +346,47 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                 sum[row] + product
             },
         )
+    }
+}
+
+/// A general, real product with four columns, whose leading dimensions follow. Each column-major block is loaded once for all.
+struct FourColumns<T, I, const N: usize>(Small<T, I, N>, (usize, usize));
+
+impl<T: Scalar, I: Index, const N: usize> Kernel<T> for FourColumns<T, I, N> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let Self(Small(BlockRows { a, rows, alpha, x, y, .. }), (x_leading, y_leading)) = self;
+        let update = Update::new(alpha, T::ONE);
+        for i in rows {
+            for first in (0..N).step_by(V::LEN) {
+                unsafe {
+                    let (mut sums, count) = ([V::zero(); 4], V::LEN.min(N - first));
+                    for position in a.rows.span(i) {
+                        let (j, block) = a.block(position, N);
+                        let lines: [V; N] = build(
+                            #[inline(always)]
+                            |column| V::load_first(block.add(column * N + first), count),
+                        );
+                        sums = build(
+                            #[inline(always)]
+                            |k| {
+                                let x = x.add(k * x_leading + j * N);
+                                let (mut product, mut column) = (lines[0].scale(*x), 1);
+                                while column < N {
+                                    (product, column) = (lines[column].scale_add(*x.add(column), product), column + 1);
+                                }
+                                sums[k].add(product)
+                            },
+                        );
+                    }
+                    build::<(), 4>(
+                        #[inline(always)]
+                        |k| update.apply_lanes(sums[k], y.add(k * y_leading + i * N + first), count),
+                    );
+                }
+            }
+        }
     }
 }

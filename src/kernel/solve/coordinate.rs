@@ -5,7 +5,6 @@ use crate::error::Result;
 use crate::format::compress;
 use crate::format::view::{CooRef, CsrRef, MatrixRef, Pattern};
 use crate::index::Index;
-use crate::runtime::memory;
 use crate::scalar::Scalar;
 
 pub unsafe fn solve<T: Scalar, I: Index>(system: System<T>, a: CooRef<'_, T, I>) -> Result<()> {
@@ -19,9 +18,7 @@ pub unsafe fn solve<T: Scalar, I: Index>(system: System<T>, a: CooRef<'_, T, I>)
         unsafe { system.compressed(compress::to_csr(MatrixRef::Coo(a), 0)?.view()) };
         return Ok(());
     };
-    let mut ends = memory::zeroed::<I>(system.order + 1)?;
-    (1..).zip(lines).for_each(|(end, line)| ends[line.offset(a.base) + 1] = I::cast(end));
-    (1..ends.len()).for_each(|i| ends[i] = ends[i].max(ends[i - 1]));
+    let ends = compress::pointers_of_sorted(lines, a.base, system.order, 0)?;
     // SAFETY: the pointers count the entries of both arrays.
     unsafe {
         let pattern = Pattern::from_raw(system.order, a.base, 0, &ends[..system.order], &ends[1..], others.as_ptr());

@@ -11,7 +11,7 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const CASES: &str = "csr.mv csr.mv-t csr.mv-s csr.mm-col csr.mm-row csr.sv csc.mv csc.mv-t csc.mm csc.sv \
     coo.mv coo.mv-t coo.mm coo.sv dia.mv dia.mv-t dia.mm dia.sv sky.mv sky.mm sky.sv bsr.mv bsr.mv-t bsr.mm bsr.sv \
-    convert.csc convert.coo convert.bsr convert.dia convert.sky multcsr.square";
+    convert.dense convert.csc convert.coo convert.bsr convert.dia convert.sky multcsr.square";
 /// How often the two sides alternate; each keeps its best time.
 const ROUNDS: usize = 2;
 

@@ -176,6 +176,12 @@ static void structures(void) {
     int job[8] = {0, 1, 1, 0, nnz, 1}, back[8] = {2, 1, 1, 0, nnz, 0}, count = 1, whole = 0, terms = 0;
     if (IS("convert.csc")) RACE(0, mkl_dcsrcsc(job, &n, m.a, m.ja, m.ia, c.a, c.ja, c.ia, &info), multiplies_as(c, 'T'));
     if (IS("convert.coo")) RACE(0, mkl_dcsrcoo(back, &n, c.a, c.ja, c.ia, &nnz, m.a, m.ja, rows, &info), multiplies_as(c, 'T'));
+    if (IS("convert.dense") && n < 4000) {
+        double *dense = NEW(double, n * n);
+        int to_csr[8] = {0, 1, 1, 2, nnz, 1};
+        for (int p = 0; p < nnz; p++) dense[(m.ja[p] - 1) * n + rows[p] - 1] = m.a[p];
+        RACE(0, mkl_ddnscsr(to_csr, &n, &n, dense, &n, c.a, c.ja, c.ia, &info), multiplies_as(c, 'N'));
+    }
     for (int p = 0; p < nnz && terms < 2e7; p++) terms += m.ia[m.ja[p]] - m.ia[m.ja[p] - 1];
     if (IS("multcsr.square") && terms < 2e7) {
 #define SQUARE(request) mkl_dcsrmultcsr("N", &request, &whole, &n, &n, &n, m.a, m.ja, m.ia, m.a, m.ja, m.ia, c.a, c.ja, c.ia, &terms, &info)
