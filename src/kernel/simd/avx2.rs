@@ -15,9 +15,6 @@ pub unsafe fn run<T: Scalar, K: Kernel<T>>(kernel: K) {
 #[derive(Clone, Copy)]
 pub struct Avx2<T>(pub(super) __m256d, pub(super) PhantomData<T>);
 
-/// The 32 bytes from position `8 - n` have their first `n` words set.
-static MASKS: [i32; 16] = [-1, -1, -1, -1, -1, -1, -1, -1, 0, 0, 0, 0, 0, 0, 0, 0];
-
 /// Applies the single- or the double-precision form of an instruction.
 macro_rules! by_precision {
     ($single:expr, $double:expr, $($operand:expr),+) => {
@@ -68,11 +65,25 @@ impl<T: Scalar> Vector<T> for Avx2<T> {
         Self(unsafe { from.cast::<__m256d>().read_unaligned() }, PhantomData)
     }
 
+    /// In pieces, because a masked load takes ten cycles on some AMD cores.
     #[inline(always)]
     unsafe fn load_first(from: *const T, count: usize) -> Self {
+        let (bytes, from) = (count * size_of::<T>(), from.cast::<f64>());
         unsafe {
-            let mask = MASKS.as_ptr().add(8 - count * (size_of::<T>() / 4)).cast::<__m256i>().read_unaligned();
-            Self(_mm256_castps_pd(_mm256_maskload_ps(from.cast(), mask)), PhantomData)
+            if bytes == 32 {
+                return Self::load(from.cast());
+            }
+            let (rest, zero) = (from.wrapping_byte_add(bytes & 16), _mm_setzero_pd());
+            let single = |at: *const f64| _mm_castps_pd(_mm_set_ss(*at.cast()));
+            let part = match bytes & 12 {
+                0 => zero,
+                4 => single(rest),
+                8 => _mm_set_sd(rest.read_unaligned()),
+                _ => _mm_unpacklo_pd(_mm_set_sd(rest.read_unaligned()), single(rest.add(1))),
+            };
+            let (low, high) =
+                if bytes & 16 != 0 { (from.cast::<__m128d>().read_unaligned(), part) } else { (part, zero) };
+            Self(_mm256_setr_m128d(low, high), PhantomData)
         }
     }
 
