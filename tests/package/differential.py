@@ -171,6 +171,54 @@ def converters(p, base, other):
         there_and_back("csrsky", expected, [side, size, 0], lambda c, _: [n, *c, held[0], held[1]])
 
 
+def partial_jobs(p, base):
+    """The jobs that fill only some arrays, choose for themselves, or run out of room."""
+    n, size, info, count, name = 6, 200, ints(0), ints(0), f"mkl_{p}"
+    a = sparse(p, n, n)
+    (values, columns, pointers), (i, j) = csr(a, base), np.nonzero(a)
+    arrays, entries = [values, columns, pointers], len(values)
+
+    def job(routine, options, *arguments):
+        out = room(p, size)
+        flat = [x for argument in arguments for x in (out if argument is None else [argument])]
+        call(name + routine, options, *flat, info)
+        return out
+
+    def expect(what, *pairs):
+        for found, expected in pairs:
+            judge(f"{name} {what}", found[: np.size(expected)], expected)
+
+    out = job("dnscsr", [0, 0, base, 2, 0, 0], n, n, a, n, None)
+    expect("dnscsr pointers", (out[2], pointers), (out[1], [0] * size))
+    out = job("dnscsr", [0, 0, base, 2, entries - 1, 1], n, n, a, n, None)
+    expect("dnscsr nzmax", (info, n - 1), (out[0][entries - 1 :], 0))
+    out = job("csrcsc", [0, base, base, 0, 0, 0], n, *arrays, None)
+    expect("csrcsc pattern", *zip(out, [0, *csr(a.T, base)[1:]]))
+    for filled in 1, 2:
+        out = job("csrcoo", [0, base, base, 0, size, filled], n, *arrays, count, None)
+        expect("csrcoo indices", (count, entries), *zip(out, [0, i + base, (j + base) * (filled - 1)]))
+    out = job("csrcoo", [0, base, base, 0, entries - 1, 3], n, *arrays, count, None)
+    expect("csrcoo nzmax", (info, 1), (out[1], [0] * size))
+    order = rng.permutation(entries)
+    shuffled = [entries, values[order], ints(i[order] + base), ints(j[order] + base)]
+    expect("csrcoo sorted", *zip(job("csrcoo", [2, base, base, 0, 0, 0], n, None, *shuffled), arrays))
+    expect("csrcoo pointers", *zip(job("csrcoo", [1, base, base, 0, 0, 1], n, None, *shuffled), [0, 0, pointers]))
+    blocks = csr(np.abs(a).reshape(3, 2, 3, 2).sum((1, 3)), base)
+    expect("csrbsr count", (job("csrbsr", [0, base, base, 0, 0, -1], n, 2, 4, *arrays, None)[2], len(blocks[0])))
+    out = job("csrbsr", [0, base, base, 0, 0, 0], n, 2, 4, *arrays, None)
+    expect("csrbsr pattern", (out[0], 0), (out[2], blocks[2]))
+    job("csrbsr", [0, base, base, 0, 0, 1], n, 2, 3, *arrays, None)
+    expect("csrbsr ldabsr", (info, 2))
+    diagonal, distances, count[0] = np.zeros(size, a.dtype), ints([9] * size), 1
+    out = job("csrdia", [0, base, base, 0, 0, 11], n, *arrays, diagonal, n, distances, count, None)
+    judge(name + " csrdia chooses", dense(a.shape, *out, base) + np.diag(diagonal[:n]), a, True)
+    skyline, lines = np.zeros(size, a.dtype), ints([0] * size)
+    job("csrsky", [0, base, base, 0, 0, 1], n, *arrays, skyline, lines)
+    expect("csrsky pointers", (skyline, 0), (lines, stored("sky", a, base, "L", 1)[0][1]))
+    job("csrsky", [0, base, base, 0, 1, 0], n, *arrays, skyline, lines)
+    expect("csrsky nzmax", (skyline, 0), (info, 1))
+
+
 def sparse_with_sparse(p, op, sort, n):
     a, beta, info = sparse(p, n, n + 2), random(p, 1), ints(0)
     left = meaning(a, "G", "L", "N", op)
@@ -213,6 +261,8 @@ for case in itertools.product(TYPES, (0, 1), (0, 1)):
 for case in itertools.product(TYPES, "NTC", range(9), (4, 70)):
     sparse_with_sparse(*case)
 for precision in TYPES:
+    partial_jobs(precision, 0)
+    partial_jobs(precision, 1)
     level1(precision)
 print(f"{sys.argv[2]}: {calls} calls, {sum(wrong.values())} unexpected results", *wrong, sep="\n")
 sys.exit(bool(wrong))
