@@ -38,4 +38,8 @@ MKL_NUM_THREADS=3 OMP_NUM_THREADS=5 "$work/service" 3
 env -u MKL_NUM_THREADS OMP_NUM_THREADS=5,2 "$work/service" 5
 env -u MKL_NUM_THREADS -u OMP_NUM_THREADS taskset -c "$(awk '/Cpus_allowed_list/ { print $2 + 0 }' /proc/self/status)" "$work/service" 1
 SPKL_VERBOSE=1 SPKL_ISA=plain "$work/c-tests/specification-mkl" 2>&1 | grep 'mkl_dcsrmv(5 x 5.*kernel=plain threads=' >/dev/null
+# Without a handler, bad input prints just one line.
+printf '#include <mkl.h>\nint main(void) { mkl_dcsrgemv("N", 0, 0, 0, 0, 0, 0); return 0; }\n' >"$work/null.c"
+cc $strict "$work/null.c" -o "$work/null" $(pkg-config --cflags --libs spkl)
+[ "$("$work/null" 2>&1)" = "SPKL: mkl_dcsrgemv: argument m is a null pointer" ]
 [ -z "${SPKL_CORPUS-}" ] || scripts/demo "$SPKL_CORPUS/large/bcsstk16.mtx.gz"
