@@ -167,9 +167,10 @@ impl<T: Scalar, I: Index> Coo<T, I> {
         if base != old_base {
             col_idx.iter_mut().for_each(|j| *j = I::cast(j.offset(old_base) + base));
         }
-        let mut row_ptr =
-            if in_order { pointers_of_sorted(&places, old_base, nrows, base)? } else { memory::zeroed(nrows + 1)? };
-        if !in_order {
+        let row_ptr = if in_order {
+            pointers_of_sorted(&places, old_base, nrows, base)?
+        } else {
+            let mut row_ptr = memory::zeroed(nrows + 1)?;
             places.iter().for_each(|i| _ = take_place(&mut row_ptr, i.offset(old_base), 0));
             starts_from_counts(&mut row_ptr, base);
             places.iter_mut().for_each(|i| *i = I::cast(take_place(&mut row_ptr, i.offset(old_base), base)));
@@ -193,7 +194,8 @@ impl<T: Scalar, I: Index> Coo<T, I> {
                 memory::resize(&mut values, left, T::ZERO)?;
             }
             (col_idx, values) = (new_idx, new_values);
-        }
+            row_ptr
+        };
         drop(places);
         let mut matrix = Csr { ncols, base, row_ptr, col_idx, values };
         if !(in_order && finished) {

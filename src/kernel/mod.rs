@@ -30,13 +30,13 @@ use panel::Operands;
 
 /// Storage by columns is storage by rows of the transpose, with the form adjusted to match.
 #[inline]
-fn by_rows<T, I>(a: MatrixRef<'_, T, I>, form: Form) -> (MatrixRef<'_, T, I>, Form) {
-    let by_columns = match &a {
+fn for_storage<T, I>(a: &MatrixRef<'_, T, I>, form: Form) -> Form {
+    let by_columns = match a {
         MatrixRef::Csc(_) => true,
         MatrixRef::Sky(a) => a.triangle == Triangle::Upper,
         _ => false,
     };
-    (a, if by_columns { form.for_transposed_storage() } else { form })
+    if by_columns { form.for_transposed_storage() } else { form }
 }
 
 #[inline]

@@ -4,7 +4,7 @@
 //! into buffers of their own. Meanwhile the caller appends the pieces of the round before and reads the
 //! text of the next. Errors come in the order of the file.
 
-use super::{digits, read_header};
+use super::read_header;
 use crate::error::{Result, ensure, error};
 use crate::format::{Coo, Symmetry};
 use crate::index::Index;
@@ -267,11 +267,23 @@ fn skip_spaces(text: &mut &[u8]) {
     }
 }
 
+/// The value and the number of the digits among the first eight characters, up to the first that is none.
+#[inline(always)]
+fn leading_digits(text: &[u8]) -> Option<(u64, usize)> {
+    let digits = u64::from_le_bytes(*text.first_chunk()?) ^ 0x3030_3030_3030_3030;
+    let count = ((digits | digits.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0).trailing_zeros() / 8;
+    // Move the digits to the top, then sum them in pairs, fours and eights.
+    let digits = digits.checked_shl(64 - 8 * count).unwrap_or(0);
+    let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    Some((u64::from((fours.wrapping_mul(10_000) + (fours >> 32)) as u32), count as usize))
+}
+
 /// An index from 1 to `len` that ends in white space, counted from 0.
 #[inline(always)]
 fn take_index(text: &mut &[u8], len: usize) -> Option<usize> {
     skip_spaces(text);
-    let (index, mut count) = digits::leading_digits(text)?;
+    let (index, mut count) = leading_digits(text)?;
     let mut index = index as usize;
     while (8..18).contains(&count) && text.get(count)?.is_ascii_digit() {
         (index, count) = (10 * index + usize::from(text[count] - b'0'), count + 1);
@@ -284,11 +296,7 @@ fn take_index(text: &mut &[u8], len: usize) -> Option<usize> {
 #[inline(always)]
 fn take_real<R: Real>(text: &mut &[u8]) -> Option<R> {
     skip_spaces(text);
-    let quick = if size_of::<R>() == 8 { digits::usual_double(text) } else { None };
-    let (value, len) = match quick {
-        Some((value, len)) => (R::from_f64(value), len),
-        None => number::leading::<R>(text)?,
-    };
+    let (value, len) = number::leading::<R>(text)?;
     *text = &text[len..];
     (text.first()?.is_ascii_whitespace() && value.is_finite()).then_some(value)
 }

@@ -1,7 +1,6 @@
 //! The Matrix Market format (Boisvert, Pozo and Remington, NIST, 1996).
 
 mod body;
-mod digits;
 mod header;
 mod writer;
 

@@ -82,9 +82,9 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
             // SAFETY: the caller owns these rows of Y.
             unsafe {
                 match a.size {
-                    2 => operands.variant.run(FourColumns(Small::<T, I, 2>(work), leading)),
-                    3 => operands.variant.run(FourColumns(Small::<T, I, 3>(work), leading)),
-                    _ => operands.variant.run(FourColumns(Small::<T, I, 4>(work), leading)),
+                    2 => operands.variant.run(FourColumns::<T, I, 2>(work, leading)),
+                    3 => operands.variant.run(FourColumns::<T, I, 3>(work, leading)),
+                    _ => operands.variant.run(FourColumns::<T, I, 4>(work, leading)),
                 }
             }
         }
@@ -171,8 +171,12 @@ impl<T: Scalar, I: Index> Kernel<T> for BlockRows<T, I> {
                         let (x, y) = (self.x.add(input * size), self.y.add(output * size));
                         if j == i && term.band != Band::ALL {
                             self.add_diagonal_block::<V>(block, size, i, term, mirrored);
-                        } else if !term.band.columns(i).holds(j) {
-                        } else if by_dots {
+                            continue;
+                        }
+                        if !term.band.columns(i).holds(j) {
+                            continue;
+                        }
+                        if by_dots {
                             for k in 0..size {
                                 prefetch(block.wrapping_add(k * size + PREFETCH_AHEAD));
                                 update.apply::<V>(
@@ -350,14 +354,14 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
 }
 
 /// A general, real product with four columns, whose leading dimensions follow. Each column-major block is loaded once for all.
-struct FourColumns<T, I, const N: usize>(Small<T, I, N>, (usize, usize));
+struct FourColumns<T, I, const N: usize>(BlockRows<T, I>, (usize, usize));
 
 impl<T: Scalar, I: Index, const N: usize> Kernel<T> for FourColumns<T, I, N> {
     const WIDE: bool = false;
 
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
-        let Self(Small(BlockRows { a, rows, alpha, x, y, .. }), (x_leading, y_leading)) = self;
+        let Self(BlockRows { a, rows, alpha, x, y, .. }, (x_leading, y_leading)) = self;
         let update = Update::new(alpha, T::ONE);
         for i in rows {
             for first in (0..N).step_by(V::LEN) {

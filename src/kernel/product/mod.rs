@@ -37,7 +37,7 @@ pub unsafe fn multiply<T: Scalar, I: Index>(
 ) -> Result<()> {
     let (nrows, ncols) = a.shape();
     assert_eq!(op.shape(nrows, ncols), (y.nrows, x.nrows));
-    let (a, form) = super::by_rows(a, Form::new(op, descriptor));
+    let form = super::for_storage(&a, Form::new(op, descriptor));
     let product = Product::new(alpha, form, x, beta, y);
     super::check_operands(a, form, &product.operands)?;
     // SAFETY: the shapes agree, and the caller vouches for the indices.

@@ -131,7 +131,9 @@ pub unsafe fn by_entries<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep
         for chunk in chunks(units.clone(), load.units_in(CHUNK)) {
             let reach = sweep.reach(chunk.clone());
             if reach.is_empty() {
-            } else if owned.start <= reach.start && reach.end <= owned.end {
+                continue;
+            }
+            if owned.start <= reach.start && reach.end <= owned.end {
                 if started < reach.end {
                     product.start(std::mem::replace(&mut started, reach.end)..reach.end);
                 }

@@ -42,7 +42,7 @@ pub unsafe fn solve<T: Scalar, I: Index>(
     let (order, ncols) = a.shape();
     ensure!(order == ncols, InvalidArgument, "a solve needs a square matrix, not {order} by {ncols}");
     assert_eq!((x.nrows, y.nrows), (order, order));
-    let (a, form) = super::by_rows(a, Form::new(op, descriptor));
+    let form = super::for_storage(&a, Form::new(op, descriptor));
     let operands = Operands::new(x, y);
     super::check_operands(a, form, &operands)?;
     // SAFETY: the shapes agree, and the caller vouches for the indices.
@@ -150,7 +150,7 @@ fn quotient<T: Scalar>(value: T, diagonal: T) -> T {
 /// 1/`diagonal`, unless that would overflow or lose digits. It does not depend on the unknowns,
 /// so multiplying by it keeps the slow division off their chain of dependence.
 #[inline(always)]
-pub fn reciprocal<T: Scalar>(diagonal: T) -> Option<T> {
+fn reciprocal<T: Scalar>(diagonal: T) -> Option<T> {
     let size = if T::IS_COMPLEX { diagonal.modulus_squared() } else { diagonal.re() };
     let (inverse, least) = (size.recip(), T::Real::min_positive_value());
     let safe = size.abs() >= least && size.abs() <= least.recip();

@@ -4,6 +4,7 @@ use super::operation::{self, Operation};
 use crate::capi::decode::{self, Compressed, dim};
 use crate::capi::types::In;
 use crate::error::{Result, ensure};
+use crate::format::dense::Layout;
 use crate::format::descriptor::{Descriptor, Triangle};
 use crate::format::view::{CooRef, DiaRef, MatrixRef, Pattern, SkyRef};
 use crate::index::Index;
@@ -77,7 +78,11 @@ pub unsafe fn bsr<'a, T: Scalar, I: Index>(
     pntre: *const I,
 ) -> Matrix<'a, T, I> {
     let (m, k, lb) = unsafe { (dim("m", m)?, dim("k", k)?, dim("lb", lb)?) };
-    unsafe { four(val, indx, pntrb, pntre).bsr(m, k, operation.base, ("lb", lb), operation.layout).map(MatrixRef::Bsr) }
+    unsafe {
+        four(val, indx, pntrb, pntre)
+            .bsr(m, k, operation.base, ("lb", lb), Layout::of_base(operation.base))
+            .map(MatrixRef::Bsr)
+    }
 }
 
 pub unsafe fn bsr3<'a, T: Scalar, I: Index>(
@@ -90,7 +95,7 @@ pub unsafe fn bsr3<'a, T: Scalar, I: Index>(
 ) -> Matrix<'a, T, I> {
     let (m, lb, arrays) =
         unsafe { (dim("m", m)?, dim("lb", lb)?, Compressed::three(("a", a), ("ja", ja), ("ia", ia))) };
-    let mut matrix = unsafe { arrays.bsr(m, m, operation.base, ("lb", lb), operation.layout) }?;
+    let mut matrix = unsafe { arrays.bsr(m, m, operation.base, ("lb", lb), Layout::of_base(operation.base)) }?;
     matrix.pattern.ncols = unstated_columns(operation, matrix.pattern);
     Ok(MatrixRef::Bsr(matrix))
 }

@@ -45,8 +45,6 @@ pub struct Operation {
     pub op: Op,
     pub descriptor: Descriptor,
     pub base: usize,
-    /// Of dense operands and of blocks.
-    pub layout: Layout,
     /// Whether the number of columns must be found from the indices. `gemv` has no argument for it, yet programs
     /// call it on rectangular matrices; it matters as the length of a transposed product and the bound of a check.
     pub find_columns: bool,
@@ -76,7 +74,7 @@ pub enum Formula<T> {
 
 impl Operation {
     fn new(op: Op, descriptor: Descriptor, base: usize) -> Self {
-        Self { op, descriptor, base, layout: Layout::of_base(base), find_columns: false }
+        Self { op, descriptor, base, find_columns: false }
     }
 
     /// Positions of `matdescra` that its type does not use may hold anything.
@@ -129,7 +127,11 @@ impl Operation {
         let Self { op, descriptor, .. } = self;
         let (nrows, ncols) = a.shape();
         let (outputs, inputs) = op.shape(nrows, ncols);
-        let layout = if matches!(a, MatrixRef::Dia(_) | MatrixRef::Sky(_)) { Layout::ColumnMajor } else { self.layout };
+        let layout = if matches!(a, MatrixRef::Dia(_) | MatrixRef::Sky(_)) {
+            Layout::ColumnMajor
+        } else {
+            Layout::of_base(self.base)
+        };
         let mirrors = matches!(descriptor, Descriptor::Symmetric(..) | Descriptor::Hermitian(..) | Descriptor::Skew(_));
         ensure!(
             !mirrors || nrows == ncols,
