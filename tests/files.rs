@@ -183,6 +183,16 @@ fn every_bit_comes_back_and_a_failed_write_changes_nothing() {
     assert_eq!(folder.path().read_dir().unwrap().count(), 4);
 }
 
+#[test]
+fn a_large_shuffled_file_comes_back_sorted() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    let sorted: Vec<_> = (0..150_000).map(|k| (k / 7 + 1, k % 7 * 900 + rng.i32(1..900), rng.f64() - 0.5)).collect();
+    let mut lines: Vec<_> = sorted.iter().map(|(i, j, value)| format!("{i} {j} {value:e}\n")).collect();
+    rng.shuffle(&mut lines);
+    let text = format!("%%MatrixMarket matrix coordinate real general\n30000 7000 150000\n{}", lines.concat());
+    assert!(entries(read::<f64>(text.as_bytes()).unwrap()) == sorted);
+}
+
 fn spkl(arguments: &[&Path]) -> std::process::Output {
     std::process::Command::new(env!("CARGO_BIN_EXE_spkl")).args(arguments).output().unwrap()
 }
@@ -206,6 +216,9 @@ fn the_command_reports_through_its_exit_status() {
         ("spy", "3 x 3, 7 entries"),
     ] {
         assert!(String::from_utf8_lossy(&spkl(&[command.as_ref(), &out]).stdout).contains(text), "{command}");
+        let mut piped = std::process::Command::new(env!("CARGO_BIN_EXE_spkl"));
+        let piped = piped.args([command, "-"]).stdin(std::fs::File::open(&out).unwrap()).output().unwrap();
+        assert!(String::from_utf8_lossy(&piped.stdout).contains(text), "{command} from standard input");
     }
 }
 

@@ -5,7 +5,12 @@ use super::view::MatrixRef;
 use crate::error::Result;
 use crate::index::Index;
 use crate::runtime::memory::{self, Grow};
+use crate::runtime::shared::SharedSlice;
+use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
+
+/// The entries that are worth a thread.
+const GRAIN: usize = 1 << 15;
 
 /// Turns the count of each row `i`, held in `row_ptr[i + 1]`, into its start. Placing the entries
 /// of the row with [`take_place`] then moves it on to its end, and the pointers are finished.
@@ -120,11 +125,16 @@ impl<T: Copy, I: Index> RowSorter<T, I> {
 }
 
 /// Sorts each row of three-array storage whose pointers count from the first.
-pub fn sort_rows<T: Copy + Default, I: Index>(row_ptr: &[I], col_idx: &mut [I], values: &mut [T]) -> Result<()> {
-    let (mut sorter, origin) = (RowSorter::default(), row_ptr[0].offset(0));
-    row_ptr.windows(2).try_for_each(|row| {
-        let span = row[0].offset(origin)..row[1].offset(origin);
-        sorter.sort(&mut col_idx[span.clone()], &mut values[span])
+pub fn sort_rows<T: Copy + Default + Send, I: Index>(row_ptr: &[I], col_idx: &mut [I], values: &mut [T]) -> Result<()> {
+    let (origin, nrows, parts) = (row_ptr[0].offset(0), row_ptr.len() - 1, threads::parts_for(values.len(), GRAIN));
+    let (col_idx, values) = (SharedSlice::new(col_idx), SharedSlice::new(values));
+    pool::try_run(parts, |part| {
+        let mut sorter = RowSorter::default();
+        row_ptr[nrows * part / parts..=nrows * (part + 1) / parts].windows(2).try_for_each(|row| {
+            let span = row[0].offset(origin)..row[1].offset(origin);
+            // SAFETY: the pointers do not fall, so rows do not overlap.
+            unsafe { sorter.sort(col_idx.part(span.clone()), values.part(span)) }
+        })
     })
 }
 
@@ -153,54 +163,91 @@ impl<T: Scalar, I: Index> Csr<T, I> {
 }
 
 impl<T: Scalar, I: Index> Coo<T, I> {
-    /// Compressed rows with sorted, distinct columns. The entries move a quarter at a time while the
-    /// old arrays shrink, so that memory never holds both matrices whole.
-    pub(crate) fn into_csr(self, base: usize) -> Result<Csr<T, I>> {
-        let Self { nrows, ncols, base: old_base, row_idx: mut places, mut col_idx, mut values } = self;
-        let entries = values.len();
-        I::checked(entries + base, "the number of entries")?;
+    /// Compressed rows with sorted, distinct columns.
+    pub(crate) fn into_csr(mut self, base: usize) -> Result<Csr<T, I>> {
+        I::checked(self.values.len() + base, "the number of entries")?;
         // One pass without branches finds whether the rows, and then the columns, are in order already.
         let (mut in_order, mut finished) = (true, true);
-        for (i, j) in places.windows(2).zip(col_idx.windows(2)) {
+        for (i, j) in self.row_idx.windows(2).zip(self.col_idx.windows(2)) {
             (in_order, finished) = (in_order & (i[0] <= i[1]), finished & ((i[0] < i[1]) | (j[0] < j[1])));
         }
-        if base != old_base {
-            col_idx.iter_mut().for_each(|j| *j = I::cast(j.offset(old_base) + base));
+        if base != self.base {
+            self.col_idx.iter_mut().for_each(|j| *j = I::cast(j.offset(self.base) + base));
         }
         let row_ptr = if in_order {
-            pointers_of_sorted(&places, old_base, nrows, base)?
+            pointers_of_sorted(&self.row_idx, self.base, self.nrows, base)?
         } else {
-            let mut row_ptr = memory::zeroed(nrows + 1)?;
-            places.iter().for_each(|i| _ = take_place(&mut row_ptr, i.offset(old_base), 0));
-            starts_from_counts(&mut row_ptr, base);
-            places.iter_mut().for_each(|i| *i = I::cast(take_place(&mut row_ptr, i.offset(old_base), base)));
-            let (mut new_idx, mut new_values) = (Vec::new(), Vec::new());
-            for round in 1..=4 {
-                let end = if round == 4 { entries } else { entries / 4 * round };
-                memory::resize(&mut new_idx, end, I::default())?;
-                memory::resize(&mut new_values, end, T::ZERO)?;
-                let mut left = 0;
-                for at in 0..places.len() {
-                    let (place, j, value) = (places[at], col_idx[at], values[at]);
-                    if place.offset(0) < end {
-                        (new_idx[place.offset(0)], new_values[place.offset(0)]) = (j, value);
-                    } else {
-                        (places[left], col_idx[left], values[left]) = (place, j, value);
-                        left += 1;
-                    }
-                }
-                memory::resize(&mut places, left, I::default())?;
-                memory::resize(&mut col_idx, left, I::default())?;
-                memory::resize(&mut values, left, T::ZERO)?;
-            }
-            (col_idx, values) = (new_idx, new_values);
-            row_ptr
+            self.order_by_rows(base)?
         };
-        drop(places);
-        let mut matrix = Csr { ncols, base, row_ptr, col_idx, values };
+        drop(self.row_idx);
+        let mut matrix = Csr { ncols: self.ncols, base, row_ptr, col_idx: self.col_idx, values: self.values };
         if !(in_order && finished) {
             matrix.sum_duplicates()?;
         }
         Ok(matrix)
+    }
+
+    /// Sorts the columns and values by row, and returns the row pointers. The entries go first into
+    /// buckets of rows, each of which is then sorted within a cache.
+    fn order_by_rows(&mut self, base: usize) -> Result<Vec<I>> {
+        let wanted = (self.values.len() / GRAIN).clamp(1, 1024);
+        let shift = self.nrows.div_ceil(wanted).next_power_of_two().trailing_zeros();
+        let starts = self.fill_buckets(shift)?;
+        let mut row_ptr = memory::filled(self.nrows + 1, I::cast(base))?;
+        let (ends, col_idx, values) = (
+            SharedSlice::new(&mut row_ptr[1..]),
+            SharedSlice::new(&mut self.col_idx),
+            SharedSlice::new(&mut self.values),
+        );
+        pool::try_run(starts.len() - 1, |bucket| {
+            let (span, first) = (starts[bucket]..starts[bucket + 1], bucket << shift);
+            // SAFETY: buckets share neither rows nor entries.
+            let (ends, col_idx, values) = unsafe {
+                (
+                    ends.part(first..self.nrows.min(first + (1 << shift))),
+                    col_idx.part(span.clone()),
+                    values.part(span.clone()),
+                )
+            };
+            let rows = self.row_idx[span.clone()].iter().map(|i| i.offset(self.base + first));
+            let mut local = memory::zeroed::<I>(ends.len() + 1)?;
+            rows.clone().for_each(|i| _ = take_place(&mut local, i, 0));
+            starts_from_counts(&mut local, base + span.start);
+            let (old_idx, old_values) = (memory::copied(col_idx)?, memory::copied(values)?);
+            for (i, entry) in rows.zip(old_idx.into_iter().zip(old_values)) {
+                let at = take_place(&mut local, i, base + span.start);
+                (col_idx[at], values[at]) = entry;
+            }
+            ends.copy_from_slice(&local[1..]);
+            Ok(())
+        })?;
+        Ok(row_ptr)
+    }
+
+    /// Sorts the entries by `row >> shift` and returns where each bucket starts. The old arrays shrink as
+    /// the new ones fill, so that memory never holds both whole.
+    fn fill_buckets(&mut self, shift: u32) -> Result<Vec<usize>> {
+        let (entries, base) = (self.values.len(), self.base);
+        let mut next = memory::zeroed::<usize>(self.nrows.div_ceil(1 << shift) + 1)?;
+        self.row_idx.iter().for_each(|i| next[i.offset(base) >> shift] += 1);
+        (1..next.len()).for_each(|bucket| next[bucket] += next[bucket - 1]);
+        let (mut rows, mut columns, mut values) = (
+            memory::zeroed_on_small_pages(entries)?,
+            memory::zeroed_on_small_pages(entries)?,
+            memory::zeroed_on_small_pages(entries)?,
+        );
+        for start in (0..8).rev().map(|eighth| entries / 8 * eighth) {
+            let part = self.row_idx[start..].iter().zip(&self.col_idx[start..]).zip(&self.values[start..]);
+            for ((&i, &j), &value) in part.rev() {
+                let at = &mut next[i.offset(base) >> shift];
+                *at -= 1;
+                (rows[*at], columns[*at], values[*at]) = (i, j, value);
+            }
+            memory::resize(&mut self.row_idx, start, I::default())?;
+            memory::resize(&mut self.col_idx, start, I::default())?;
+            memory::resize(&mut self.values, start, T::ZERO)?;
+        }
+        (self.row_idx, self.col_idx, self.values) = (rows, columns, values);
+        Ok(next)
     }
 }

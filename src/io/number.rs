@@ -19,6 +19,48 @@ pub fn leading<R: Real>(text: &[u8]) -> Option<(R, usize)> {
     }
 }
 
+/// The powers of ten that [`nearest`] knows run from minus this to plus this.
+const POWER: i32 = 128;
+
+/// The leading 64 bits of each power of ten, rounded down, and the power of two that goes with them.
+static POWERS: [(u64, i32); 2 * POWER as usize + 1] = {
+    let (mut table, mut step) = ([(0, 0); 2 * POWER as usize + 1], 0);
+    // 124 bits lose so little in these steps that the first 64 are right to within one unit.
+    let (mut up, mut up_shift, mut down, mut down_shift) = (1u128 << 123, -63, 1u128 << 123, -63);
+    while step <= POWER {
+        table[(POWER + step) as usize] = ((up >> 60) as u64, up_shift);
+        table[(POWER - step) as usize] = ((down >> 60) as u64, down_shift);
+        (up, down, step) = (up * 10, (down << 4) / 10, step + 1);
+        let (excess, spare) = (4 - up.leading_zeros(), 4 - down.leading_zeros());
+        (up, up_shift) = (up >> excess, up_shift + excess as i32);
+        (down, down_shift) = (down >> spare, down_shift + spare as i32 - 4);
+    }
+    table
+};
+
+/// ±`digits` · 10^`exponent`, rounded to nearest by one 64-bit product (Lemire, "Number parsing at a gigabyte
+/// per second", 2021). `None` if that product is too near a tie to tell, or the result is not a normal number.
+#[inline(always)]
+pub fn nearest<R: Real>(negative: bool, digits: u64, exponent: i32) -> Option<R> {
+    let (precision, bias) = if size_of::<R>() == 4 { (24, 127) } else { (53, 1023) };
+    let &(power, shift) = POWERS.get((exponent + POWER) as usize)?;
+    let mut bits = 0;
+    if digits != 0 {
+        let zeros = digits.leading_zeros();
+        let high = ((u128::from(digits << zeros) * u128::from(power)) >> 64) as u64;
+        let short = (!high >> 63) as u32;
+        // The true product exceeds `high` by less than 3, and so the shifted one by less than 6.
+        let (high, half) = (high << short, 1 << (63 - precision));
+        let biased = shift + 127 - (zeros + short) as i32 + bias;
+        if (high & (2 * half - 1)).wrapping_sub(half - 6) <= 6 || !(1..2 * bias).contains(&biased) {
+            return None;
+        }
+        bits = (((biased - 1) as u64) << (precision - 1)) + (((high >> (63 - precision)) + 1) >> 1);
+    }
+    bits |= u64::from(negative) << (8 * size_of::<R>() - 1);
+    Some(R::from_f64(if size_of::<R>() == 4 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits) }))
+}
+
 #[cold]
 fn not_a_number(text: &[u8], expected: &str) -> Error {
     let hint =

@@ -38,20 +38,30 @@ pub fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
 
 /// `len` zeros. Fresh pages are not touched until they are used.
 pub fn zeroed<T: Zeroable>(len: usize) -> Result<Vec<T>> {
+    zeroed_on_small_pages(len).inspect(advise_huge_pages)
+}
+
+/// As [`zeroed`], for an array that fills from many places at once and must take memory only as it does.
+pub fn zeroed_on_small_pages<T: Zeroable>(len: usize) -> Result<Vec<T>> {
     if len == 0 {
         return Ok(Vec::new());
     }
     let layout = Layout::array::<T>(len).map_err(|_| Error::OUT_OF_MEMORY)?;
     // SAFETY: the layout is not empty, and is the one that `Vec` frees; zero bytes are values of `T`.
-    let items = unsafe {
+    unsafe {
         let start = alloc::alloc_zeroed(layout).cast::<T>();
         if start.is_null() {
             return Err(Error::OUT_OF_MEMORY);
         }
-        Vec::from_raw_parts(start, len, len)
-    };
-    advise_huge_pages(&items);
-    Ok(items)
+        Ok(Vec::from_raw_parts(start, len, len))
+    }
+}
+
+/// A copy of `items`.
+pub fn copied<T: Copy>(items: &[T]) -> Result<Vec<T>> {
+    let mut copy = with_capacity(items.len())?;
+    copy.extend_from_slice(items);
+    Ok(copy)
 }
 
 /// Grows or shrinks `items`, and its allocation with it, to exactly `len`.

@@ -44,6 +44,13 @@ pub fn try_run(tasks: usize, task: impl Fn(usize) -> Result<()> + Sync) -> Resul
     lock(&first).take().map_or(Ok(()), |(_, error)| Err(error))
 }
 
+/// Runs `task(start, chunk)` on consecutive chunks of `len` items.
+pub fn each_chunk<T: Send>(items: &mut [T], len: usize, task: impl Fn(usize, &mut [T]) + Sync) {
+    let (all, items) = (items.len(), SharedSlice::new(items));
+    // SAFETY: each task takes only its own chunk.
+    run(all.div_ceil(len), |at| task(at * len, unsafe { items.part(at * len..all.min(at * len + len)) }));
+}
+
 /// Runs one task for each of `items` while the calling thread first does `chore`.
 pub fn each_beside<T: Send>(items: &mut [T], task: impl Fn(usize, &mut T) + Sync, chore: &mut dyn FnMut()) {
     struct CallerOnly<'a>(Mutex<&'a mut dyn FnMut()>);

@@ -4,6 +4,7 @@
 //! into buffers of their own. Meanwhile the caller appends the pieces of the round before and reads the
 //! text of the next. Errors come in the order of the file.
 
+use super::line::{Line, Spare};
 use super::read_header;
 use crate::error::{Result, ensure, error};
 use crate::format::{Coo, Symmetry};
@@ -12,9 +13,10 @@ use crate::io::contents::Body;
 use crate::io::departures::Departures;
 use crate::io::text::{Text, words};
 use crate::io::{Departure, Field, FileKind, Header, MatrixFile, number, triangles};
+use crate::runtime::cpu::vectorized;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::{pool, threads};
-use crate::scalar::{Real, Scalar};
+use crate::scalar::Scalar;
 use num_traits::Float;
 
 /// The bytes of one piece: with its entries, it fits a second-level cache.
@@ -144,25 +146,51 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
         }
     }
 
-    fn parse(&mut self, mut text: &[u8], room: usize) -> Result<()> {
+    fn parse(&mut self, text: &[u8], room: usize) -> Result<()> {
         self.entries.truncate(0);
         self.gaps.clear();
         (self.departures.0, self.lines) = (Vec::new(), 0);
-        while !text.is_empty() {
-            self.lines += 1;
-            if let Some((i, j, value, rest)) = self.usual_line(text) {
-                self.push(i, j, value, room)?;
-                text = rest;
-            } else {
-                let (line, rest) = text.split_at(memchr::memchr(b'\n', text).map_or(text.len(), |end| end + 1));
-                self.any_line(line, room)?;
-                text = rest;
+        let mut start = 0;
+        while start < text.len() {
+            start = vectorized(
+                #[inline(always)]
+                || self.usual_lines(text, start, room),
+            );
+            if start < text.len() {
+                let end = memchr::memchr(b'\n', &text[start..]).map_or(text.len(), |len| start + len + 1);
+                self.lines += 1;
+                self.any_line(&text[start..end], room)?;
+                start = end;
             }
         }
         Ok(())
     }
 
+    /// Takes lines from `start` while they are usual and fit, and returns where it stopped.
     #[inline(always)]
+    fn usual_lines(&mut self, text: &[u8], mut start: usize, room: usize) -> usize {
+        let (&Header { field, nrows, ncols, .. }, indices) = (self.header, self.indices);
+        let Coo { row_idx, col_idx, values, .. } = &mut self.entries;
+        let (mut spare, before, mut count) = (Spare::default(), values.len(), 0);
+        let places = row_idx.spare_capacity_mut().iter_mut().zip(col_idx.spare_capacity_mut());
+        for ((i, j), value) in places.zip(values.spare_capacity_mut()).take(room - before) {
+            let line = Line::new(text, start, &mut spare);
+            let Some((entry, len)) = usual_line(line, indices, field, nrows, ncols) else { break };
+            i.write(I::cast(entry.0));
+            j.write(I::cast(entry.1));
+            value.write(entry.2);
+            (start, count) = (start + len, count + 1);
+        }
+        // SAFETY: so many more entries were just written.
+        unsafe {
+            row_idx.set_len(before + count);
+            col_idx.set_len(before + count);
+            values.set_len(before + count);
+        }
+        self.lines += count;
+        start
+    }
+
     fn push(&mut self, i: usize, j: usize, value: T, room: usize) -> Result<()> {
         let len = self.entries.values.len();
         ensure!(
@@ -176,29 +204,6 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
         }
         self.entries.push(I::cast(i), I::cast(j), value);
         Ok(())
-    }
-
-    /// The entry on a line with nothing remarkable about it, and the text after the line.
-    #[inline(always)]
-    fn usual_line<'t>(&self, mut text: &'t [u8]) -> Option<(usize, usize, T, &'t [u8])> {
-        let Header { field, nrows, ncols, .. } = *self.header;
-        let (i, j) = match self.indices {
-            2 => (take_index(&mut text, nrows)?, take_index(&mut text, ncols)?),
-            1 => (take_index(&mut text, nrows)?, 0),
-            _ => (0, 0),
-        };
-        let value = match field {
-            Field::Pattern => T::ONE,
-            Field::Complex => T::from_parts(take_real(&mut text)?, take_real(&mut text)?),
-            Field::Real => T::from_real(take_real(&mut text)?),
-            Field::Integer => {
-                let exact =
-                    |value: &T::Real| value.abs() < T::Real::epsilon().recip() && value.fract() == T::Real::ZERO;
-                T::from_real(take_real(&mut text).filter(exact)?)
-            }
-        };
-        skip_spaces(&mut text);
-        text.strip_prefix(b"\n").map(|rest| (i, j, value, rest))
     }
 
     fn any_line(&mut self, line: &[u8], room: usize) -> Result<()> {
@@ -260,43 +265,21 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
     }
 }
 
+/// The entry on a line with nothing remarkable about it, and the length of the line.
 #[inline(always)]
-fn skip_spaces(text: &mut &[u8]) {
-    while let [b' ' | b'\t' | b'\r', rest @ ..] = text {
-        *text = rest;
+fn usual_line<T: Scalar>(
+    mut line: Line<'_>,
+    indices: usize,
+    field: Field,
+    nrows: usize,
+    ncols: usize,
+) -> Option<((usize, usize, T), usize)> {
+    let i = if indices > 0 { line.index(nrows)? } else { 0 };
+    let j = if indices > 1 { line.index(ncols)? } else { 0 };
+    let re: T::Real = if field == Field::Pattern { T::Real::ONE } else { line.real()? };
+    let im = if T::IS_COMPLEX && field == Field::Complex { line.real()? } else { T::Real::ZERO };
+    if field == Field::Integer && !(re.abs() < T::Real::epsilon().recip() && re.fract() == T::Real::ZERO) {
+        return None;
     }
-}
-
-/// The value and the number of the digits among the first eight characters, up to the first that is none.
-#[inline(always)]
-fn leading_digits(text: &[u8]) -> Option<(u64, usize)> {
-    let digits = u64::from_le_bytes(*text.first_chunk()?) ^ 0x3030_3030_3030_3030;
-    let count = ((digits | digits.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0).trailing_zeros() / 8;
-    // Move the digits to the top, then sum them in pairs, fours and eights.
-    let digits = digits.checked_shl(64 - 8 * count).unwrap_or(0);
-    let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
-    let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
-    Some((u64::from((fours.wrapping_mul(10_000) + (fours >> 32)) as u32), count as usize))
-}
-
-/// An index from 1 to `len` that ends in white space, counted from 0.
-#[inline(always)]
-fn take_index(text: &mut &[u8], len: usize) -> Option<usize> {
-    skip_spaces(text);
-    let (index, mut count) = leading_digits(text)?;
-    let mut index = index as usize;
-    while (8..18).contains(&count) && text.get(count)?.is_ascii_digit() {
-        (index, count) = (10 * index + usize::from(text[count] - b'0'), count + 1);
-    }
-    *text = &text[count..];
-    (text.first()?.is_ascii_whitespace() && index.wrapping_sub(1) < len).then(|| index - 1)
-}
-
-/// A finite number in C's spelling that ends in white space.
-#[inline(always)]
-fn take_real<R: Real>(text: &mut &[u8]) -> Option<R> {
-    skip_spaces(text);
-    let (value, len) = number::leading::<R>(text)?;
-    *text = &text[len..];
-    (text.first()?.is_ascii_whitespace() && value.is_finite()).then_some(value)
+    Some(((i, j, T::from_parts(re, im)), line.end()?))
 }

@@ -2,6 +2,7 @@
 
 mod body;
 mod header;
+mod line;
 mod writer;
 
 pub use body::read;

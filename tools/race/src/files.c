@@ -1,4 +1,4 @@
-/* files IN - ENTRIES makes a random file. files IN OUT reads one as CSR and writes it, and prints the seconds
+/* files IN rows|shuffled ENTRIES makes a random file. files IN OUT reads one as CSR and writes it, and prints the seconds
  * of each, the sum of the values, and the peak memory over the size of the arrays. */
 #include <spkl.h>
 #include <stdio.h>
@@ -12,18 +12,21 @@ static double now(void) {
     return t.tv_sec + 1e-9 * t.tv_nsec;
 }
 
-/* Ten entries a row, in row order, at random columns that do not repeat. */
-static int make(const char *path, int entries) {
+/* Ten entries a row, at random columns that do not repeat. A prime stride shuffles them. */
+static int make(const char *path, int shuffled, int entries) {
     int n = entries / 10;
     FILE *file = fopen(path, "w");
     if (!file) return 1;
     fprintf(file, "%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n", n, n, 10 * n);
-    for (int k = 0; k < 10 * n; k++) fprintf(file, "%d %d %.17g\n", k / 10 + 1, k % 10 * (n / 10) + rand() % (n / 10) + 1, drand48());
+    for (long long at = 0; at < 10 * n; at++) {
+        int k = shuffled ? at * 2654435761 % (10 * n) : at;
+        fprintf(file, "%d %d %.17g\n", k / 10 + 1, k % 10 * (n / 10) + rand() % (n / 10) + 1, drand48());
+    }
     return fclose(file);
 }
 
 int main(int argc, char **argv) {
-    if (argc != 3) return argc != 4 || make(argv[1], atoi(argv[3]));
+    if (argc != 3) return argc != 4 || make(argv[1], argv[2][0] == 's', atoi(argv[3]));
     spkl_matrix a;
     struct rusage usage;
     double start = now(), sum = 0;
