@@ -14,6 +14,8 @@ include(CMakePackageConfigHelpers)
 set(stage "${PROJECT_BINARY_DIR}/stage")
 # Pool threads outlive dlclose, so the code must stay mapped.
 set(keep_loaded -C link-arg=-Wl,-z,nodelete)
+# A program may define these itself, also in a static link.
+set(replaceable -Wmkl_pardiso_pivot -Wmkl_pardiso_pivot_ -WMKL_PARDISO_PIVOT -WMKL_PARDISO_PIVOT_)
 
 foreach(name spkl spkl_ilp64)
   set(features ${SPKL_FEATURES})
@@ -30,7 +32,7 @@ foreach(name spkl spkl_ilp64)
       --no-default-features --features ${features} -- -C link-arg=-Wl,-soname,${soname} ${keep_loaded}
     COMMAND ${CMAKE_COMMAND} -E make_directory ${stage}/lib
     COMMAND ${CMAKE_COMMAND} -E copy_if_different ${folder}/release/libspkl.so ${stage}/lib/${soname}
-    COMMAND ${CMAKE_COMMAND} -E copy_if_different ${folder}/release/libspkl.a ${stage}/lib/lib${name}.a
+    COMMAND ${CMAKE_OBJCOPY} ${replaceable} ${folder}/release/libspkl.a ${stage}/lib/lib${name}.a
     COMMAND ${CMAKE_COMMAND} -E create_symlink ${soname} ${stage}/lib/lib${name}.so
     WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} VERBATIM)
   configure_file(cmake/spkl.pc.in ${stage}/lib/pkgconfig/${name}.pc @ONLY)

@@ -7,6 +7,7 @@
 #![cfg_attr(not(feature = "all-routines"), allow(dead_code, unused_imports))]
 
 mod capi;
+pub mod direct;
 mod error;
 pub mod format;
 mod index;

@@ -9,6 +9,8 @@ mod checker;
 #[cfg(feature = "classic")]
 mod classic;
 mod decode;
+#[cfg(feature = "direct")]
+mod direct;
 #[cfg(feature = "level1")]
 mod level1;
 mod own;

@@ -16,7 +16,7 @@ mod harwell;
 mod input;
 mod market;
 mod number;
-mod output;
+pub(crate) mod output;
 mod text;
 mod triangles;
 

@@ -44,6 +44,23 @@ pub fn try_run(tasks: usize, task: impl Fn(usize) -> Result<()> + Sync) -> Resul
     lock(&first).take().map_or(Ok(()), |(_, error)| Err(error))
 }
 
+/// The results of both, which run at the same time if `together`.
+pub fn join<A: Send, B: Send>(
+    together: bool,
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if !together {
+        return (first(), second());
+    }
+    let (first, second, a, b) = (Mutex::new(Some(first)), Mutex::new(Some(second)), Mutex::new(None), Mutex::new(None));
+    run(2, |task| match task {
+        0 => *lock(&a) = lock(&first).take().map(|first| first()),
+        _ => *lock(&b) = lock(&second).take().map(|second| second()),
+    });
+    lock(&a).take().zip(lock(&b).take()).expect("both tasks ran")
+}
+
 /// Runs `task(start, chunk)` on consecutive chunks of `len` items.
 pub fn each_chunk<T: Send>(items: &mut [T], len: usize, task: impl Fn(usize, &mut [T]) + Sync) {
     let (all, items) = (items.len(), SharedSlice::new(items));

@@ -68,6 +68,18 @@ pub fn set_local(count: usize) -> usize {
     LOCAL.replace(count)
 }
 
+/// Runs `work` with `count` as this thread's own count.
+pub fn with_count<R>(count: usize, work: impl FnOnce() -> R) -> R {
+    struct Restore(usize);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            set_local(self.0);
+        }
+    }
+    let _previous = Restore(set_local(count));
+    work()
+}
+
 /// Whether the pool keeps to [`cores`] threads when more are asked for. Results are the same either way.
 pub fn dynamic() -> bool {
     DYNAMIC.load(Relaxed)

@@ -15,6 +15,11 @@ typedef struct {
   char *Platform;
 } MKLVersion;
 
+/*
+ Sees each pivot bii, with the diagonal entry aii of the matrix and the size eps of a tiny pivot. Returns 1 if it changed bii.
+ */
+typedef int (*PardisopivotEntry)(double *aii, double *bii, double *eps);
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -111,6 +116,8 @@ void MKL_Get_Version(MKLVersion *ver);
  A line that names SPKL and the level of the interface, cut to len bytes with its NUL.
  */
 void MKL_Get_Version_String(char *buf, int len);
+
+PardisopivotEntry mkl_set_pardiso_pivot(PardisopivotEntry pardiso_pivot);
 
 #ifdef __cplusplus
 }

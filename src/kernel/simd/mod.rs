@@ -83,12 +83,18 @@ pub trait Vector<T: Scalar>: Copy {
         unsafe { Self::splat(T::ZERO) }
     }
 
+    /// `value` in both parts of every lane.
+    #[inline(always)]
+    unsafe fn splat_real(value: T::Real) -> Self {
+        unsafe { Self::splat(T::from_parts(value, value)) }
+    }
+
     /// `factor · self + addend`, as products of scalars.
     #[inline(always)]
     unsafe fn scale_add(self, factor: T, addend: Self) -> Self {
         let (re, im) = (factor.re(), factor.im());
         unsafe {
-            let sum = self.mul_add(Self::splat(T::from_parts(re, re)), addend);
+            let sum = self.mul_add(Self::splat_real(re), addend);
             if T::IS_COMPLEX { self.swap_parts().mul_add(Self::splat(T::from_parts(-im, im)), sum) } else { sum }
         }
     }
@@ -98,7 +104,7 @@ pub trait Vector<T: Scalar>: Copy {
     unsafe fn scale(self, factor: T) -> Self {
         let (re, im) = (factor.re(), factor.im());
         unsafe {
-            let part = self.mul(Self::splat(T::from_parts(re, re)));
+            let part = self.mul(Self::splat_real(re));
             if T::IS_COMPLEX { self.swap_parts().mul_add(Self::splat(T::from_parts(-im, im)), part) } else { part }
         }
     }

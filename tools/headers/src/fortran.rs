@@ -57,11 +57,18 @@ fn interface(function: &Function, name: &str, bound: bool) -> String {
     let list = arguments.iter().map(|argument| argument.0).collect::<Vec<_>>().join(", ");
     let binding = if bound { format!(" bind(C, name=\"{}\")", function.path.name()) } else { String::new() };
     let mut lines = vec![format!("{kind} {name}({list}){binding}")];
-    if bound || arguments.iter().any(|(argument, _)| *argument == "handle") {
+    if bound || arguments.iter().any(|(argument, _)| ["handle", "pt"].contains(argument)) {
         lines.push("import".into());
     }
     for (argument, ty) in arguments {
         lines.push(match ty {
+            // The solvers' handles are untyped in C, and their statistics' names are packed into integers.
+            _ if argument == "pt" => "type(MKL_PARDISO_HANDLE) pt(*)".into(),
+            _ if argument == "handle" && name.starts_with("dss_") => "type(MKL_DSS_HANDLE) handle".into(),
+            _ if argument == "stat" => "integer stat(*)".into(),
+            Type::Ptr { ty, .. } if name.ends_with("_2d") && ["b", "x"].contains(&argument) => {
+                format!("{} {argument}(n, *)", value(ty, bound))
+            }
             Type::Ptr { ty, .. } if **ty == Type::Primitive(PrimitiveType::Void) => {
                 format!("type(c_ptr), value :: {argument}")
             }
@@ -80,6 +87,19 @@ fn interface(function: &Function, name: &str, bound: bool) -> String {
 
 fn block(bodies: impl Iterator<Item = String>) -> String {
     format!("      interface\n{}      end interface\n", bodies.collect::<String>())
+}
+
+/// The routines `names` as the generic interface `generic`, or as a plain block if that is empty.
+pub fn generic(bindings: &Bindings, generic: &str, names: &[String]) -> Result<String, String> {
+    let bodies = names.iter().map(|name| {
+        let function = bindings.functions.iter().find(|function| function.path.name().strip_suffix('_') == Some(name));
+        function.map(|function| interface(function, name, false)).ok_or(format!("no routine {name}"))
+    });
+    Ok(block(bodies.collect::<Result<Vec<_>, _>>()?.into_iter()).replacen(
+        "interface",
+        format!("interface {generic}").trim_end(),
+        1,
+    ))
 }
 
 /// The routines whose names end in the underscore that Fortran compilers add.
@@ -104,6 +124,9 @@ pub fn bindings(bindings: &Bindings) -> String {
 pub fn types(bindings: &Bindings) -> String {
     let constant = |name: &str, number: &Literal| match number {
         Literal::Expr(number) => vec![format!("integer(4), parameter :: {name} = {number}")],
+        Literal::PostfixUnaryOp { op, value } if let Literal::Expr(number) = &**value => {
+            vec![format!("integer(4), parameter :: {name} = {op}{number}")]
+        }
         _ => Vec::new(),
     };
     let mut lines: Vec<_> =

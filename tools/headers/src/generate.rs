@@ -2,6 +2,9 @@
 //!
 //! - `@c MODULE…`: the C declarations of these modules of `capi`, by cbindgen.
 //! - `@interfaces MODULE…`: interfaces for their Fortran routines, valid in fixed and free form.
+//! - `@generic NAME MODULE PATTERN`: one generic interface for those routines whose names match. In the pattern,
+//!   `{a,b}` is a choice. The name `-` makes a plain block.
+//! - `@replace OLD => NEW`: changes what later directives of the template give.
 //! - `@types MODULE…`: their constants and structures in Fortran.
 //! - `@bindings MODULE…`: `bind(C)` interfaces for their C functions.
 //!
@@ -52,21 +55,40 @@ fn fill(capi: &[Item], template: &Path, out: &Path, scratch: &Path) -> Result<()
     } else {
         format!("! {notice}\n")
     };
-    for line in fs::read_to_string(template)?.lines() {
+    let (lines, mut replacements) = (fs::read_to_string(template)?, Vec::new());
+    for line in lines.lines() {
         let Some((directive, modules)) = line.strip_prefix('@').and_then(|line| line.split_once(' ')) else {
             text.extend([line, "\n"]);
             continue;
         };
-        let bindings = bindings(capi, modules, directive == "c", scratch)?;
-        text += &match directive {
+        if directive == "replace" {
+            replacements.push(modules.split_once(" => ").ok_or("@replace needs =>")?);
+            continue;
+        }
+        let words: Vec<_> = modules.split(' ').collect();
+        let bindings =
+            bindings(capi, if directive == "generic" { words[1] } else { modules }, directive == "c", scratch)?;
+        let generated = match directive {
+            "generic" => fortran::generic(&bindings, words[0].trim_start_matches('-'), &choices(words[2]))?,
             "c" => c(&bindings)?,
             "interfaces" => fortran::interfaces(&bindings),
             "types" => fortran::types(&bindings),
             "bindings" => fortran::bindings(&bindings),
             _ => return Err(format!("unknown directive {directive}").into()),
         };
+        text += &replacements.iter().fold(generated, |text, (old, new)| text.replace(old, new));
     }
     Ok(fs::write(out, text)?)
+}
+
+/// The names that a pattern with `{a,b}` in it stands for.
+fn choices(pattern: &str) -> Vec<String> {
+    match pattern.split_once('{').and_then(|(head, rest)| Some((head, rest.split_once('}')?))) {
+        Some((head, (list, tail))) => {
+            list.split(',').flat_map(|choice| choices(&format!("{head}{choice}{tail}"))).collect()
+        }
+        None => vec![pattern.to_owned()],
+    }
 }
 
 /// What C can see of `items`. The spellings of a routine follow one another, and only the first keeps its comment.
@@ -98,7 +120,11 @@ fn collect(items: &[Item], for_c: bool, source: &mut String, names: &mut Vec<Str
                 (&item.vis, &item.ident)
             }
             Item::Const(item) => (&item.vis, &item.ident),
-            Item::Type(item) if item.ident.to_string().starts_with("spkl_") => (&item.vis, &item.ident),
+            Item::Type(item)
+                if item.attrs.iter().any(|attribute| attribute.path().is_ident("doc")) && item.ident != "MklInt" =>
+            {
+                (&item.vis, &item.ident)
+            }
             _ => continue,
         };
         if matches!(visibility, Visibility::Public(_)) {

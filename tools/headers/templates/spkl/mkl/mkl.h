@@ -7,6 +7,8 @@
 #include "mkl_cblas.h"
 #include "mkl_spblas.h"
 #include "mkl_sparse_handle.h"
+#include "mkl_pardiso.h"
+#include "mkl_dss.h"
 #include "mkl_service.h"
 
 #endif

@@ -3,7 +3,7 @@
 
 #include "mkl_types.h"
 
-@c service
+@c service direct::pivot
 
 #define mkl_set_num_threads MKL_Set_Num_Threads
 #define mkl_set_num_threads_local MKL_Set_Num_Threads_Local

@@ -1,0 +1,128 @@
+//! Matrix types and the `iparm` array, whose entries are numbered from 1 here.
+
+use super::Precision;
+use crate::direct::Kind;
+use crate::direct::analysis::Method;
+use crate::error::{Result, ensure, error};
+use crate::format::descriptor::Op;
+use crate::index::Index;
+
+/// The kind of a matrix type, and whether it is complex.
+pub(super) fn matrix_type(mtype: isize) -> Result<(Kind, bool)> {
+    Ok(match mtype {
+        1 | 11 => (Kind::General, false),
+        3 | 13 => (Kind::General, true),
+        2 | 4 => (Kind::Definite, mtype == 4),
+        -2 | -4 => (Kind::Hermitian, mtype == -4),
+        6 => (Kind::Symmetric, true),
+        _ => return Err(error!(InvalidArgument, "argument mtype is {mtype}, which is no matrix type")),
+    })
+}
+
+pub(super) struct Iparm<'a, I>(pub &'a mut [I]);
+
+impl<I: Index> Iparm<'_, I> {
+    pub fn get(&self, entry: usize) -> isize {
+        self.0[entry - 1].get()
+    }
+
+    /// A count too large for the integer type becomes the largest that fits.
+    pub fn set(&mut self, entry: usize, value: usize) {
+        self.0[entry - 1] = I::try_from(value).unwrap_or(I::cast(i32::MAX as usize));
+    }
+
+    /// Those of MKL 2025.3.
+    pub fn set_defaults(&mut self, mtype: isize) {
+        let special: &[_] = match mtype {
+            1 | 3 => &[(10, 13)],
+            11 | 13 => &[(10, 13), (11, 1), (13, 1)],
+            -2 | -4 | 6 => &[(10, 8), (21, 1)],
+            _ => &[],
+        };
+        self.0.fill(I::default());
+        for &(entry, value) in [(1, 1), (2, 2), (8, 2), (18, -1), (19, -1)].iter().chain(special) {
+            self.0[entry - 1] = I::cast_signed(value);
+        }
+    }
+
+    fn within(&self, entry: usize, allowed: std::ops::RangeInclusive<isize>) -> Result<isize> {
+        let (value, least, most) = (self.get(entry), allowed.start(), allowed.end());
+        ensure!(
+            allowed.contains(&value),
+            InvalidArgument,
+            "iparm({entry}) is {value}, but must be from {least} to {most}"
+        );
+        Ok(value)
+    }
+
+    pub fn precision(&self, complex: bool) -> Result<Precision> {
+        Ok(Precision { complex, single: self.within(28, 0..=1)? == 1 })
+    }
+
+    pub fn base(&self) -> usize {
+        usize::from(self.get(35) == 0)
+    }
+
+    /// Variable blocks, which a negative value asks for, are given as plain rows.
+    pub fn block_size(&self) -> usize {
+        self.get(37).max(1) as usize
+    }
+
+    pub fn method(&self) -> Method<'static> {
+        if self.get(2) % 10 == 0 { Method::MinimumDegree } else { Method::Best }
+    }
+
+    /// What `perm` is for.
+    pub fn permutation(&self) -> Result<Perm> {
+        ensure!(
+            self.get(43) == 0,
+            Unsupported,
+            "iparm(43) asks for the diagonal of the inverse, which is not implemented"
+        );
+        let (given, selected) = (self.within(5, 0..=2)?, self.within(31, 0..=3)?);
+        // A sparse complement's entry count comes back in iparm(36), and may still be there.
+        let schur = self.within(36, -2..=isize::MAX)?;
+        ensure!(
+            selected == 0 || (given == 0 && schur == 0),
+            InvalidArgument,
+            "iparm(31) cannot share perm with iparm(5) or iparm(36)"
+        );
+        Ok(match (schur, selected, given) {
+            (3.., _, _) => {
+                return Err(error!(InvalidArgument, "iparm(36) is {schur}, but must be from -2 to 2 for an analysis"));
+            }
+            (0, 1 | 2, _) => Perm::Selected,
+            (0, _, 1) => Perm::Given,
+            (0, _, 2) => Perm::Returned,
+            (0, ..) => Perm::Unused,
+            _ => Perm::Schur { sparse: schur < 0, factored: schur.abs() == 2 },
+        })
+    }
+
+    pub fn perturbation(&self, kind: Kind) -> f64 {
+        let default = if kind == Kind::Hermitian || kind == Kind::Symmetric { 8 } else { 13 };
+        10f64.powi(-(if self.get(10) > 0 { self.get(10).min(30) as i32 } else { default }))
+    }
+
+    pub fn operation(&self) -> Result<Op> {
+        Ok([Op::None, Op::ConjugateTranspose, Op::Transpose][self.within(12, 0..=2)? as usize])
+    }
+
+    pub fn tolerance(&self) -> Option<f64> {
+        (self.get(9) > 0).then(|| 10f64.powi(-(self.get(9).min(30) as i32)))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Perm {
+    Unused,
+    Given,
+    Returned,
+    /// It marks the rows of the right-hand sides that count.
+    Selected,
+    /// It marks the rows of a Schur complement.
+    Schur {
+        sparse: bool,
+        factored: bool,
+    },
+}

@@ -1,0 +1,337 @@
+//! Eliminating the fully summed columns of a front, with threshold pivoting (Duff and Reid, 1983).
+//!
+//! A pivot is taken only if it keeps L small. A column that has none is left at the end, to be delayed.
+//! The columns are halved until a window is narrow; within it each is brought up to date when it is tried.
+
+use super::sweep::combine;
+use super::update::{Packs, Update};
+use super::{Columns, Pivot, scaled_entry, size};
+use crate::direct::Kind;
+use crate::error::Result;
+use crate::kernel::simd::{Kernel, Variant, Vector};
+use crate::scalar::{Real, Scalar};
+use num_traits::Float;
+use std::ops::Range;
+
+/// The width of a window, and the most pivots that wait to be applied.
+const WINDOW: usize = 16;
+
+/// May replace the pivot at a position, and says whether it did.
+pub type Hook<'a, T> = &'a (dyn Fn(u32, &mut T) -> bool + Sync);
+
+/// Sizes refer to a matrix whose largest entries are near 1.
+#[derive(Clone, Copy)]
+pub struct Rules<'a, T: Scalar> {
+    pub kind: Kind,
+    /// No entry of L may exceed the inverse of this.
+    pub threshold: T::Real,
+    /// A pivot up to this size is counted as a sign of singularity.
+    pub tiny: T::Real,
+    /// A column up to this size is rounding error, and its pivot becomes `replacement`.
+    pub noise: T::Real,
+    pub replacement: T::Real,
+    pub hook: Option<Hook<'a, T>>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub tiny: usize,
+    /// The pivots that were replaced by a positive one, and by a negative one.
+    pub zeros: [usize; 2],
+    pub hooked: bool,
+    pub exchanges: usize,
+    /// The position of a pivot that is not positive, in a matrix said to be definite.
+    pub indefinite_at: Option<u32>,
+}
+
+pub struct Front<'a, T: Scalar> {
+    /// L and Uᵀ; the same twice for a symmetric matrix. Only the first has the diagonal.
+    pub sides: [Columns<T>; 2],
+    /// One for each fully summed column.
+    pub pivots: &'a mut [Pivot<T>],
+    /// The rows that a pivot is tested against.
+    pub tested: usize,
+    pub rules: &'a Rules<'a, T>,
+    pub tally: &'a mut Tally,
+    /// Two columns of work space.
+    pub work: [&'a mut [T]; 2],
+    pub packs: &'a mut Packs<T>,
+    pub threads: usize,
+}
+
+impl<T: Scalar> Front<'_, T> {
+    /// Returns how many columns were eliminated. The others follow them, up to date.
+    ///
+    /// # Safety
+    /// Each side has a column for each of `pivots`, and the work space has the height of the front.
+    pub unsafe fn eliminate(&mut self) -> Result<usize> {
+        let (all, mut before) = (self.pivots.len(), 0);
+        let mut done = unsafe { self.halves(0..all) }?;
+        // In a window that holds all that is left, every partner is within reach.
+        let mut wide = all <= WINDOW;
+        while done < all && (done > before || !wide) && self.tally.indefinite_at.is_none() {
+            (before, wide) = (done, true);
+            done = unsafe { self.window(done..all) }?;
+        }
+        Ok(done)
+    }
+
+    /// Takes what pivots it can from `columns`, which are up to date, and returns where those end.
+    unsafe fn halves(&mut self, columns: Range<usize>) -> Result<usize> {
+        let Range { start, end } = columns;
+        unsafe {
+            if columns.len() <= WINDOW || self.tally.indefinite_at.is_some() {
+                return self.window(columns);
+            }
+            let middle = start + (columns.len() / 2).next_multiple_of(8);
+            let done = self.halves(start..middle)?;
+            self.apply(start..done, middle..end)?;
+            let failed = middle - done;
+            (0..failed.min(end - middle)).for_each(|k| self.swap(done + k, end - 1 - k));
+            let all_done = self.halves(done..end - failed)?;
+            self.apply(done..all_done, end - failed..end).map(|()| all_done)
+        }
+    }
+
+    unsafe fn apply(&mut self, applied: Range<usize>, columns: Range<usize>) -> Result<()> {
+        (0..self.rules.kind.sides()).try_for_each(|side| {
+            let (left, right, conjugate) = (self.sides[side], self.sides[1 - side], self.rules.kind.conjugates());
+            let (columns, applied, pivots) = (columns.clone(), applied.clone(), &*self.pivots);
+            let update =
+                Update { target: left, shift: 0, columns, left, right, pivots, applied, conjugate, overwrite: false };
+            unsafe { update.run(self.packs, self.threads) }
+        })
+    }
+
+    /// As [`Self::halves`], trying each column once.
+    unsafe fn window(&mut self, columns: Range<usize>) -> Result<usize> {
+        let mut window =
+            Window { front: self, applied: columns.start, next: columns.start, untried: columns.end, end: columns.end };
+        while window.next < window.untried && window.front.tally.indefinite_at.is_none() {
+            unsafe {
+                Variant::current().run(&mut window);
+                window.front.apply(window.applied..window.next, window.next..window.end)?;
+            }
+            window.applied = window.next;
+        }
+        Ok(window.next)
+    }
+
+    /// The address of entry (i, j). In a symmetric front it may hold the mirror image.
+    #[inline(always)]
+    fn entry(&self, i: usize, j: usize) -> *mut T {
+        if i >= j { self.sides[0].at(i, j) } else { self.sides[1].at(j, i) }
+    }
+
+    /// Exchanges two rows and the same two columns. Both, and all between, are equally up to date.
+    #[inline(never)]
+    unsafe fn swap(&mut self, a: usize, b: usize) {
+        let (a, b, kind) = (a.min(b), a.max(b), self.rules.kind);
+        if a == b {
+            return;
+        }
+        self.pivots.swap(a, b);
+        let crossed = |p: *mut T, q: *mut T| unsafe {
+            (*p, *q) = ((*q).conj_if(kind.conjugates()), (*p).conj_if(kind.conjugates()))
+        };
+        unsafe {
+            for side in 0..kind.sides() {
+                let (own, other) = (self.sides[side], self.sides[1 - side]);
+                (0..a).for_each(|j| own.at(a, j).swap(own.at(b, j)));
+                (a + 1..b).for_each(|c| crossed(own.at(c, a), other.at(b, c)));
+                std::ptr::swap_nonoverlapping(own.at(b + 1, a), own.at(b + 1, b), own.height - b - 1);
+            }
+            self.entry(a, a).swap(self.entry(b, b));
+            crossed(self.entry(b, a), self.entry(a, b));
+        }
+    }
+
+    /// Exchanges two rows of an unsymmetric front.
+    #[inline(never)]
+    unsafe fn exchange_rows(&mut self, a: usize, b: usize) {
+        (0..self.sides[0].height).for_each(|j| unsafe { self.entry(a, j).swap(self.entry(b, j)) });
+        (self.pivots[a].slots[0], self.pivots[b].slots[0]) = (self.pivots[b].slots[0], self.pivots[a].slots[0]);
+        self.tally.exchanges += 1;
+    }
+}
+
+/// Pivots `applied..next` have not yet been applied to the columns `next..end`; those from `untried` have failed.
+struct Window<'a, 'b, T: Scalar> {
+    front: &'a mut Front<'b, T>,
+    applied: usize,
+    next: usize,
+    untried: usize,
+    end: usize,
+}
+
+impl<T: Scalar> Kernel<T> for &mut Window<'_, '_, T> {
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        while self.next < self.untried && self.next - self.applied < WINDOW {
+            let (k, kind) = (self.next, self.front.rules.kind);
+            unsafe {
+                self.load::<V>(0, k, 0);
+                let (diagonal, rest) = self.front.work[0][k..self.front.tested].split_first_mut().unwrap_unchecked();
+                // An unsymmetric front can do better cheaply, so it asks more of the diagonal.
+                let asked = if kind == Kind::General { T::Real::from_f64(0.1) } else { self.front.rules.threshold };
+                let bound = size(*diagonal) / asked;
+                let good = kind == Kind::Definite
+                    || (size(*diagonal) > self.front.rules.noise
+                        && rest.iter().fold(true, |all, &entry| all & (size(entry) <= bound)));
+                let taken = if good { 1 } else { self.search() };
+                if taken == 1 && !self.take_one::<V>() {
+                    return;
+                }
+                if taken == 0 {
+                    self.untried -= 1;
+                    self.front.swap(k, self.untried);
+                }
+                self.next += taken;
+            }
+        }
+    }
+}
+
+/// The largest of `entries` in `rows`, apart from those in `except`, and its row.
+#[inline]
+fn largest<T: Scalar>(entries: &[T], rows: Range<usize>, except: [usize; 2]) -> (T::Real, usize) {
+    rows.filter(|i| !except.contains(i)).fold((T::Real::ZERO, except[0]), |best, i| {
+        let here = size(entries[i]);
+        if here > best.0 || here.is_nan() { (here, i) } else { best }
+    })
+}
+
+impl<T: Scalar> Window<'_, '_, T> {
+    /// Puts column `j` of a side, up to date, from row `next` down, in a column of the work space.
+    #[inline(always)]
+    unsafe fn load<V: Vector<T>>(&mut self, side: usize, j: usize, into: usize) {
+        let Front { sides, pivots, rules, work, .. } = &mut *self.front;
+        let (own, conjugate, mut factors) = (sides[side], rules.kind.conjugates(), [T::ZERO; WINDOW + 1]);
+        let (factors, to) = (&mut factors[..self.next - self.applied], work[into].as_mut_ptr());
+        unsafe {
+            for (factor, k) in factors.iter_mut().zip(self.applied..) {
+                *factor = -scaled_entry(sides[1 - side], &pivots[k], k, j, conjugate);
+            }
+            if j > self.next {
+                (self.next..j).for_each(|i| *to.add(i) = (*own.at(j, i)).conj_if(conjugate));
+                combine::<T, V>(own, self.applied, factors, self.next..j, to, to);
+            }
+            combine::<T, V>(own, self.applied, factors, j..own.height, own.at(0, j), to);
+            if conjugate {
+                *to.add(j) = T::from_real((*to.add(j)).re());
+            }
+        }
+    }
+
+    /// Takes the first column of the work space as the pivot's. False if that shows a definite matrix not to be.
+    #[inline(always)]
+    unsafe fn take_one<V: Vector<T>>(&mut self) -> bool {
+        let (k, rules) = (self.next, self.front.rules);
+        let (mut pivot, slot) = (self.front.work[0][k], self.front.pivots[k].slots[1]);
+        let replaced = rules.hook.is_some_and(|hook| hook(slot, &mut pivot));
+        if replaced || !(size(pivot) > rules.tiny && (rules.kind != Kind::Definite || pivot.re() > T::Real::ZERO)) {
+            let least = if replaced { T::Real::ZERO } else { rules.noise };
+            if rules.kind == Kind::Definite && pivot.re().partial_cmp(&least).is_none_or(|order| order.is_le()) {
+                self.front.tally.indefinite_at = Some(slot);
+                return false;
+            }
+            self.front.tally.hooked |= replaced;
+            if size(pivot) <= least {
+                self.front.tally.zeros[usize::from(pivot.re() < T::Real::ZERO)] += 1;
+                pivot = T::from_real(if pivot.re() < T::Real::ZERO { -rules.replacement } else { rules.replacement });
+            }
+            self.front.tally.tiny += 1;
+        }
+        self.front.pivots[k].diagonal = pivot;
+        let inverse = T::ONE.divided(pivot);
+        for side in 0..rules.kind.sides() {
+            unsafe {
+                if side == 1 {
+                    self.load::<V>(1, k, 0);
+                }
+                let (from, to, mut i) = (self.front.work[0].as_ptr(), self.front.sides[side].at(0, k), k);
+                let height = self.front.sides[0].height;
+                while i + V::LEN <= height {
+                    V::load(from.add(i)).scale(inverse).store(to.wrapping_add(i));
+                    i += V::LEN;
+                }
+                if i < height {
+                    V::load_first(from.add(i), height - i).scale(inverse).store_first(to.wrapping_add(i), height - i);
+                }
+            }
+        }
+        true
+    }
+
+    /// Looks for a pivot when the diagonal entry will not do. Returns 1 with the pivot's column in the work
+    /// space, 2 having taken a 2 × 2 pivot, or 0.
+    #[inline(never)]
+    unsafe fn search(&mut self) -> usize {
+        let (k, tested, Rules { kind, threshold, noise, .. }) = (self.next, self.front.tested, *self.front.rules);
+        let (a, (within, t)) = (self.front.work[0][k], largest(self.front.work[0], k..self.end, [k; 2]));
+        let others = largest(self.front.work[0], k..tested, [k, t]).0;
+        let most = within.max(others);
+        if size(a).max(most) <= noise || (kind == Kind::General && size(a) >= within.max(threshold * most)) {
+            return 1;
+        }
+        if within <= noise {
+            return 0;
+        }
+        if kind == Kind::General {
+            if within < threshold * most {
+                return 0;
+            }
+            self.front.work[0].swap(k, t);
+            unsafe { self.front.exchange_rows(k, t) };
+            return 1;
+        }
+        unsafe { Variant::current().run(Partner(self, t)) };
+        let (b, below) = (self.front.work[1][t], self.front.work[0][t]);
+        let (above, beside) = (below.conj_if(kind.conjugates()), largest(self.front.work[1], k..tested, [k, t]).0);
+        let determinant = a * b - above * below;
+        let growth = (size(b) * others + within * beside).max(within * others + size(a) * beside);
+        // Without cancellation the determinant, and so the inverse, is accurate.
+        let sound = size(determinant) * T::Real::from_f64(4.0) >= size(a * b).max(within * within);
+        if sound && threshold * growth <= size(determinant) {
+            unsafe { self.take_two(t, [a, above, below, b], determinant) };
+            return 2;
+        }
+        if size(b) <= noise || size(b) < threshold * within.max(beside) {
+            return 0;
+        }
+        self.front.work.swap(0, 1);
+        self.front.work[0].swap(k, t);
+        unsafe { self.front.swap(k, t) };
+        1
+    }
+
+    /// Takes columns `next` and `t`, which are in the work space, with the pivot `[a, above; below, b]`.
+    #[inline(always)]
+    unsafe fn take_two(&mut self, t: usize, [a, above, below, b]: [T; 4], determinant: T) {
+        let (k, front) = (self.next, &mut *self.front);
+        unsafe { front.swap(k + 1, t) };
+        front.work.iter_mut().for_each(|column| column.swap(k + 1, t));
+        front.pivots[k] = Pivot { diagonal: a, coupling: above, partner: 1, ..front.pivots[k] };
+        front.pivots[k + 1] = Pivot { diagonal: b, coupling: below, partner: -1, ..front.pivots[k + 1] };
+        front.tally.tiny += usize::from(size(determinant) <= front.rules.tiny * size(a).max(size(b)).max(size(below)));
+        let ([a, above, below, b], l) = ([a, above, below, b].map(|entry| entry.divided(determinant)), front.sides[0]);
+        unsafe {
+            *l.at(k + 1, k) = T::ZERO;
+            let rest = |j: usize| std::slice::from_raw_parts_mut(l.at(k + 2, j), l.height - k - 2);
+            let given = front.work[0][k + 2..].iter().zip(&front.work[1][k + 2..]);
+            for ((first, second), (&x, &y)) in rest(k).iter_mut().zip(rest(k + 1)).zip(given) {
+                (*first, *second) = (x * b - y * below, y * a - x * above);
+            }
+        }
+    }
+}
+
+/// Loads a column as the second of the work space.
+struct Partner<'a, 'b, 'c, T: Scalar>(&'a mut Window<'b, 'c, T>, usize);
+
+impl<T: Scalar> Kernel<T> for Partner<'_, '_, '_, T> {
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        unsafe { self.0.load::<V>(0, self.1, 1) }
+    }
+}

@@ -1,0 +1,275 @@
+//! Approximate minimum degree (Amestoy, Davis and Duff, SIAM J. Matrix Anal. Appl. 17, 1996).
+//!
+//! An eliminated vertex becomes an *element*: the clique of its neighbours, kept as a list. The list of a
+//! *variable*, a vertex not yet eliminated, holds its elements and then the variables that are still adjacent.
+
+use super::graph::{Graph, NONE};
+use crate::error::Result;
+use crate::runtime::memory::{self, Grow};
+
+/// The order in which to eliminate the first `free` vertices. The others stay, and only add to degrees.
+pub fn minimum_degree(graph: &Graph, free: usize) -> Result<Vec<u32>> {
+    let mut state = Elimination::new(graph, free)?;
+    let mut order = memory::with_capacity(free)?;
+    // A nearly full row would be scanned at every step, and belongs at the end anyway.
+    let dense = |v: &u32| graph.neighbours(*v).len() > 16.max(10 * graph.len().isqrt());
+    for v in (0..free as u32).rev() {
+        if dense(&v) {
+            state.remaining -= std::mem::take(&mut state.nodes[v as usize].weight) as u32;
+        } else {
+            state.link(v);
+        }
+    }
+    while let Some(pivot) = state.least() {
+        state.eliminate(pivot)?;
+        order.extend(std::iter::successors(Some(pivot), |&v| {
+            Some(state.nodes[v as usize].follower).filter(|&v| v != NONE)
+        }));
+    }
+    order.extend((0..free as u32).filter(dense));
+    Ok(order)
+}
+
+#[derive(Clone, Copy)]
+struct Node {
+    start: usize,
+    /// Zero for an absorbed element. At or above `now`, it exceeds that by the element's weight outside the new one.
+    stamp: u64,
+    len: u32,
+    elements: u32,
+    /// Negated while the variable is in the new element; zero once it has gone.
+    weight: i32,
+    /// A bound on a variable's external degree, or the weight of an element.
+    degree: u32,
+    /// Links among variables of one degree. In the new element: the next with the same hash, and the hash.
+    next: u32,
+    previous: u32,
+    /// The chain of the variables that are eliminated with this one, and its end.
+    follower: u32,
+    last: u32,
+}
+
+struct Elimination {
+    nodes: Vec<Node>,
+    lists: Vec<u32>,
+    by_degree: Vec<u32>,
+    by_hash: Vec<u32>,
+    lowest: usize,
+    free: u32,
+    remaining: u32,
+    now: u64,
+}
+
+impl Elimination {
+    fn new(graph: &Graph, free: usize) -> Result<Self> {
+        let nodes = memory::collect((0..graph.len() as u32).map(|v| Node {
+            start: graph.edges.start[v as usize] as usize,
+            stamp: 1,
+            len: graph.neighbours(v).len() as u32,
+            elements: 0,
+            weight: graph.weight[v as usize] as i32,
+            degree: graph.neighbours(v).iter().map(|&u| graph.weight[u as usize]).sum(),
+            next: NONE,
+            previous: NONE,
+            follower: NONE,
+            last: v,
+        }))?;
+        let (mut lists, remaining) =
+            (memory::with_capacity(2 * graph.edges.items.len() + graph.len())?, graph.total_weight());
+        lists.extend_from_slice(&graph.edges.items);
+        let (by_degree, by_hash) = (
+            memory::filled(remaining as usize + 1, NONE)?,
+            memory::filled(free.next_power_of_two().min(1 << 14), NONE)?,
+        );
+        Ok(Self { nodes, lists, by_degree, by_hash, lowest: 0, free: free as u32, remaining, now: 2 })
+    }
+
+    #[inline(always)]
+    fn node(&mut self, v: u32) -> &mut Node {
+        &mut self.nodes[v as usize]
+    }
+
+    #[inline(always)]
+    fn link(&mut self, v: u32) {
+        let degree = self.node(v).degree as usize;
+        let next = std::mem::replace(&mut self.by_degree[degree], v);
+        (self.node(v).next, self.node(v).previous, self.lowest) = (next, NONE, self.lowest.min(degree));
+        if next != NONE {
+            self.node(next).previous = v;
+        }
+    }
+
+    #[inline(always)]
+    fn unlink(&mut self, v: u32) {
+        let Node { next, previous, degree, .. } = *self.node(v);
+        if next != NONE {
+            self.node(next).previous = previous;
+        }
+        if previous == NONE { self.by_degree[degree as usize] = next } else { self.node(previous).next = next }
+    }
+
+    fn least(&mut self) -> Option<u32> {
+        self.lowest += self.by_degree[self.lowest..].iter().position(|&v| v != NONE)?;
+        Some(self.by_degree[self.lowest]).inspect(|&v| self.unlink(v))
+    }
+
+    /// Makes `v` go with `leader`.
+    fn attach(&mut self, leader: u32, v: u32) {
+        let (end, last) = (self.node(leader).last, self.node(v).last);
+        (self.node(end).follower, self.node(leader).last, self.node(v).weight) = (v, last, 0);
+    }
+
+    fn eliminate(&mut self, pivot: u32) -> Result<()> {
+        self.remaining -= std::mem::take(&mut self.node(pivot).weight) as u32;
+        let start = self.lists.len();
+        let mut weight = self.form_element(pivot)?;
+        self.weigh_elements(start);
+        for at in start..self.lists.len() {
+            let v = self.lists[at];
+            if !self.prune(v, pivot) {
+                let gone = self.node(v).weight.unsigned_abs();
+                (weight, self.remaining) = (weight - gone, self.remaining - gone);
+                self.attach(pivot, v);
+            }
+        }
+        self.now += self.by_degree.len() as u64;
+        self.merge_twins(start);
+        let mut end = start;
+        for at in start..self.lists.len() {
+            let (v, remaining) = (self.lists[at], self.remaining);
+            let node = self.node(v);
+            if node.weight != 0 {
+                node.weight = -node.weight;
+                node.degree = (node.degree + weight).min(remaining) - node.weight as u32;
+                if v < self.free {
+                    self.link(v);
+                }
+                self.lists[end] = v;
+                end += 1;
+            }
+        }
+        self.lists.truncate(end);
+        let node = self.node(pivot);
+        (node.start, node.len, node.degree, node.stamp) = (start, (end - start) as u32, weight, 1);
+        Ok(())
+    }
+
+    /// Appends the union of the pivot's elements and variables to the lists, and returns its weight.
+    fn form_element(&mut self, pivot: u32) -> Result<u32> {
+        let (Node { start, len, elements, .. }, mut weight) = (*self.node(pivot), 0);
+        for k in 0..=elements as usize {
+            let span = if k == elements as usize {
+                start + k..start + len as usize
+            } else {
+                let element = self.node(self.lists[start + k]);
+                if std::mem::take(&mut element.stamp) == 0 {
+                    continue;
+                }
+                element.start..element.start + element.len as usize
+            };
+            self.lists.try_grow(span.len())?;
+            for at in span {
+                let v = self.lists[at];
+                let node = self.node(v);
+                if node.weight > 0 {
+                    (weight, node.weight) = (weight + node.weight as u32, -node.weight);
+                    self.lists.push(v);
+                    if v < self.free {
+                        self.unlink(v);
+                    }
+                }
+            }
+        }
+        Ok(weight)
+    }
+
+    /// Stamps each element that meets the new one with its weight outside it.
+    fn weigh_elements(&mut self, new: usize) {
+        for &v in &self.lists[new..] {
+            let Node { start, elements, weight, .. } = self.nodes[v as usize];
+            for &element in &self.lists[start..][..elements as usize] {
+                let element = &mut self.nodes[element as usize];
+                if element.stamp != 0 {
+                    let before =
+                        if element.stamp >= self.now { element.stamp } else { self.now + u64::from(element.degree) };
+                    element.stamp = before - u64::from(weight.unsigned_abs());
+                }
+            }
+        }
+    }
+
+    /// Drops from the list of `v` what the new element covers, and bounds its degree outside that element.
+    /// False if nothing is left, so that `v` can go with the pivot.
+    #[inline(always)]
+    fn prune(&mut self, v: u32, pivot: u32) -> bool {
+        let Node { start, len, elements, .. } = *self.node(v);
+        let list = &mut self.lists[start..][..len as usize];
+        let (mut kept, mut degree, mut hash) = (0, 0, 0u32);
+        for at in 0..elements as usize {
+            let stamp = &mut self.nodes[list[at] as usize].stamp;
+            if *stamp > self.now {
+                (degree, hash, list[kept]) = (degree + *stamp - self.now, hash.wrapping_add(list[at]), list[at]);
+                kept += 1;
+            } else {
+                *stamp = 0;
+            }
+        }
+        let kept_elements = kept;
+        for at in elements as usize..list.len() {
+            let weight = self.nodes[list[at] as usize].weight;
+            if weight > 0 {
+                (degree, hash, list[kept]) = (degree + weight as u64, hash.wrapping_add(list[at]), list[at]);
+                kept += 1;
+            }
+        }
+        if kept == 0 && v < self.free {
+            return false;
+        }
+        // There is room: the list has lost the pivot, or an element of the pivot.
+        list[kept] = list[kept_elements];
+        list[kept_elements] = list[0];
+        list[0] = pivot;
+        let node = &mut self.nodes[v as usize];
+        (node.len, node.elements) = (kept as u32 + 1, kept_elements as u32 + 1);
+        node.degree = degree.min(node.degree.into()) as u32;
+        if v < self.free {
+            node.previous = hash & (self.by_hash.len() as u32 - 1);
+            node.next = std::mem::replace(&mut self.by_hash[node.previous as usize], v);
+        }
+        true
+    }
+
+    /// Merges the variables of the new element whose lists are now the same.
+    fn merge_twins(&mut self, new: usize) {
+        for at in new..self.lists.len() {
+            let v = self.lists[at];
+            if v >= self.free || self.node(v).weight == 0 {
+                continue;
+            }
+            let mut leader = std::mem::replace(&mut self.by_hash[self.nodes[v as usize].previous as usize], NONE);
+            while leader != NONE && self.node(leader).next != NONE {
+                let Node { start, len, elements, next, .. } = *self.node(leader);
+                self.lists[start + 1..start + len as usize]
+                    .iter()
+                    .for_each(|&u| self.nodes[u as usize].stamp = self.now);
+                let (mut before, mut other) = (leader, next);
+                while other != NONE {
+                    let node = *self.node(other);
+                    let mut list = self.lists[node.start + 1..node.start + node.len as usize].iter();
+                    if (node.len, node.elements) == (len, elements)
+                        && list.all(|&u| self.nodes[u as usize].stamp == self.now)
+                    {
+                        self.node(leader).weight += node.weight;
+                        self.attach(leader, other);
+                        self.node(before).next = node.next;
+                    } else {
+                        before = other;
+                    }
+                    other = node.next;
+                }
+                self.now += 1;
+                leader = self.node(leader).next;
+            }
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Orders of elimination that keep the factors sparse.
+
+pub mod dissection;
+pub mod etree;
+pub mod graph;
+mod minimum_degree;
+mod separator;
+
+use crate::error::Result;
+use crate::runtime::settings::log;
+use etree::EliminationTree;
+use graph::{Graph, Levels};
+
+/// Dissection pays once minimum degree leaves this many operations for each edge and vertex.
+const WORTH_DISSECTING: f64 = 3000.0;
+
+/// The tree of a good order. Unless `may_dissect`, it is that of minimum degree.
+pub fn choose(graph: &Graph, may_dissect: bool) -> Result<EliminationTree> {
+    let dissected = || EliminationTree::new(graph, dissection::dissect(graph)?);
+    if may_dissect && is_large_mesh(graph)? {
+        log!("order: nested dissection, for a large mesh");
+        return dissected();
+    }
+    let first = EliminationTree::new(graph, minimum_degree::minimum_degree(graph, graph.len())?)?;
+    let operations = first.operations(graph);
+    if !may_dissect || operations <= WORTH_DISSECTING * (graph.edges.items.len() + graph.len()) as f64 {
+        log!("order: minimum degree, {operations:.2e} operations");
+        return Ok(first);
+    }
+    let second = dissected()?;
+    log!(
+        "order: the better of minimum degree, {operations:.2e} operations, and nested dissection, {:.2e}",
+        second.operations(graph)
+    );
+    Ok(if second.operations(graph) < operations { second } else { first })
+}
+
+/// Whether the graph has even degrees and the diameter of a mesh of two or three dimensions.
+/// Dissection wins on those, and trying minimum degree first would only cost time.
+fn is_large_mesh(graph: &Graph) -> Result<bool> {
+    let n = graph.len();
+    let most = (0..n).map(|v| graph.edges.span(v).len()).max().unwrap_or(0);
+    if graph.total_weight() < 20_000 || most * n > 5 * graph.edges.items.len() {
+        return Ok(false);
+    }
+    let levels = Levels::new(graph, [n as u32 / 2].into_iter())?.0;
+    let (depth, reached) = (levels.len() as f64, levels.items.len() as f64);
+    Ok(reached > 0.5 * n as f64 && (0.4 * reached.cbrt()..6.0 * reached.sqrt()).contains(&depth))
+}
