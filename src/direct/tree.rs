@@ -1,11 +1,15 @@
 //! The assembly tree: which unknowns are eliminated together in a front, and which rows each front has.
 
-use super::order::dissection::tune;
 use super::order::etree::{EliminationTree, postorder};
 use super::order::graph::{Graph, Lists, NONE, inverse};
 use crate::error::{Result, ensure};
 use crate::runtime::memory;
 use std::ops::Range;
+
+/// What a front, and an entry that it passes on, cost in stored entries. Halving both makes factoring
+/// meshes a tenth slower; doubling them only adds memory.
+const FRONT_COST: f64 = 14.0;
+const PASSING_COST: f64 = 0.07;
 
 /// Fronts are numbered in postorder, and unknowns by their *position*: front after front.
 pub struct Tree {
@@ -110,7 +114,6 @@ fn fronts(graph: &Graph, etree: &EliminationTree, schur: usize) -> Result<(Vec<u
     let mut width = memory::collect(etree.order.iter().map(|&v| graph.weight[v as usize]))?;
     let mut merged = memory::zeroed::<bool>(inner)?;
     let children = Lists::by_key(etree.order.len(), &etree.parent)?;
-    let (c0, gamma, beta) = (tune(c"C0", 30.), tune(c"GAMMA", 0.1), tune(c"BETA", 200.));
     for up in 0..inner {
         // The child with the most rows goes first: it may fit with no zeros at all.
         let (all, below) =
@@ -119,7 +122,8 @@ fn fronts(graph: &Graph, etree: &EliminationTree, schur: usize) -> Result<(Vec<u
         for child in tallest.into_iter().chain(all.filter(|&child| Some(child) != tallest)) {
             let height = f64::from(width[up]) + below(up);
             let zeros = f64::from(width[child]) * (height - below(child));
-            if zeros * (1.0 + height / beta) <= c0 + gamma * below(child) * below(child) / 2.0 {
+            // A zero in a tall front also takes many operations.
+            if zeros * (1.0 + height / 300.0) <= FRONT_COST + PASSING_COST * below(child) * below(child) / 2.0 {
                 (merged[child], width[up]) = (true, width[up] + width[child]);
             }
         }

@@ -137,7 +137,9 @@ impl<T: Scalar> Kernel<T> for Sweep<T> {
                 1 => self.forward::<V>(),
                 block if block == V::LEN => self.block::<V, 1, 6>(),
                 block if block == 2 * V::LEN => self.block::<V, 2, 4>(),
-                _ => self.block::<V, 4, 3>(),
+                // Wider vectors come with twice the registers.
+                _ if const { V::LEN * size_of::<T>() == 64 } => self.block::<V, 4, 4>(),
+                _ => self.block::<V, 4, 2>(),
             }
         }
     }

@@ -192,7 +192,6 @@ impl<T: Scalar> Tile<'_, T> {
     }
 
     /// One register tile of `N` vectors, with its corner at (i, j). Returns `N`.
-    /// The parts of a complex column are summed as two real columns, and joined at the end.
     #[inline(always)]
     unsafe fn multiply<V: Vector<T>, const N: usize>(
         &self,
@@ -203,10 +202,7 @@ impl<T: Scalar> Tile<'_, T> {
         overwrite: bool,
     ) -> usize {
         let (&Update { target, shift, .. }, group) = (self.update, const { group::<T, V>() });
-        let (reals, corner) = (
-            if T::IS_COMPLEX { 2 * group } else { group },
-            target.at(0, j - shift).wrapping_add(i).wrapping_sub(shift),
-        );
+        let corner = target.at(0, j - shift).wrapping_add(i).wrapping_sub(shift);
         let column = |c: usize| corner.wrapping_add(c * target.step(j - shift)).wrapping_sub(c * c.wrapping_sub(1) / 2);
         unsafe {
             if depth >= 16 {
@@ -216,45 +212,20 @@ impl<T: Scalar> Tile<'_, T> {
                     }
                 }
             }
-            let (mut sums, right) = ([[V::zero(); N]; 8], right.cast::<T::Real>());
-            for k in 0..depth {
-                let mut a = [V::zero(); N];
-                for v in 0..N {
-                    a[v] = V::load(left.add((v * depth + k) * V::LEN));
-                }
-                for c in 0..reals {
-                    let b = V::splat_real(*right.add(k * reals + c));
-                    for v in 0..N {
-                        sums[c][v] = a[v].mul_add(b, sums[c][v]);
-                    }
-                }
-            }
-            if T::IS_COMPLEX {
-                let signs = V::splat(T::from_parts(-T::Real::ONE, T::Real::ONE));
-                for c in 0..group {
-                    for v in 0..N {
-                        sums[c][v] = sums[2 * c + 1][v].swap_parts().mul_add(signs, sums[2 * c][v]);
-                    }
-                }
-            }
+            let mut sums = std::mem::MaybeUninit::<[[V; N]; 8]>::uninit();
+            let sums = sums.as_mut_ptr().cast::<T>();
+            V::apart(Registers::<T, N> { left, right, depth, sums });
+            let spilled = |c: usize| sums.add(c * N * V::LEN);
             if i + 1 >= j + group && i + N * V::LEN <= self.rows.end && j + group <= self.columns.end {
                 for c in 0..group {
                     for v in 0..N {
-                        let to = column(c).wrapping_add(v * V::LEN);
-                        (if overwrite { sums[c][v] } else { sums[c][v].add(V::load(to)) }).store(to);
+                        let (sum, to) = (V::load(spilled(c).add(v * V::LEN)), column(c).wrapping_add(v * V::LEN));
+                        (if overwrite { sum } else { sum.add(V::load(to)) }).store(to);
                     }
                 }
                 return N;
             }
             // The tile crosses the diagonal or an edge. Volatile stores keep slow masked ones out of the loop.
-            let mut spilled = std::mem::MaybeUninit::<[[V; TALL]; 8]>::uninit();
-            let spilled = spilled.as_mut_ptr().cast::<T>();
-            let spilled = |c: usize| spilled.add(c * TALL * V::LEN);
-            for c in 0..group {
-                for v in 0..N {
-                    sums[c][v].store(spilled(c).add(v * V::LEN));
-                }
-            }
             let end = (self.rows.end - i).min(N * V::LEN);
             for c in 0..group.min(self.columns.end - j) {
                 let (first, from, to) = ((j + c).saturating_sub(i), spilled(c), column(c));
@@ -274,5 +245,50 @@ impl<T: Scalar> Tile<'_, T> {
             }
         }
         N
+    }
+}
+
+/// The product of `N` packed vectors of rows and a packed group of columns, stored in `sums` by columns.
+/// It is a function of its own because the sums stay in registers only if nothing else competes for them.
+struct Registers<T, const N: usize> {
+    left: *const T,
+    right: *const T,
+    depth: usize,
+    sums: *mut T,
+}
+
+impl<T: Scalar, const N: usize> Kernel<T> for Registers<T, N> {
+    /// The parts of a complex column are summed as two real columns, and joined at the end.
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let group = const { group::<T, V>() };
+        let (reals, stride) = (if T::IS_COMPLEX { 2 * group } else { group }, self.depth * V::LEN);
+        unsafe {
+            let (mut sums, mut left, mut right) = ([[V::zero(); N]; 8], self.left, self.right.cast::<T::Real>());
+            let end = left.add(stride);
+            loop {
+                let mut a = [V::zero(); N];
+                for (v, a) in a.iter_mut().enumerate() {
+                    *a = V::load(left.add(v * stride));
+                }
+                for (c, sums) in sums.iter_mut().enumerate().take(reals) {
+                    let b = V::splat_real(*right.add(c));
+                    for v in 0..N {
+                        sums[v] = a[v].mul_add(b, sums[v]);
+                    }
+                }
+                (left, right) = (left.add(V::LEN), right.add(reals));
+                if left == end {
+                    break;
+                }
+            }
+            let signs = V::splat(T::from_parts(-T::Real::ONE, T::Real::ONE));
+            for c in 0..group {
+                for v in 0..N {
+                    let sum = if T::IS_COMPLEX { sums[2 * c + 1][v].swap_parts().mul_add(signs, sums[2 * c][v]) } else { sums[c][v] };
+                    sum.store(self.sums.add((c * N + v) * V::LEN));
+                }
+            }
+        }
     }
 }

@@ -9,13 +9,11 @@ use crate::runtime::shared::SharedSlice;
 use crate::runtime::{pool, threads};
 use std::sync::Mutex;
 
-pub fn tune(name: &std::ffi::CStr, default: f64) -> f64 {
-    crate::runtime::settings::variable(name, |v| v.parse().ok()).unwrap_or(default)
-}
-/// A piece of up to this weight is left to minimum degree.
-static LEAF: std::sync::LazyLock<u32> = std::sync::LazyLock::new(|| tune(c"LEAF", 200.) as u32);
+/// A piece of up to this weight is left to minimum degree. From 80 to 400, the factors of meshes grow by 1%.
+const LEAF: u32 = 320;
 /// After so many wins in a row, the levels of a search are trusted without a multilevel rival.
-static WINS: std::sync::LazyLock<u8> = std::sync::LazyLock::new(|| tune(c"WINS", 2.) as u8);
+/// On grids that halves the time and costs 1% in operations.
+const WINS: u8 = 2;
 
 /// The vertices in the order of elimination. It does not depend on the number of threads.
 pub fn dissect(graph: &Graph) -> Result<Vec<u32>> {
@@ -23,7 +21,7 @@ pub fn dissect(graph: &Graph) -> Result<Vec<u32>> {
     let mut order = memory::zeroed(n)?;
     let whole = Whole { graph, order: SharedSlice::new(&mut order), maps: Mutex::new(Vec::new()) };
     let first =
-        Piece { graph: None, names: memory::collect(0..n as u32)?, faces: memory::zeroed(n)?, offset: 0, wins: 0 };
+        Piece { graph: None, names: memory::collect(0..n as u32)?, offset: 0, wins: 0 };
     let mut round = memory::collect([Mutex::new(Some(first))])?;
     while !round.is_empty() {
         // Large pieces go back to be shared out again; a thread finishes small ones by itself.
@@ -60,8 +58,6 @@ struct Piece {
     graph: Option<Graph>,
     /// Its vertices in the whole graph.
     names: Vec<u32>,
-    /// Bit `k` is set for the vertices next to the separator of `k + 1` cuts ago.
-    faces: Vec<u8>,
     /// Its first place in the order.
     offset: usize,
     wins: u8,
@@ -83,20 +79,17 @@ impl Whole<'_> {
         };
         let sides =
             Lists::from_pairs(3, |sorter| (0..).zip(&cut.side).for_each(|(v, &side)| sorter.put(side.into(), v)))?;
-        piece.faces.iter_mut().for_each(|faces| *faces <<= 1);
         for (place, &v) in places[sides.start[2] as usize..].iter_mut().zip(sides.of(BETWEEN.into())) {
             *place = piece.names[v as usize];
-            graph.neighbours(v).iter().for_each(|&u| piece.faces[u as usize] |= 1);
         }
         let mut renamed = memory::filled(graph.len(), NONE)?;
         (0..2).for_each(|side| (0..).zip(sides.of(side)).for_each(|(new, &v)| renamed[v as usize] = new));
         let part = |side: usize| -> Result<Piece> {
             let vertices = sides.of(side);
-            let divisible = cut.weight[side] > *LEAF && vertices.len() > 16;
+            let divisible = cut.weight[side] > LEAF && vertices.len() > 16;
             Ok(Piece {
                 graph: divisible.then(|| graph.induced(vertices, |v| renamed[v as usize])).transpose()?,
                 names: memory::collect(vertices.iter().map(|&v| piece.names[v as usize]))?,
-                faces: memory::collect(vertices.iter().map(|&v| piece.faces[v as usize]))?,
                 offset: piece.offset + sides.start[side] as usize,
                 wins: piece.wins,
             })
@@ -137,34 +130,25 @@ impl Piece {
         if first.0.items.len() < graph.len() {
             return Separator::new(graph, by_components(graph)?);
         }
-        if self.wins >= *WINS {
-            return self.by_levels(graph, first);
+        if self.wins >= WINS {
+            return by_levels(graph, first);
         }
-        let tries = if graph.len() > 4000 { tune(c"TRIES", 4.) as usize } else { 1 };
+        let tries = if graph.len() > 4000 { 3 } else { 1 };
         let (levels, multilevel) = pool::join(
             graph.len() > 2000,
-            || self.by_levels(graph, first),
+            || by_levels(graph, first),
             || Separator::multilevel(graph, tries, &mut Random(self.offset as u64)),
         );
         let (levels, multilevel) = (levels?, multilevel?);
         self.wins = if levels.cost() <= 1.02 * multilevel.cost() { self.wins + 1 } else { 0 };
         Ok(if levels.cost() <= multilevel.cost() { levels } else { multilevel })
     }
+}
 
-    /// In a mesh, the levels of a search from a far corner, or from an earlier cut, are nearly flat.
-    fn by_levels(&self, graph: &Graph, first: Levels) -> Result<Separator> {
-        let mut best = (best_level(graph, &first).1, first);
-        let mask = tune(c"FACES", 15.) as u32;
-        for candidate in (0..5).filter(|c| mask >> c & 1 != 0) {
-            let face = (0..).zip(&self.faces).filter(|(_, faces)| **faces >> candidate & 1 != 0).map(|(v, _)| v);
-            let levels = if candidate == 0 { best.1.reversed(graph)? } else { Levels::new(graph, face)? };
-            let cost = best_level(graph, &levels).1;
-            if cost < best.0 {
-                best = (cost, levels);
-            }
-        }
-        Separator::from_levels(graph, &best.1)
-    }
+/// In a grid, the levels of a search from a far corner are nearly flat.
+fn by_levels(graph: &Graph, first: Levels) -> Result<Separator> {
+    let second = first.reversed(graph)?;
+    Separator::from_levels(graph, if best_level(graph, &second).1 < best_level(graph, &first).1 { &second } else { &first })
 }
 
 /// Puts each connected part on the side that has fewer vertices so far.

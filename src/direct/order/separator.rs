@@ -22,7 +22,7 @@ pub struct Separator {
 fn cost([a, b, between]: [u32; 3]) -> f64 {
     let (a, b, between) = (f64::from(a), f64::from(b), f64::from(between));
     let lighter = (a.min(b) + 1e-3) / (a + b + between);
-    between / (lighter * (a.max(b) + 1e-3)) * (0.25 / lighter).max(1.0)
+    (between + 0.5) / (lighter * (a.max(b) + 1e-3)) * (0.25 / lighter).max(1.0)
 }
 
 /// The level that cuts best, and the cost of that cut.

@@ -1,6 +1,6 @@
 //! The plain twin of the vector types: an array that the compiler maps to what the target has.
 
-use super::{Offset, Vector};
+use super::{Kernel, Offset, Vector};
 use crate::scalar::Scalar;
 
 /// `BYTES` bytes of scalars. The lanes past `LEN` stay zero and are optimized away.
@@ -24,6 +24,11 @@ impl<T: Scalar, const BYTES: usize> Vector<T> for Array<T, BYTES> {
     const LEN: usize = BYTES / size_of::<T>();
     const FUSED: bool = cfg!(any(target_arch = "aarch64", target_feature = "fma"));
     const MASKED: bool = BYTES == 64;
+
+    #[inline(never)]
+    unsafe fn apart<K: Kernel<T>>(kernel: K) {
+        unsafe { kernel.run::<Self>() }
+    }
 
     #[inline(always)]
     unsafe fn splat(value: T) -> Self {

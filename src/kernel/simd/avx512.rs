@@ -77,6 +77,12 @@ impl<T: Scalar> Vector<T> for Avx512<T> {
     const MASKED: bool = size_of::<T>() < 16;
 
     #[inline(always)]
+    unsafe fn apart<K: Kernel<T>>(kernel: K) {
+        // `inline(never)` has no effect on a function with target features.
+        unsafe { std::hint::black_box(run::<T, K> as unsafe fn(K))(kernel) }
+    }
+
+    #[inline(always)]
     unsafe fn splat(value: T) -> Self {
         let bits = unsafe {
             match const { size_of::<T>() } {
@@ -86,6 +92,11 @@ impl<T: Scalar> Vector<T> for Avx512<T> {
             }
         };
         Self(bits, PhantomData)
+    }
+
+    #[inline(always)]
+    unsafe fn splat_real(value: T::Real) -> Self {
+        Self(unsafe { Avx512::<T::Real>::splat(value) }.0, PhantomData)
     }
 
     #[inline(always)]

@@ -45,6 +45,8 @@ pub trait Vector<T: Scalar>: Copy {
     /// Whether a gather of some lanes costs no more than a whole one.
     const MASKED: bool = false;
 
+    /// Runs `kernel` on this type, in a function of its own.
+    unsafe fn apart<K: Kernel<T>>(kernel: K);
     unsafe fn splat(value: T) -> Self;
     unsafe fn load(from: *const T) -> Self;
     /// The first `count` lanes, `count <= LEN`; the rest are zero and are not read.
@@ -248,14 +250,10 @@ impl Variant {
     /// Whatever the kernel requires of its data.
     #[inline]
     pub unsafe fn run<T: Scalar, K: Kernel<T>>(self, kernel: K) {
-        #[inline(never)]
-        unsafe fn on_arrays<T: Scalar, K: Kernel<T>, const BYTES: usize>(kernel: K) {
-            unsafe { kernel.run::<Array<T, BYTES>>() }
-        }
         // SAFETY: an `Isa` holds the proof that the CPU has its instructions.
         unsafe {
             match self {
-                Self::Native(Isa::Plain) => on_arrays::<T, K, 16>(kernel),
+                Self::Native(Isa::Plain) => Array::<T, 16>::apart(kernel),
                 #[cfg(target_arch = "x86_64")]
                 Self::Native(Isa::Avx2(_)) => avx2::run(kernel),
                 #[cfg(target_arch = "x86_64")]
@@ -268,9 +266,9 @@ impl Variant {
                 }
                 #[cfg(test)]
                 Self::Arrays(bytes) => match (K::WIDE, bytes) {
-                    (true, 32) => on_arrays::<T, K, 32>(kernel),
-                    (true, _) => on_arrays::<T, K, 64>(kernel),
-                    (false, _) => on_arrays::<T, K, 16>(kernel),
+                    (true, 32) => Array::<T, 32>::apart(kernel),
+                    (true, _) => Array::<T, 64>::apart(kernel),
+                    (false, _) => Array::<T, 16>::apart(kernel),
                 },
             }
         }

@@ -86,6 +86,5 @@ int main(int argc, char **argv) {
     right_hand_sides(MANY);
     printf("%s-solve%d %g 0\n", what, MANY, best(33, MANY));
     check(MANY - 1);
-    if (getenv("STATS")) printf("%s-entries %g 0\n%s-gflop %g 0\n%s-steps %d 0\n", what, 1e-6 * iparm[17], what, 1e-3*iparm[18], what, iparm[6]);
     return 0;
 }
