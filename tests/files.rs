@@ -213,6 +213,7 @@ fn the_command_reports_through_its_exit_status() {
         ("show", "rowIndex = (1 3 6 8)"),
         ("info", "entries:           7"),
         ("check", ": valid"),
+        ("solve", "backward error:"),
         ("spy", "3 x 3, 7 entries"),
     ] {
         assert!(String::from_utf8_lossy(&spkl(&[command.as_ref(), &out]).stdout).contains(text), "{command}");

@@ -36,7 +36,7 @@ module mkl_dss
       integer, parameter :: MKL_DSS_SYMMETRIC_STRUCTURE = 536871040
       integer, parameter :: MKL_DSS_NON_SYMMETRIC = 536871104
       integer, parameter :: MKL_DSS_SYMMETRIC_COMPLEX = 536871168
-      integer, parameter :: MKL_DSS_SYMMETRIC_STRUCTURE_COMPLEX =    &
+      integer, parameter :: MKL_DSS_SYMMETRIC_STRUCTURE_COMPLEX =       &
      & 536871232
       integer, parameter :: MKL_DSS_NON_SYMMETRIC_COMPLEX = 536871296
       integer, parameter :: MKL_DSS_AUTO_ORDER = 268435520
@@ -47,7 +47,7 @@ module mkl_dss
       integer, parameter :: MKL_DSS_METIS_OPENMP_ORDER = 268435840
       integer, parameter :: MKL_DSS_POSITIVE_DEFINITE = 134217792
       integer, parameter :: MKL_DSS_INDEFINITE = 134217856
-      integer, parameter :: MKL_DSS_HERMITIAN_POSITIVE_DEFINITE =    &
+      integer, parameter :: MKL_DSS_HERMITIAN_POSITIVE_DEFINITE =       &
      & 134217920
       integer, parameter :: MKL_DSS_HERMITIAN_INDEFINITE = 134217984
       integer, parameter :: MKL_DSS_SUCCESS = 0

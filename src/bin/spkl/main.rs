@@ -4,6 +4,7 @@ mod convert;
 mod info;
 mod load;
 mod show;
+mod solve;
 mod spy;
 
 use clap::{Parser, Subcommand};
@@ -15,7 +16,7 @@ use std::process::ExitCode;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// Looks at and converts Matrix Market, Harwell-Boeing and Rutherford-Boeing files.
+/// Looks at, converts and solves the matrices in Matrix Market, Harwell-Boeing and Rutherford-Boeing files.
 ///
 /// A file may be gzipped or a collection's .tar.gz; - is standard input.
 #[derive(Parser)]
@@ -40,6 +41,8 @@ enum Command {
     Convert(convert::Arguments),
     /// The arrays of a storage format
     Show(show::Arguments),
+    /// Solve A x = b, and report the backward error, the memory and the times
+    Solve(solve::Arguments),
     /// The pattern, in the terminal or as a PNG
     Spy(spy::Arguments),
 }
@@ -50,9 +53,14 @@ impl Command {
         | Self::Check { file: path }
         | Self::Convert(convert::Arguments { input: path, .. })
         | Self::Show(show::Arguments { file: path, .. })
+        | Self::Solve(solve::Arguments { file: path, .. })
         | Self::Spy(spy::Arguments { file: path, .. })) = self;
         // A stream can be read only once, so its field is not known beforehand; complex numbers hold any.
-        if path.is_file() && path.as_os_str() != "-" && spkl::io::read_header(path)?.field != Field::Complex {
+        let is_real = |path: &PathBuf| -> Result<bool> {
+            Ok(path.is_file() && path.as_os_str() != "-" && spkl::io::read_header(path)?.field != Field::Complex)
+        };
+        let rhs = if let Self::Solve(arguments) = self { arguments.rhs.as_ref() } else { None };
+        if is_real(path)? && rhs.map_or(Ok(true), is_real)? {
             self.run_on(load::read::<f64>(path)?, path, out)
         } else {
             self.run_on(load::read::<Complex64>(path)?, path, out)
@@ -84,6 +92,7 @@ impl Command {
             }
             Self::Convert(arguments) => convert::run(file, arguments),
             Self::Show(arguments) => show::print(file, arguments, out),
+            Self::Solve(arguments) => solve::run(file, arguments, out),
             Self::Spy(arguments) => spy::draw(file, arguments, out),
         }
     }

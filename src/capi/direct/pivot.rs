@@ -32,6 +32,8 @@ macro_rules! replaceable {
             #[unsafe(no_mangle)]
             #[inline(never)]
             unsafe extern "C" fn $name(_aii: *const f64, bii: *mut f64, eps: *const f64) -> i32 {
+                // The compiler would merge equal functions into one symbol.
+                std::hint::black_box(stringify!($name));
                 unsafe { default(bii, eps) }
             }
         )*

@@ -285,7 +285,11 @@ impl<T: Scalar, const N: usize> Kernel<T> for Registers<T, N> {
             let signs = V::splat(T::from_parts(-T::Real::ONE, T::Real::ONE));
             for c in 0..group {
                 for v in 0..N {
-                    let sum = if T::IS_COMPLEX { sums[2 * c + 1][v].swap_parts().mul_add(signs, sums[2 * c][v]) } else { sums[c][v] };
+                    let sum = if T::IS_COMPLEX {
+                        sums[2 * c + 1][v].swap_parts().mul_add(signs, sums[2 * c][v])
+                    } else {
+                        sums[c][v]
+                    };
                     sum.store(self.sums.add((c * N + v) * V::LEN));
                 }
             }

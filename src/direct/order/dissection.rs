@@ -20,8 +20,7 @@ pub fn dissect(graph: &Graph) -> Result<Vec<u32>> {
     let (n, threads) = (graph.len(), threads::count());
     let mut order = memory::zeroed(n)?;
     let whole = Whole { graph, order: SharedSlice::new(&mut order), maps: Mutex::new(Vec::new()) };
-    let first =
-        Piece { graph: None, names: memory::collect(0..n as u32)?, offset: 0, wins: 0 };
+    let first = Piece { graph: None, names: memory::collect(0..n as u32)?, offset: 0, wins: 0 };
     let mut round = memory::collect([Mutex::new(Some(first))])?;
     while !round.is_empty() {
         // Large pieces go back to be shared out again; a thread finishes small ones by itself.
@@ -148,7 +147,10 @@ impl Piece {
 /// In a grid, the levels of a search from a far corner are nearly flat.
 fn by_levels(graph: &Graph, first: Levels) -> Result<Separator> {
     let second = first.reversed(graph)?;
-    Separator::from_levels(graph, if best_level(graph, &second).1 < best_level(graph, &first).1 { &second } else { &first })
+    Separator::from_levels(
+        graph,
+        if best_level(graph, &second).1 < best_level(graph, &first).1 { &second } else { &first },
+    )
 }
 
 /// Puts each connected part on the side that has fewer vertices so far.

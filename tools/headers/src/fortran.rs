@@ -122,12 +122,18 @@ pub fn bindings(bindings: &Bindings) -> String {
 }
 
 pub fn types(bindings: &Bindings) -> String {
-    let constant = |name: &str, number: &Literal| match number {
-        Literal::Expr(number) => vec![format!("integer(4), parameter :: {name} = {number}")],
-        Literal::PostfixUnaryOp { op, value } if let Literal::Expr(number) = &**value => {
-            vec![format!("integer(4), parameter :: {name} = {op}{number}")]
+    let constant = |name: &str, number: &Literal| {
+        // The options of DSS are passed as `MKL_INT`.
+        let start =
+            format!("{}, parameter :: {name} =", if name.starts_with("MKL_DSS") { "integer" } else { "integer(4)" });
+        match number {
+            Literal::Expr(number) => vec![format!("{start} {number}")],
+            Literal::PostfixUnaryOp { op, value } => match &**value {
+                Literal::Expr(number) => vec![format!("{start} {op}{number}")],
+                _ => Vec::new(),
+            },
+            _ => Vec::new(),
         }
-        _ => Vec::new(),
     };
     let mut lines: Vec<_> =
         bindings.constants.iter().flat_map(|item| constant(item.path.name(), &item.value)).collect();

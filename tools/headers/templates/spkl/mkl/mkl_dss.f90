@@ -7,7 +7,6 @@ end module
 module mkl_dss
   use mkl_dss_private
   implicit none
-@replace integer(4), parameter => integer, parameter
 @types direct::dss_codes
 @generic - direct::dss dss_{create,define_structure,reorder,statistics,delete}
 @generic - direct::dss mkl_cvt_to_null_terminated_str

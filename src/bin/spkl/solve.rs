@@ -1,0 +1,150 @@
+//! `spkl solve`
+
+use crate::{Result, info, load};
+use spkl::direct::{Factorization, Kind};
+use spkl::format::{Coo, Csr, Matrix, Symmetry};
+use spkl::io::{self, Field, FileKind, MatrixFile, WriteOptions};
+use spkl::{ErrorKind, Scalar};
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Instant;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    pub file: PathBuf,
+    /// Right-hand sides, as columns. By default the file's own, or else A times a vector of ones
+    pub rhs: Option<PathBuf>,
+    /// Write the solutions, by default as a Matrix Market array
+    #[arg(short, long, value_name = "X")]
+    output: Option<PathBuf>,
+}
+
+pub fn run<T: Scalar<Real = f64>>(
+    mut file: MatrixFile<T, i64>,
+    arguments: &Arguments,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let (n, ncols, name) = (file.header.nrows, file.header.ncols, arguments.file.display());
+    if n != ncols || n == 0 {
+        return Err(format!("{name}: the matrix is {n} by {ncols}, but must be square and not empty").into());
+    }
+    let (own, complex) =
+        (file.vectors.take().filter(|vectors| vectors.right_hand_sides.ncols > 0), file.header.field == Field::Complex);
+    let a = load::entries(file, None)?;
+    if a.values.len() < n {
+        return Err(format!("{name}: the matrix is singular: it has fewer entries than rows").into());
+    }
+    let (b, source) = match (&arguments.rhs, own) {
+        (Some(path), _) => (dense(&load::entries(load::read(path)?, None)?, n)?, path.display().to_string()),
+        (None, Some(vectors)) => (dense(&vectors.right_hand_sides, n)?, "the file's".into()),
+        (None, None) => (product(&a, &vec![T::ONE; n]), "A times ones".into()),
+    };
+    let (mut x, mut report) = (b.clone(), Vec::new());
+    writeln!(report, "order:             {n}, with {} entries", a.values.len())?;
+    writeln!(report, "right-hand sides:  {}, {source}", b.len() / n)?;
+    direct(&a, complex, &mut x, &mut report).map_err(|error| format!("{name}: {error}"))?;
+    writeln!(report, "backward error:    {:.1e}", backward_error(&a, &x, &b))?;
+    if let Some(path) = &arguments.output {
+        let (row_idx, col_idx) = (0..x.len()).map(|at| ((at % n) as i64, (at / n) as i64)).unzip();
+        let mut options = WriteOptions::default();
+        options.kind = FileKind::from_name(path).filter(|&kind| kind != FileKind::Coordinate).or(Some(FileKind::Array));
+        options.field = Some(if complex || x.iter().any(|x| x.im() != 0.0) { Field::Complex } else { Field::Real });
+        io::write(
+            path,
+            &Matrix::Coo(Coo { nrows: n, ncols: x.len() / n, base: 0, row_idx, col_idx, values: x }),
+            &options,
+        )?;
+        if path.as_os_str() == "-" {
+            return Ok(std::io::stderr().write_all(&report)?);
+        }
+    }
+    Ok(out.write_all(&report)?)
+}
+
+fn direct<T: Scalar<Real = f64>>(a: &Coo<T, i64>, complex: bool, x: &mut [T], out: &mut dyn Write) -> Result<()> {
+    let kinds: &[_] = match info::symmetry_found(a).0 {
+        Symmetry::Symmetric if a.values.iter().any(|value| value.im() != 0.0) => {
+            &[(Kind::Symmetric, "symmetric", [-2, 6])]
+        }
+        Symmetry::Symmetric | Symmetry::Hermitian => {
+            &[(Kind::Definite, "positive definite", [2, 4]), (Kind::Hermitian, "indefinite", [-2, -4])]
+        }
+        _ => &[(Kind::General, "unsymmetric", [11, 13])],
+    };
+    let rows = compressed(a, kinds[0].0 != Kind::General);
+    let positive =
+        load::places(a).zip(&a.values).filter(|((i, j), value)| i == j && value.re() > 0.0).count() == a.nrows;
+    let mut kinds = kinds.iter().filter(|kind| positive || kind.0 != Kind::Definite).peekable();
+    while let Some((kind, name, types)) = kinds.next() {
+        let factors = match Factorization::new(&rows, *kind) {
+            Err(error) if error.kind() == ErrorKind::Numerical && kinds.peek().is_some() => continue,
+            factors => factors?,
+        };
+        let (report, start) = (factors.report(), Instant::now());
+        factors.solve(x)?;
+        if report.tiny_pivots > 0 {
+            eprintln!(
+                "spkl: warning: the matrix is singular to working precision ({} tiny pivots)",
+                report.tiny_pivots
+            );
+        }
+        let [analysis, factor, solve] =
+            [report.analysis_time, report.factor_time, start.elapsed()].map(|time| time.as_secs_f64());
+        writeln!(out, "type:              {name}, PARDISO's {}", types[usize::from(complex)])?;
+        writeln!(
+            out,
+            "fill:              {} factor entries, {:.2} times the matrix",
+            report.factor_entries,
+            report.factor_entries as f64 / rows.values.len() as f64
+        )?;
+        writeln!(out, "memory:            {:.1} MB", report.peak_bytes as f64 / 1e6)?;
+        writeln!(out, "time:              analysis {analysis:.3} s, factorization {factor:.3} s, solve {solve:.3} s")?;
+        break;
+    }
+    Ok(())
+}
+
+fn compressed<T: Scalar>(a: &Coo<T, i64>, upper: bool) -> Csr<T, i64> {
+    let mut rows =
+        Csr { ncols: a.ncols, base: 0, row_ptr: vec![0; a.nrows + 1], col_idx: Vec::new(), values: Vec::new() };
+    for ((i, j), &value) in load::places(a).zip(&a.values).filter(|((i, j), _)| !upper || i <= j) {
+        rows.row_ptr[i as usize + 1] += 1;
+        rows.col_idx.push(j);
+        rows.values.push(value);
+    }
+    (0..a.nrows).for_each(|i| rows.row_ptr[i + 1] += rows.row_ptr[i]);
+    rows
+}
+
+/// Columns of `n` entries, one after another. One row of `n` counts as a column.
+fn dense<T: Scalar>(b: &Coo<T, i64>, n: usize) -> Result<Vec<T>> {
+    if b.nrows != n && (b.nrows, b.ncols) != (1, n) {
+        return Err(format!("the right-hand sides have {} rows, but the matrix has {n}", b.nrows).into());
+    }
+    let (mut all, len) = (Vec::new(), b.nrows.saturating_mul(b.ncols));
+    all.try_reserve(len).map_err(|_| format!("there is no memory for {} right-hand sides", b.ncols))?;
+    all.resize(len, T::ZERO);
+    load::places(b)
+        .zip(&b.values)
+        .for_each(|((i, j), &value)| all[(j as usize - b.base) * b.nrows + i as usize - b.base] += value);
+    Ok(all)
+}
+
+fn product<T: Scalar>(a: &Coo<T, i64>, x: &[T]) -> Vec<T> {
+    let mut y = vec![T::ZERO; a.nrows];
+    load::places(a).zip(&a.values).for_each(|((i, j), &value)| y[i as usize] += value * x[j as usize]);
+    y
+}
+
+/// The largest ‖b − A·x‖∞ / (‖A‖∞·‖x‖∞ + ‖b‖∞).
+fn backward_error<T: Scalar<Real = f64>>(a: &Coo<T, i64>, x: &[T], b: &[T]) -> f64 {
+    let (mut sums, norm) =
+        (vec![0.0; a.nrows], |all: &[T]| all.iter().map(|entry| entry.modulus()).fold(0.0, f64::max));
+    load::places(a).zip(&a.values).for_each(|((i, _), value)| sums[i as usize] += value.modulus());
+    let size = sums.into_iter().fold(0.0, f64::max);
+    let error = |(x, b): (&[T], &[T])| {
+        let residual: Vec<_> = product(a, x).into_iter().zip(b).map(|(y, &b)| b - y).collect();
+        norm(&residual) / (size * norm(x) + norm(b))
+    };
+    x.chunks(a.nrows).zip(b.chunks(a.nrows)).map(error).fold(0.0, f64::max)
+}
