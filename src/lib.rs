@@ -13,6 +13,7 @@ pub mod format;
 mod index;
 pub mod io;
 mod kernel;
+mod plan;
 mod runtime;
 mod scalar;
 #[cfg(test)]

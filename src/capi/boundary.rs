@@ -79,6 +79,12 @@ pub fn run<R: Outcome>(name: &'static str, body: impl FnOnce(Call) -> Result<R>)
     })
 }
 
+/// The outcome of a call that got a null pointer for a scalar.
+#[cold]
+pub fn null_argument<R: Outcome>(name: &'static str) -> R {
+    run(name, |_| Err(error!(NullPointer, "an argument is a null pointer")))
+}
+
 #[inline(always)]
 fn without_panic<R>(body: impl FnOnce() -> Result<R>) -> Result<R> {
     panic::catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| Err(from_panic(&*payload)))

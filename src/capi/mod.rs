@@ -11,6 +11,8 @@ mod classic;
 mod decode;
 #[cfg(feature = "direct")]
 mod direct;
+#[cfg(feature = "handles")]
+mod handles;
 #[cfg(feature = "level1")]
 mod level1;
 mod own;

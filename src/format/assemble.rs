@@ -254,7 +254,9 @@ impl<T: Scalar, I: Index> Coo<T, I> {
             Format::Csc => Matrix::Csc(rows),
             Format::Dia => Matrix::Dia(rows.to_dia()?),
             Format::Sky => Matrix::Sky(rows.to_sky(triangle.unwrap_or(Triangle::Lower))?),
-            Format::Bsr(size) => Matrix::Bsr(rows.to_bsr(size)?),
+            Format::Bsr(size) => {
+                Matrix::Bsr(Bsr { block_size: size, blocks: rows.to_blocks(size, Layout::of_base(base))? })
+            }
             _ => Matrix::Csr(rows),
         })
     }
@@ -266,6 +268,20 @@ impl<T: Scalar, I: Index> Csr<T, I> {
         let mut row_idx = memory::with_capacity(values.len())?;
         (base..).zip(&row_ptr[1..]).for_each(|(i, end)| row_idx.resize(end.offset(base), I::cast(i)));
         Ok(Coo { nrows: row_ptr.len() - 1, ncols, base, row_idx, col_idx, values })
+    }
+
+    /// Drops the entries (i, j) that `keep` refuses.
+    pub(crate) fn retain(&mut self, keep: impl Fn(usize, usize) -> bool) {
+        let (mut kept, mut start) = (0, 0);
+        for (i, end) in self.row_ptr[1..].iter_mut().enumerate() {
+            for at in std::mem::replace(&mut start, end.offset(self.base))..start {
+                (self.col_idx[kept], self.values[kept]) = (self.col_idx[at], self.values[at]);
+                kept += usize::from(keep(i, self.col_idx[at].offset(self.base)));
+            }
+            *end = I::cast(kept + self.base);
+        }
+        self.col_idx.truncate(kept);
+        self.values.truncate(kept);
     }
 
     fn to_dia(&self) -> Result<Dia<T, I>> {
@@ -284,7 +300,7 @@ impl<T: Scalar, I: Index> Csr<T, I> {
         Ok(Sky { triangle, pointers, values })
     }
 
-    fn to_bsr(&self, size: usize) -> Result<Bsr<T, I>> {
+    pub(crate) fn to_blocks(&self, size: usize, layout: Layout) -> Result<Self> {
         let (mut blocker, base, area) =
             (Blocker::new(self.view().pattern, size)?, self.base, size.saturating_mul(size));
         let count = blocker.count();
@@ -294,15 +310,9 @@ impl<T: Scalar, I: Index> Csr<T, I> {
         for block_row in 0..blocker.block_rows() {
             let first = col_idx.len();
             col_idx.extend(blocker.find(block_row, true).iter().map(|block| I::cast(block + base)));
-            blocker.fill(
-                self.view(),
-                block_row,
-                Layout::of_base(base),
-                area,
-                &mut values[first * area..col_idx.len() * area],
-            );
+            blocker.fill(self.view(), block_row, layout, area, &mut values[first * area..col_idx.len() * area]);
             row_ptr[block_row + 1] = I::cast(col_idx.len() + base);
         }
-        Ok(Bsr { block_size: size, blocks: Csr { ncols: self.ncols.div_ceil(size), base, row_ptr, col_idx, values } })
+        Ok(Self { ncols: self.ncols.div_ceil(size), base, row_ptr, col_idx, values })
     }
 }

@@ -61,6 +61,17 @@ impl<'a, T: Copy> DenseRef<'a, T> {
         self.start.wrapping_add(i * self.row_stride + j * self.col_stride)
     }
 
+    /// Calls `visit(i, j, address)` for every entry, in the order of memory.
+    #[inline]
+    pub fn for_each_place(&self, mut visit: impl FnMut(usize, usize, *mut T)) {
+        let by_rows = self.col_stride < self.row_stride;
+        let (lines, len) = if by_rows { (self.nrows, self.ncols) } else { (self.ncols, self.nrows) };
+        for (line, at) in (0..lines).flat_map(|line| (0..len).map(move |at| (line, at))) {
+            let (i, j) = if by_rows { (line, at) } else { (at, line) };
+            visit(i, j, self.address(i, j).cast_mut());
+        }
+    }
+
     #[cfg(test)]
     pub fn get(&self, i: usize, j: usize) -> T {
         assert!(i < self.nrows && j < self.ncols);

@@ -3,18 +3,21 @@
 //! The inner loops trust their indices, as the entry points that reach them are documented to. Their
 //! `unsafe` blocks all rest on that, and on the schedule that gives each task outputs of its own.
 
+pub mod explicit;
 pub mod form;
 pub mod level1;
 pub mod line;
 pub mod load;
 pub mod panel;
 pub mod product;
+pub mod relax;
 pub mod rows;
 pub mod simd;
 pub mod solve;
 pub mod sparse;
 #[cfg(test)]
 mod tests;
+pub mod vector;
 
 pub use product::multiply;
 pub use solve::solve;

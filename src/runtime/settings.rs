@@ -4,6 +4,7 @@ use std::ffi::CStr;
 use std::fmt;
 use std::io::{Cursor, Write};
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// What `parse` makes of the environment variable `name`. Allocates nothing.
 pub fn variable<R>(name: &CStr, parse: impl FnOnce(&str) -> Option<R>) -> Option<R> {
@@ -23,10 +24,15 @@ pub fn check() -> bool {
     *CHECK
 }
 
+static VERBOSE: LazyLock<AtomicBool> = LazyLock::new(|| (switch(c"SPKL_VERBOSE") == Some(true)).into());
+
 /// `SPKL_VERBOSE`: log each call.
 pub fn verbose() -> bool {
-    static VERBOSE: LazyLock<bool> = LazyLock::new(|| switch(c"SPKL_VERBOSE") == Some(true));
-    *VERBOSE
+    VERBOSE.load(Relaxed)
+}
+
+pub fn set_verbose(verbose: bool) {
+    VERBOSE.store(verbose, Relaxed);
 }
 
 /// Prints one line to standard error in one write, cut at 1 KiB. Allocates nothing and never panics.

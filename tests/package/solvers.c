@@ -22,7 +22,7 @@ int main(int argc, char **argv) {
     if (argc == 2) return stored(argv[1]), 0;
     int mtype = atoi(argv[2]), phase = 13, wide = mtype == 6 || mtype == 13 || abs(mtype) == 4, upper = mtype % 2 == 0;
     spkl_matrix a, whole;
-    EXPECT(!spkl_read(argv[1], SPKL_SOLVER, wide ? SPKL_DOUBLE_COMPLEX : SPKL_DOUBLE, 1, 0, upper ? SPKL_UPPER : 0, &a));
+    EXPECT(!spkl_read(argv[1], upper ? SPKL_SOLVER : SPKL_CSR, wide ? SPKL_DOUBLE_COMPLEX : SPKL_DOUBLE, 1, 0, upper ? SPKL_UPPER : 0, &a));
     EXPECT(!spkl_read(argv[1], SPKL_CSR, SPKL_DOUBLE_COMPLEX, 0, 0, 0, &whole));
     int n = a.rows;
     double *b = calloc(4 * n, sizeof *b), *x = b + 2 * n, residual = 0, size = 0, largest = 0;

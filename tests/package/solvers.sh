@@ -10,7 +10,7 @@ if [ -n "${SPKL_CORPUS-}" ]; then
     awk -F '\t' '$12 ~ /^(spd|hpd|nonsingular)$/ {
         wide = $4 == "complex"
         if ($12 != "nonsingular") print $1, wide ? 4 : 2
-        else if ($5 == "hermitian" || $5 == "symmetric") print $1, !wide ? -2 : $5 == "hermitian" ? -4 : 6
+        else if ($19 !~ /both triangles stored|imaginary part/ && ($5 == "hermitian" || $5 == "symmetric")) print $1, !wide ? -2 : $5 == "hermitian" ? -4 : 6
         print $1, wide ? 13 : 11
     }' "$SPKL_CORPUS/expected.tsv" | while read -r file type; do "$work/solvers" "$SPKL_CORPUS/$file" "$type"; done
 else

@@ -5,4 +5,1479 @@
 #include "mkl_types.h"
 #include "../../spkl_classic.h"
 
+typedef enum {
+  SPARSE_STATUS_SUCCESS = 0,
+  SPARSE_STATUS_NOT_INITIALIZED = 1,
+  SPARSE_STATUS_ALLOC_FAILED = 2,
+  SPARSE_STATUS_INVALID_VALUE = 3,
+  SPARSE_STATUS_EXECUTION_FAILED = 4,
+  SPARSE_STATUS_INTERNAL_ERROR = 5,
+  SPARSE_STATUS_NOT_SUPPORTED = 6
+} sparse_status_t;
+
+typedef enum {
+  SPARSE_OPERATION_NON_TRANSPOSE = 10,
+  SPARSE_OPERATION_TRANSPOSE = 11,
+  SPARSE_OPERATION_CONJUGATE_TRANSPOSE = 12
+} sparse_operation_t;
+
+typedef enum {
+  SPARSE_MATRIX_TYPE_GENERAL = 20,
+  SPARSE_MATRIX_TYPE_SYMMETRIC = 21,
+  SPARSE_MATRIX_TYPE_HERMITIAN = 22,
+  SPARSE_MATRIX_TYPE_TRIANGULAR = 23,
+  SPARSE_MATRIX_TYPE_DIAGONAL = 24,
+  SPARSE_MATRIX_TYPE_BLOCK_TRIANGULAR = 25,
+  SPARSE_MATRIX_TYPE_BLOCK_DIAGONAL = 26
+} sparse_matrix_type_t;
+
+typedef enum {
+  SPARSE_INDEX_BASE_ZERO = 0,
+  SPARSE_INDEX_BASE_ONE = 1
+} sparse_index_base_t;
+
+typedef enum {
+  SPARSE_FILL_MODE_LOWER = 40,
+  SPARSE_FILL_MODE_UPPER = 41,
+  SPARSE_FILL_MODE_FULL = 42
+} sparse_fill_mode_t;
+
+typedef enum {
+  SPARSE_DIAG_NON_UNIT = 50,
+  SPARSE_DIAG_UNIT = 51
+} sparse_diag_type_t;
+
+typedef enum {
+  SPARSE_LAYOUT_ROW_MAJOR = 101,
+  SPARSE_LAYOUT_COLUMN_MAJOR = 102
+} sparse_layout_t;
+
+typedef enum {
+  SPARSE_VERBOSE_OFF = 70,
+  SPARSE_VERBOSE_BASIC = 71,
+  SPARSE_VERBOSE_EXTENDED = 72
+} verbose_mode_t;
+
+typedef enum {
+  SPARSE_MEMORY_NONE = 80,
+  SPARSE_MEMORY_AGGRESSIVE = 81
+} sparse_memory_usage_t;
+
+typedef enum {
+  SPARSE_STAGE_FULL_MULT = 90,
+  SPARSE_STAGE_NNZ_COUNT = 91,
+  SPARSE_STAGE_FINALIZE_MULT = 92,
+  SPARSE_STAGE_FULL_MULT_NO_VAL = 93,
+  SPARSE_STAGE_FINALIZE_MULT_NO_VAL = 94
+} sparse_request_t;
+
+typedef enum {
+  SPARSE_SOR_FORWARD = 110,
+  SPARSE_SOR_BACKWARD = 111,
+  SPARSE_SOR_SYMMETRIC = 112
+} sparse_sor_type_t;
+
+typedef struct sparse_matrix *sparse_matrix_t;
+
+/* How the stored entries are read. A field that the type does not use may hold anything. */
+struct matrix_descr {
+  sparse_matrix_type_t type;
+  sparse_fill_mode_t mode;
+  sparse_diag_type_t diag;
+};
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_s_create_csc(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, float *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_s_create_csc_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, float *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_d_create_csc(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, double *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_d_create_csc_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, double *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_c_create_csc(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, MKL_Complex8 *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_c_create_csc_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, MKL_Complex8 *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_z_create_csc(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, MKL_Complex16 *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_z_create_csc_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, MKL_Complex16 *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_s_create_csr(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, float *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_s_create_csr_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, float *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_d_create_csr(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, double *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_d_create_csr_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, double *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_c_create_csr(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, MKL_Complex8 *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_c_create_csr_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, MKL_Complex8 *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_z_create_csr(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, MKL_Complex16 *values);
+
+/*
+ A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ */
+sparse_status_t mkl_sparse_z_create_csr_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, MKL_Complex16 *values);
+
+/*
+ A handle on coordinates, in any order. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_s_create_coo(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT nnz, MKL_INT *row_indx, MKL_INT *col_indx, float *values);
+
+/*
+ A handle on coordinates, in any order. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_s_create_coo_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 nnz, MKL_INT64 *row_indx, MKL_INT64 *col_indx, float *values);
+
+/*
+ A handle on coordinates, in any order. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_d_create_coo(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT nnz, MKL_INT *row_indx, MKL_INT *col_indx, double *values);
+
+/*
+ A handle on coordinates, in any order. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_d_create_coo_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 nnz, MKL_INT64 *row_indx, MKL_INT64 *col_indx, double *values);
+
+/*
+ A handle on coordinates, in any order. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_c_create_coo(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT nnz, MKL_INT *row_indx, MKL_INT *col_indx, MKL_Complex8 *values);
+
+/*
+ A handle on coordinates, in any order. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_c_create_coo_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 nnz, MKL_INT64 *row_indx, MKL_INT64 *col_indx, MKL_Complex8 *values);
+
+/*
+ A handle on coordinates, in any order. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_z_create_coo(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT nnz, MKL_INT *row_indx, MKL_INT *col_indx, MKL_Complex16 *values);
+
+/*
+ A handle on coordinates, in any order. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_z_create_coo_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 nnz, MKL_INT64 *row_indx, MKL_INT64 *col_indx, MKL_Complex16 *values);
+
+/*
+ A handle on compressed rows of square blocks. rows and cols count blocks. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_s_create_bsr(sparse_matrix_t *a, sparse_index_base_t indexing, sparse_layout_t block_layout, MKL_INT rows, MKL_INT cols, MKL_INT block_size, MKL_INT *rows_start, MKL_INT *rows_end, MKL_INT *col_indx, float *values);
+
+/*
+ A handle on compressed rows of square blocks. rows and cols count blocks. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_s_create_bsr_64(sparse_matrix_t *a, sparse_index_base_t indexing, sparse_layout_t block_layout, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 block_size, MKL_INT64 *rows_start, MKL_INT64 *rows_end, MKL_INT64 *col_indx, float *values);
+
+/*
+ A handle on compressed rows of square blocks. rows and cols count blocks. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_d_create_bsr(sparse_matrix_t *a, sparse_index_base_t indexing, sparse_layout_t block_layout, MKL_INT rows, MKL_INT cols, MKL_INT block_size, MKL_INT *rows_start, MKL_INT *rows_end, MKL_INT *col_indx, double *values);
+
+/*
+ A handle on compressed rows of square blocks. rows and cols count blocks. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_d_create_bsr_64(sparse_matrix_t *a, sparse_index_base_t indexing, sparse_layout_t block_layout, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 block_size, MKL_INT64 *rows_start, MKL_INT64 *rows_end, MKL_INT64 *col_indx, double *values);
+
+/*
+ A handle on compressed rows of square blocks. rows and cols count blocks. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_c_create_bsr(sparse_matrix_t *a, sparse_index_base_t indexing, sparse_layout_t block_layout, MKL_INT rows, MKL_INT cols, MKL_INT block_size, MKL_INT *rows_start, MKL_INT *rows_end, MKL_INT *col_indx, MKL_Complex8 *values);
+
+/*
+ A handle on compressed rows of square blocks. rows and cols count blocks. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_c_create_bsr_64(sparse_matrix_t *a, sparse_index_base_t indexing, sparse_layout_t block_layout, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 block_size, MKL_INT64 *rows_start, MKL_INT64 *rows_end, MKL_INT64 *col_indx, MKL_Complex8 *values);
+
+/*
+ A handle on compressed rows of square blocks. rows and cols count blocks. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_z_create_bsr(sparse_matrix_t *a, sparse_index_base_t indexing, sparse_layout_t block_layout, MKL_INT rows, MKL_INT cols, MKL_INT block_size, MKL_INT *rows_start, MKL_INT *rows_end, MKL_INT *col_indx, MKL_Complex16 *values);
+
+/*
+ A handle on compressed rows of square blocks. rows and cols count blocks. It borrows the arrays.
+ */
+sparse_status_t mkl_sparse_z_create_bsr_64(sparse_matrix_t *a, sparse_index_base_t indexing, sparse_layout_t block_layout, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 block_size, MKL_INT64 *rows_start, MKL_INT64 *rows_end, MKL_INT64 *col_indx, MKL_Complex16 *values);
+
+/*
+ Frees a handle, with its plans and the arrays that it owns.
+ */
+sparse_status_t mkl_sparse_destroy(sparse_matrix_t a);
+
+/*
+ Frees a handle, with its plans and the arrays that it owns.
+ */
+sparse_status_t mkl_sparse_destroy_64(sparse_matrix_t a);
+
+/*
+ A handle with its own copy of all the stored entries.
+ */
+sparse_status_t mkl_sparse_copy(sparse_matrix_t source, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle with its own copy of all the stored entries.
+ */
+sparse_status_t mkl_sparse_copy_64(sparse_matrix_t source, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ op(source) in the named format, sorted and with duplicates summed.
+ */
+sparse_status_t mkl_sparse_convert_coo(sparse_matrix_t source, sparse_operation_t operation, sparse_matrix_t *dest);
+
+/*
+ op(source) in the named format, sorted and with duplicates summed.
+ */
+sparse_status_t mkl_sparse_convert_coo_64(sparse_matrix_t source, sparse_operation_t operation, sparse_matrix_t *dest);
+
+/*
+ op(source) in the named format, sorted and with duplicates summed.
+ */
+sparse_status_t mkl_sparse_convert_csc(sparse_matrix_t source, sparse_operation_t operation, sparse_matrix_t *dest);
+
+/*
+ op(source) in the named format, sorted and with duplicates summed.
+ */
+sparse_status_t mkl_sparse_convert_csc_64(sparse_matrix_t source, sparse_operation_t operation, sparse_matrix_t *dest);
+
+/*
+ op(source) in the named format, sorted and with duplicates summed.
+ */
+sparse_status_t mkl_sparse_convert_csr(sparse_matrix_t source, sparse_operation_t operation, sparse_matrix_t *dest);
+
+/*
+ op(source) in the named format, sorted and with duplicates summed.
+ */
+sparse_status_t mkl_sparse_convert_csr_64(sparse_matrix_t source, sparse_operation_t operation, sparse_matrix_t *dest);
+
+/*
+ op(source) in blocks, whose size must divide its own.
+ */
+sparse_status_t mkl_sparse_convert_bsr(sparse_matrix_t source, MKL_INT block_size, sparse_layout_t block_layout, sparse_operation_t operation, sparse_matrix_t *dest);
+
+/*
+ op(source) in blocks, whose size must divide its own.
+ */
+sparse_status_t mkl_sparse_convert_bsr_64(sparse_matrix_t source, MKL_INT64 block_size, sparse_layout_t block_layout, sparse_operation_t operation, sparse_matrix_t *dest);
+
+/*
+ Sorts the indices within each row, in the arrays that the handle uses.
+ */
+sparse_status_t mkl_sparse_order(sparse_matrix_t a);
+
+/*
+ Sorts the indices within each row, in the arrays that the handle uses.
+ */
+sparse_status_t mkl_sparse_order_64(sparse_matrix_t a);
+
+/*
+ Writes 0. The cause of an error is in spkl_last_error.
+ */
+sparse_status_t mkl_sparse_get_error_info(sparse_matrix_t a, MKL_INT *info);
+
+/*
+ Writes 0. The cause of an error is in spkl_last_error.
+ */
+sparse_status_t mkl_sparse_get_error_info_64(sparse_matrix_t a, MKL_INT64 *info);
+
+/*
+ Writes the whole matrix to adns.
+ */
+sparse_status_t mkl_sparse_s_convert_dense(sparse_matrix_t source, struct matrix_descr descr, sparse_layout_t dense_layout, MKL_INT lda, float *adns);
+
+/*
+ Writes the whole matrix to adns.
+ */
+sparse_status_t mkl_sparse_s_convert_dense_64(sparse_matrix_t source, struct matrix_descr descr, sparse_layout_t dense_layout, MKL_INT64 lda, float *adns);
+
+/*
+ Writes the whole matrix to adns.
+ */
+sparse_status_t mkl_sparse_d_convert_dense(sparse_matrix_t source, struct matrix_descr descr, sparse_layout_t dense_layout, MKL_INT lda, double *adns);
+
+/*
+ Writes the whole matrix to adns.
+ */
+sparse_status_t mkl_sparse_d_convert_dense_64(sparse_matrix_t source, struct matrix_descr descr, sparse_layout_t dense_layout, MKL_INT64 lda, double *adns);
+
+/*
+ Writes the whole matrix to adns.
+ */
+sparse_status_t mkl_sparse_c_convert_dense(sparse_matrix_t source, struct matrix_descr descr, sparse_layout_t dense_layout, MKL_INT lda, MKL_Complex8 *adns);
+
+/*
+ Writes the whole matrix to adns.
+ */
+sparse_status_t mkl_sparse_c_convert_dense_64(sparse_matrix_t source, struct matrix_descr descr, sparse_layout_t dense_layout, MKL_INT64 lda, MKL_Complex8 *adns);
+
+/*
+ Writes the whole matrix to adns.
+ */
+sparse_status_t mkl_sparse_z_convert_dense(sparse_matrix_t source, struct matrix_descr descr, sparse_layout_t dense_layout, MKL_INT lda, MKL_Complex16 *adns);
+
+/*
+ Writes the whole matrix to adns.
+ */
+sparse_status_t mkl_sparse_z_convert_dense_64(sparse_matrix_t source, struct matrix_descr descr, sparse_layout_t dense_layout, MKL_INT64 lda, MKL_Complex16 *adns);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_s_dense2coo(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const float *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_s_dense2coo_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const float *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_d_dense2coo(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const double *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_d_dense2coo_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const double *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_c_dense2coo(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const MKL_Complex8 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_c_dense2coo_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const MKL_Complex8 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_z_dense2coo(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const MKL_Complex16 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_z_dense2coo_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const MKL_Complex16 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_s_dense2csc(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const float *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_s_dense2csc_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const float *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_d_dense2csc(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const double *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_d_dense2csc_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const double *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_c_dense2csc(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const MKL_Complex8 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_c_dense2csc_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const MKL_Complex8 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_z_dense2csc(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const MKL_Complex16 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_z_dense2csc_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const MKL_Complex16 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_s_dense2csr(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const float *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_s_dense2csr_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const float *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_d_dense2csr(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const double *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_d_dense2csr_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const double *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_c_dense2csr(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const MKL_Complex8 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_c_dense2csr_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const MKL_Complex8 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_z_dense2csr(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const MKL_Complex16 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the entries of adns that are not zero.
+ */
+sparse_status_t mkl_sparse_z_dense2csr_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const MKL_Complex16 *adns, sparse_index_base_t indexing, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the blocks of adns that are not zero. rows and cols count entries.
+ */
+sparse_status_t mkl_sparse_s_dense2bsr(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const float *adns, sparse_index_base_t indexing, MKL_INT block_size, sparse_layout_t block_layout, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the blocks of adns that are not zero. rows and cols count entries.
+ */
+sparse_status_t mkl_sparse_s_dense2bsr_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const float *adns, sparse_index_base_t indexing, MKL_INT64 block_size, sparse_layout_t block_layout, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the blocks of adns that are not zero. rows and cols count entries.
+ */
+sparse_status_t mkl_sparse_d_dense2bsr(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const double *adns, sparse_index_base_t indexing, MKL_INT block_size, sparse_layout_t block_layout, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the blocks of adns that are not zero. rows and cols count entries.
+ */
+sparse_status_t mkl_sparse_d_dense2bsr_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const double *adns, sparse_index_base_t indexing, MKL_INT64 block_size, sparse_layout_t block_layout, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the blocks of adns that are not zero. rows and cols count entries.
+ */
+sparse_status_t mkl_sparse_c_dense2bsr(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const MKL_Complex8 *adns, sparse_index_base_t indexing, MKL_INT block_size, sparse_layout_t block_layout, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the blocks of adns that are not zero. rows and cols count entries.
+ */
+sparse_status_t mkl_sparse_c_dense2bsr_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const MKL_Complex8 *adns, sparse_index_base_t indexing, MKL_INT64 block_size, sparse_layout_t block_layout, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the blocks of adns that are not zero. rows and cols count entries.
+ */
+sparse_status_t mkl_sparse_z_dense2bsr(MKL_INT rows, MKL_INT cols, sparse_layout_t dense_layout, MKL_INT lda, const MKL_Complex16 *adns, sparse_index_base_t indexing, MKL_INT block_size, sparse_layout_t block_layout, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ A handle on the blocks of adns that are not zero. rows and cols count entries.
+ */
+sparse_status_t mkl_sparse_z_dense2bsr_64(MKL_INT64 rows, MKL_INT64 cols, sparse_layout_t dense_layout, MKL_INT64 lda, const MKL_Complex16 *adns, sparse_index_base_t indexing, MKL_INT64 block_size, sparse_layout_t block_layout, struct matrix_descr descr, sparse_matrix_t *dest);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_s_export_csc(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT **starts, MKL_INT **ends, MKL_INT **indices, float **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_s_export_csc_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 **starts, MKL_INT64 **ends, MKL_INT64 **indices, float **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_d_export_csc(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT **starts, MKL_INT **ends, MKL_INT **indices, double **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_d_export_csc_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 **starts, MKL_INT64 **ends, MKL_INT64 **indices, double **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_c_export_csc(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT **starts, MKL_INT **ends, MKL_INT **indices, MKL_Complex8 **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_c_export_csc_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 **starts, MKL_INT64 **ends, MKL_INT64 **indices, MKL_Complex8 **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_z_export_csc(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT **starts, MKL_INT **ends, MKL_INT **indices, MKL_Complex16 **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_z_export_csc_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 **starts, MKL_INT64 **ends, MKL_INT64 **indices, MKL_Complex16 **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_s_export_csr(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT **starts, MKL_INT **ends, MKL_INT **indices, float **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_s_export_csr_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 **starts, MKL_INT64 **ends, MKL_INT64 **indices, float **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_d_export_csr(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT **starts, MKL_INT **ends, MKL_INT **indices, double **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_d_export_csr_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 **starts, MKL_INT64 **ends, MKL_INT64 **indices, double **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_c_export_csr(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT **starts, MKL_INT **ends, MKL_INT **indices, MKL_Complex8 **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_c_export_csr_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 **starts, MKL_INT64 **ends, MKL_INT64 **indices, MKL_Complex8 **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_z_export_csr(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT **starts, MKL_INT **ends, MKL_INT **indices, MKL_Complex16 **values);
+
+/*
+ The arrays of a matrix in the named format. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_z_export_csr_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 **starts, MKL_INT64 **ends, MKL_INT64 **indices, MKL_Complex16 **values);
+
+/*
+ The arrays of a matrix in coordinates. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_s_export_coo(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT *nnz, MKL_INT **rows_indx, MKL_INT **cols_indx, float **values);
+
+/*
+ The arrays of a matrix in coordinates. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_s_export_coo_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 *nnz, MKL_INT64 **rows_indx, MKL_INT64 **cols_indx, float **values);
+
+/*
+ The arrays of a matrix in coordinates. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_d_export_coo(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT *nnz, MKL_INT **rows_indx, MKL_INT **cols_indx, double **values);
+
+/*
+ The arrays of a matrix in coordinates. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_d_export_coo_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 *nnz, MKL_INT64 **rows_indx, MKL_INT64 **cols_indx, double **values);
+
+/*
+ The arrays of a matrix in coordinates. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_c_export_coo(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT *nnz, MKL_INT **rows_indx, MKL_INT **cols_indx, MKL_Complex8 **values);
+
+/*
+ The arrays of a matrix in coordinates. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_c_export_coo_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 *nnz, MKL_INT64 **rows_indx, MKL_INT64 **cols_indx, MKL_Complex8 **values);
+
+/*
+ The arrays of a matrix in coordinates. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_z_export_coo(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT *rows, MKL_INT *cols, MKL_INT *nnz, MKL_INT **rows_indx, MKL_INT **cols_indx, MKL_Complex16 **values);
+
+/*
+ The arrays of a matrix in coordinates. They stay the handle's.
+ */
+sparse_status_t mkl_sparse_z_export_coo_64(sparse_matrix_t source, sparse_index_base_t *indexing, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 *nnz, MKL_INT64 **rows_indx, MKL_INT64 **cols_indx, MKL_Complex16 **values);
+
+/*
+ The arrays of a matrix in blocks. They stay the handle's. Compressed rows count as blocks of one entry.
+ */
+sparse_status_t mkl_sparse_s_export_bsr(sparse_matrix_t source, sparse_index_base_t *indexing, sparse_layout_t *block_layout, MKL_INT *rows, MKL_INT *cols, MKL_INT *block_size, MKL_INT **rows_start, MKL_INT **rows_end, MKL_INT **col_indx, float **values);
+
+/*
+ The arrays of a matrix in blocks. They stay the handle's. Compressed rows count as blocks of one entry.
+ */
+sparse_status_t mkl_sparse_s_export_bsr_64(sparse_matrix_t source, sparse_index_base_t *indexing, sparse_layout_t *block_layout, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 *block_size, MKL_INT64 **rows_start, MKL_INT64 **rows_end, MKL_INT64 **col_indx, float **values);
+
+/*
+ The arrays of a matrix in blocks. They stay the handle's. Compressed rows count as blocks of one entry.
+ */
+sparse_status_t mkl_sparse_d_export_bsr(sparse_matrix_t source, sparse_index_base_t *indexing, sparse_layout_t *block_layout, MKL_INT *rows, MKL_INT *cols, MKL_INT *block_size, MKL_INT **rows_start, MKL_INT **rows_end, MKL_INT **col_indx, double **values);
+
+/*
+ The arrays of a matrix in blocks. They stay the handle's. Compressed rows count as blocks of one entry.
+ */
+sparse_status_t mkl_sparse_d_export_bsr_64(sparse_matrix_t source, sparse_index_base_t *indexing, sparse_layout_t *block_layout, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 *block_size, MKL_INT64 **rows_start, MKL_INT64 **rows_end, MKL_INT64 **col_indx, double **values);
+
+/*
+ The arrays of a matrix in blocks. They stay the handle's. Compressed rows count as blocks of one entry.
+ */
+sparse_status_t mkl_sparse_c_export_bsr(sparse_matrix_t source, sparse_index_base_t *indexing, sparse_layout_t *block_layout, MKL_INT *rows, MKL_INT *cols, MKL_INT *block_size, MKL_INT **rows_start, MKL_INT **rows_end, MKL_INT **col_indx, MKL_Complex8 **values);
+
+/*
+ The arrays of a matrix in blocks. They stay the handle's. Compressed rows count as blocks of one entry.
+ */
+sparse_status_t mkl_sparse_c_export_bsr_64(sparse_matrix_t source, sparse_index_base_t *indexing, sparse_layout_t *block_layout, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 *block_size, MKL_INT64 **rows_start, MKL_INT64 **rows_end, MKL_INT64 **col_indx, MKL_Complex8 **values);
+
+/*
+ The arrays of a matrix in blocks. They stay the handle's. Compressed rows count as blocks of one entry.
+ */
+sparse_status_t mkl_sparse_z_export_bsr(sparse_matrix_t source, sparse_index_base_t *indexing, sparse_layout_t *block_layout, MKL_INT *rows, MKL_INT *cols, MKL_INT *block_size, MKL_INT **rows_start, MKL_INT **rows_end, MKL_INT **col_indx, MKL_Complex16 **values);
+
+/*
+ The arrays of a matrix in blocks. They stay the handle's. Compressed rows count as blocks of one entry.
+ */
+sparse_status_t mkl_sparse_z_export_bsr_64(sparse_matrix_t source, sparse_index_base_t *indexing, sparse_layout_t *block_layout, MKL_INT64 *rows, MKL_INT64 *cols, MKL_INT64 *block_size, MKL_INT64 **rows_start, MKL_INT64 **rows_end, MKL_INT64 **col_indx, MKL_Complex16 **values);
+
+/*
+ Changes a stored entry, counted from the index base, in the array that the handle uses.
+ */
+sparse_status_t mkl_sparse_s_set_value(sparse_matrix_t a, MKL_INT row, MKL_INT col, float value);
+
+/*
+ Changes a stored entry, counted from the index base, in the array that the handle uses.
+ */
+sparse_status_t mkl_sparse_s_set_value_64(sparse_matrix_t a, MKL_INT64 row, MKL_INT64 col, float value);
+
+/*
+ Changes a stored entry, counted from the index base, in the array that the handle uses.
+ */
+sparse_status_t mkl_sparse_d_set_value(sparse_matrix_t a, MKL_INT row, MKL_INT col, double value);
+
+/*
+ Changes a stored entry, counted from the index base, in the array that the handle uses.
+ */
+sparse_status_t mkl_sparse_d_set_value_64(sparse_matrix_t a, MKL_INT64 row, MKL_INT64 col, double value);
+
+/*
+ Changes a stored entry, counted from the index base, in the array that the handle uses.
+ */
+sparse_status_t mkl_sparse_c_set_value(sparse_matrix_t a, MKL_INT row, MKL_INT col, MKL_Complex8 value);
+
+/*
+ Changes a stored entry, counted from the index base, in the array that the handle uses.
+ */
+sparse_status_t mkl_sparse_c_set_value_64(sparse_matrix_t a, MKL_INT64 row, MKL_INT64 col, MKL_Complex8 value);
+
+/*
+ Changes a stored entry, counted from the index base, in the array that the handle uses.
+ */
+sparse_status_t mkl_sparse_z_set_value(sparse_matrix_t a, MKL_INT row, MKL_INT col, MKL_Complex16 value);
+
+/*
+ Changes a stored entry, counted from the index base, in the array that the handle uses.
+ */
+sparse_status_t mkl_sparse_z_set_value_64(sparse_matrix_t a, MKL_INT64 row, MKL_INT64 col, MKL_Complex16 value);
+
+/*
+ Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
+ of all of its own, and nvalues is 0 or their number.
+ */
+sparse_status_t mkl_sparse_s_update_values(sparse_matrix_t a, MKL_INT nvalues, const MKL_INT *indx, const MKL_INT *indy, float *values);
+
+/*
+ Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
+ of all of its own, and nvalues is 0 or their number.
+ */
+sparse_status_t mkl_sparse_s_update_values_64(sparse_matrix_t a, MKL_INT64 nvalues, const MKL_INT64 *indx, const MKL_INT64 *indy, float *values);
+
+/*
+ Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
+ of all of its own, and nvalues is 0 or their number.
+ */
+sparse_status_t mkl_sparse_d_update_values(sparse_matrix_t a, MKL_INT nvalues, const MKL_INT *indx, const MKL_INT *indy, double *values);
+
+/*
+ Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
+ of all of its own, and nvalues is 0 or their number.
+ */
+sparse_status_t mkl_sparse_d_update_values_64(sparse_matrix_t a, MKL_INT64 nvalues, const MKL_INT64 *indx, const MKL_INT64 *indy, double *values);
+
+/*
+ Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
+ of all of its own, and nvalues is 0 or their number.
+ */
+sparse_status_t mkl_sparse_c_update_values(sparse_matrix_t a, MKL_INT nvalues, const MKL_INT *indx, const MKL_INT *indy, MKL_Complex8 *values);
+
+/*
+ Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
+ of all of its own, and nvalues is 0 or their number.
+ */
+sparse_status_t mkl_sparse_c_update_values_64(sparse_matrix_t a, MKL_INT64 nvalues, const MKL_INT64 *indx, const MKL_INT64 *indy, MKL_Complex8 *values);
+
+/*
+ Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
+ of all of its own, and nvalues is 0 or their number.
+ */
+sparse_status_t mkl_sparse_z_update_values(sparse_matrix_t a, MKL_INT nvalues, const MKL_INT *indx, const MKL_INT *indy, MKL_Complex16 *values);
+
+/*
+ Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
+ of all of its own, and nvalues is 0 or their number.
+ */
+sparse_status_t mkl_sparse_z_update_values_64(sparse_matrix_t a, MKL_INT64 nvalues, const MKL_INT64 *indx, const MKL_INT64 *indy, MKL_Complex16 *values);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_lu_smoother_hint(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_lu_smoother_hint_64(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT64 expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_symgs_hint(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_symgs_hint_64(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT64 expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_sv_hint(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_sv_hint_64(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT64 expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_dotmv_hint(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_dotmv_hint_64(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT64 expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_mv_hint(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of the named routine to expect.
+ */
+sparse_status_t mkl_sparse_set_mv_hint_64(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, MKL_INT64 expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls to expect of mm, or of trsm, with so many columns.
+ */
+sparse_status_t mkl_sparse_set_sm_hint(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, sparse_layout_t layout, MKL_INT dense_matrix_size, MKL_INT expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls to expect of mm, or of trsm, with so many columns.
+ */
+sparse_status_t mkl_sparse_set_sm_hint_64(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, sparse_layout_t layout, MKL_INT64 dense_matrix_size, MKL_INT64 expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls to expect of mm, or of trsm, with so many columns.
+ */
+sparse_status_t mkl_sparse_set_mm_hint(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, sparse_layout_t layout, MKL_INT dense_matrix_size, MKL_INT expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls to expect of mm, or of trsm, with so many columns.
+ */
+sparse_status_t mkl_sparse_set_mm_hint_64(sparse_matrix_t a, sparse_operation_t operation, struct matrix_descr descr, sparse_layout_t layout, MKL_INT64 dense_matrix_size, MKL_INT64 expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of sorv to expect.
+ */
+sparse_status_t mkl_sparse_set_sorv_hint(sparse_sor_type_t kind, sparse_matrix_t a, struct matrix_descr descr, MKL_INT expected_calls);
+
+/*
+ Tells mkl_sparse_optimize how many calls of sorv to expect.
+ */
+sparse_status_t mkl_sparse_set_sorv_hint_64(sparse_sor_type_t kind, sparse_matrix_t a, struct matrix_descr descr, MKL_INT64 expected_calls);
+
+/*
+ Allows plans no memory, or any amount. Without this call each may take the size of the matrix.
+ */
+sparse_status_t mkl_sparse_set_memory_hint(sparse_matrix_t a, sparse_memory_usage_t policy);
+
+/*
+ Allows plans no memory, or any amount. Without this call each may take the size of the matrix.
+ */
+sparse_status_t mkl_sparse_set_memory_hint_64(sparse_matrix_t a, sparse_memory_usage_t policy);
+
+/*
+ Validates the matrix, and builds from its present values the plans that the hints repay.
+ */
+sparse_status_t mkl_sparse_optimize(sparse_matrix_t a);
+
+/*
+ Validates the matrix, and builds from its present values the plans that the hints repay.
+ */
+sparse_status_t mkl_sparse_optimize_64(sparse_matrix_t a);
+
+/*
+ Turns the log of SPKL_VERBOSE on or off.
+ */
+sparse_status_t mkl_sparse_set_verbose_mode(verbose_mode_t verbose);
+
+/*
+ Turns the log of SPKL_VERBOSE on or off.
+ */
+sparse_status_t mkl_sparse_set_verbose_mode_64(verbose_mode_t verbose);
+
+/*
+ y = alpha op(A) x + beta y
+ */
+sparse_status_t mkl_sparse_s_mv(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, const float *x, float beta, float *y);
+
+/*
+ y = alpha op(A) x + beta y
+ */
+sparse_status_t mkl_sparse_s_mv_64(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, const float *x, float beta, float *y);
+
+/*
+ y = alpha op(A) x + beta y
+ */
+sparse_status_t mkl_sparse_d_mv(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, const double *x, double beta, double *y);
+
+/*
+ y = alpha op(A) x + beta y
+ */
+sparse_status_t mkl_sparse_d_mv_64(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, const double *x, double beta, double *y);
+
+/*
+ y = alpha op(A) x + beta y
+ */
+sparse_status_t mkl_sparse_c_mv(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex8 *x, MKL_Complex8 beta, MKL_Complex8 *y);
+
+/*
+ y = alpha op(A) x + beta y
+ */
+sparse_status_t mkl_sparse_c_mv_64(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex8 *x, MKL_Complex8 beta, MKL_Complex8 *y);
+
+/*
+ y = alpha op(A) x + beta y
+ */
+sparse_status_t mkl_sparse_z_mv(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex16 *x, MKL_Complex16 beta, MKL_Complex16 *y);
+
+/*
+ y = alpha op(A) x + beta y
+ */
+sparse_status_t mkl_sparse_z_mv_64(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex16 *x, MKL_Complex16 beta, MKL_Complex16 *y);
+
+/*
+ Y = alpha op(A) X + beta Y
+ */
+sparse_status_t mkl_sparse_s_mm(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const float *x, MKL_INT columns, MKL_INT ldx, float beta, float *y, MKL_INT ldy);
+
+/*
+ Y = alpha op(A) X + beta Y
+ */
+sparse_status_t mkl_sparse_s_mm_64(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const float *x, MKL_INT64 columns, MKL_INT64 ldx, float beta, float *y, MKL_INT64 ldy);
+
+/*
+ Y = alpha op(A) X + beta Y
+ */
+sparse_status_t mkl_sparse_d_mm(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const double *x, MKL_INT columns, MKL_INT ldx, double beta, double *y, MKL_INT ldy);
+
+/*
+ Y = alpha op(A) X + beta Y
+ */
+sparse_status_t mkl_sparse_d_mm_64(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const double *x, MKL_INT64 columns, MKL_INT64 ldx, double beta, double *y, MKL_INT64 ldy);
+
+/*
+ Y = alpha op(A) X + beta Y
+ */
+sparse_status_t mkl_sparse_c_mm(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const MKL_Complex8 *x, MKL_INT columns, MKL_INT ldx, MKL_Complex8 beta, MKL_Complex8 *y, MKL_INT ldy);
+
+/*
+ Y = alpha op(A) X + beta Y
+ */
+sparse_status_t mkl_sparse_c_mm_64(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const MKL_Complex8 *x, MKL_INT64 columns, MKL_INT64 ldx, MKL_Complex8 beta, MKL_Complex8 *y, MKL_INT64 ldy);
+
+/*
+ Y = alpha op(A) X + beta Y
+ */
+sparse_status_t mkl_sparse_z_mm(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const MKL_Complex16 *x, MKL_INT columns, MKL_INT ldx, MKL_Complex16 beta, MKL_Complex16 *y, MKL_INT ldy);
+
+/*
+ Y = alpha op(A) X + beta Y
+ */
+sparse_status_t mkl_sparse_z_mm_64(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const MKL_Complex16 *x, MKL_INT64 columns, MKL_INT64 ldx, MKL_Complex16 beta, MKL_Complex16 *y, MKL_INT64 ldy);
+
+/*
+ y = alpha inv(op(A)) x
+ */
+sparse_status_t mkl_sparse_s_trsv(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, const float *x, float *y);
+
+/*
+ y = alpha inv(op(A)) x
+ */
+sparse_status_t mkl_sparse_s_trsv_64(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, const float *x, float *y);
+
+/*
+ y = alpha inv(op(A)) x
+ */
+sparse_status_t mkl_sparse_d_trsv(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, const double *x, double *y);
+
+/*
+ y = alpha inv(op(A)) x
+ */
+sparse_status_t mkl_sparse_d_trsv_64(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, const double *x, double *y);
+
+/*
+ y = alpha inv(op(A)) x
+ */
+sparse_status_t mkl_sparse_c_trsv(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex8 *x, MKL_Complex8 *y);
+
+/*
+ y = alpha inv(op(A)) x
+ */
+sparse_status_t mkl_sparse_c_trsv_64(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex8 *x, MKL_Complex8 *y);
+
+/*
+ y = alpha inv(op(A)) x
+ */
+sparse_status_t mkl_sparse_z_trsv(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex16 *x, MKL_Complex16 *y);
+
+/*
+ y = alpha inv(op(A)) x
+ */
+sparse_status_t mkl_sparse_z_trsv_64(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex16 *x, MKL_Complex16 *y);
+
+/*
+ Y = alpha inv(op(A)) X
+ */
+sparse_status_t mkl_sparse_s_trsm(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const float *x, MKL_INT columns, MKL_INT ldx, float *y, MKL_INT ldy);
+
+/*
+ Y = alpha inv(op(A)) X
+ */
+sparse_status_t mkl_sparse_s_trsm_64(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const float *x, MKL_INT64 columns, MKL_INT64 ldx, float *y, MKL_INT64 ldy);
+
+/*
+ Y = alpha inv(op(A)) X
+ */
+sparse_status_t mkl_sparse_d_trsm(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const double *x, MKL_INT columns, MKL_INT ldx, double *y, MKL_INT ldy);
+
+/*
+ Y = alpha inv(op(A)) X
+ */
+sparse_status_t mkl_sparse_d_trsm_64(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const double *x, MKL_INT64 columns, MKL_INT64 ldx, double *y, MKL_INT64 ldy);
+
+/*
+ Y = alpha inv(op(A)) X
+ */
+sparse_status_t mkl_sparse_c_trsm(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const MKL_Complex8 *x, MKL_INT columns, MKL_INT ldx, MKL_Complex8 *y, MKL_INT ldy);
+
+/*
+ Y = alpha inv(op(A)) X
+ */
+sparse_status_t mkl_sparse_c_trsm_64(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const MKL_Complex8 *x, MKL_INT64 columns, MKL_INT64 ldx, MKL_Complex8 *y, MKL_INT64 ldy);
+
+/*
+ Y = alpha inv(op(A)) X
+ */
+sparse_status_t mkl_sparse_z_trsm(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const MKL_Complex16 *x, MKL_INT columns, MKL_INT ldx, MKL_Complex16 *y, MKL_INT ldy);
+
+/*
+ Y = alpha inv(op(A)) X
+ */
+sparse_status_t mkl_sparse_z_trsm_64(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, sparse_layout_t layout, const MKL_Complex16 *x, MKL_INT64 columns, MKL_INT64 ldx, MKL_Complex16 *y, MKL_INT64 ldy);
+
+/*
+ y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+ */
+sparse_status_t mkl_sparse_s_dotmv(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, const float *x, float beta, float *y, float *d);
+
+/*
+ y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+ */
+sparse_status_t mkl_sparse_s_dotmv_64(sparse_operation_t operation, float alpha, sparse_matrix_t a, struct matrix_descr descr, const float *x, float beta, float *y, float *d);
+
+/*
+ y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+ */
+sparse_status_t mkl_sparse_d_dotmv(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, const double *x, double beta, double *y, double *d);
+
+/*
+ y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+ */
+sparse_status_t mkl_sparse_d_dotmv_64(sparse_operation_t operation, double alpha, sparse_matrix_t a, struct matrix_descr descr, const double *x, double beta, double *y, double *d);
+
+/*
+ y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+ */
+sparse_status_t mkl_sparse_c_dotmv(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex8 *x, MKL_Complex8 beta, MKL_Complex8 *y, MKL_Complex8 *d);
+
+/*
+ y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+ */
+sparse_status_t mkl_sparse_c_dotmv_64(sparse_operation_t operation, MKL_Complex8 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex8 *x, MKL_Complex8 beta, MKL_Complex8 *y, MKL_Complex8 *d);
+
+/*
+ y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+ */
+sparse_status_t mkl_sparse_z_dotmv(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex16 *x, MKL_Complex16 beta, MKL_Complex16 *y, MKL_Complex16 *d);
+
+/*
+ y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+ */
+sparse_status_t mkl_sparse_z_dotmv_64(sparse_operation_t operation, MKL_Complex16 alpha, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex16 *x, MKL_Complex16 beta, MKL_Complex16 *y, MKL_Complex16 *d);
+
+/*
+ A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_s_symgs(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, float alpha, const float *b, float *x);
+
+/*
+ A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_s_symgs_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, float alpha, const float *b, float *x);
+
+/*
+ A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_d_symgs(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, double alpha, const double *b, double *x);
+
+/*
+ A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_d_symgs_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, double alpha, const double *b, double *x);
+
+/*
+ A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_c_symgs(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, MKL_Complex8 alpha, const MKL_Complex8 *b, MKL_Complex8 *x);
+
+/*
+ A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_c_symgs_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, MKL_Complex8 alpha, const MKL_Complex8 *b, MKL_Complex8 *x);
+
+/*
+ A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_z_symgs(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, MKL_Complex16 alpha, const MKL_Complex16 *b, MKL_Complex16 *x);
+
+/*
+ A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_z_symgs_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, MKL_Complex16 alpha, const MKL_Complex16 *b, MKL_Complex16 *x);
+
+/*
+ As symgs, and then y = op(A) x.
+ */
+sparse_status_t mkl_sparse_s_symgs_mv(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, float alpha, const float *b, float *x, float *y);
+
+/*
+ As symgs, and then y = op(A) x.
+ */
+sparse_status_t mkl_sparse_s_symgs_mv_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, float alpha, const float *b, float *x, float *y);
+
+/*
+ As symgs, and then y = op(A) x.
+ */
+sparse_status_t mkl_sparse_d_symgs_mv(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, double alpha, const double *b, double *x, double *y);
+
+/*
+ As symgs, and then y = op(A) x.
+ */
+sparse_status_t mkl_sparse_d_symgs_mv_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, double alpha, const double *b, double *x, double *y);
+
+/*
+ As symgs, and then y = op(A) x.
+ */
+sparse_status_t mkl_sparse_c_symgs_mv(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, MKL_Complex8 alpha, const MKL_Complex8 *b, MKL_Complex8 *x, MKL_Complex8 *y);
+
+/*
+ As symgs, and then y = op(A) x.
+ */
+sparse_status_t mkl_sparse_c_symgs_mv_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, MKL_Complex8 alpha, const MKL_Complex8 *b, MKL_Complex8 *x, MKL_Complex8 *y);
+
+/*
+ As symgs, and then y = op(A) x.
+ */
+sparse_status_t mkl_sparse_z_symgs_mv(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, MKL_Complex16 alpha, const MKL_Complex16 *b, MKL_Complex16 *x, MKL_Complex16 *y);
+
+/*
+ As symgs, and then y = op(A) x.
+ */
+sparse_status_t mkl_sparse_z_symgs_mv_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, MKL_Complex16 alpha, const MKL_Complex16 *b, MKL_Complex16 *x, MKL_Complex16 *y);
+
+/*
+ A forward, backward or symmetric sweep of successive over-relaxation for A x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_s_sorv(sparse_sor_type_t kind, struct matrix_descr descr, sparse_matrix_t a, float omega, float alpha, float *x, const float *b);
+
+/*
+ A forward, backward or symmetric sweep of successive over-relaxation for A x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_s_sorv_64(sparse_sor_type_t kind, struct matrix_descr descr, sparse_matrix_t a, float omega, float alpha, float *x, const float *b);
+
+/*
+ A forward, backward or symmetric sweep of successive over-relaxation for A x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_d_sorv(sparse_sor_type_t kind, struct matrix_descr descr, sparse_matrix_t a, double omega, double alpha, double *x, const double *b);
+
+/*
+ A forward, backward or symmetric sweep of successive over-relaxation for A x = b, from alpha x.
+ */
+sparse_status_t mkl_sparse_d_sorv_64(sparse_sor_type_t kind, struct matrix_descr descr, sparse_matrix_t a, double omega, double alpha, double *x, const double *b);
+
+/*
+ x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+ and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+ */
+sparse_status_t mkl_sparse_s_lu_smoother(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, const float *diag, const float *approx_diag_inverse, float *x, const float *rhs);
+
+/*
+ x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+ and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+ */
+sparse_status_t mkl_sparse_s_lu_smoother_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, const float *diag, const float *approx_diag_inverse, float *x, const float *rhs);
+
+/*
+ x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+ and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+ */
+sparse_status_t mkl_sparse_d_lu_smoother(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, const double *diag, const double *approx_diag_inverse, double *x, const double *rhs);
+
+/*
+ x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+ and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+ */
+sparse_status_t mkl_sparse_d_lu_smoother_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, const double *diag, const double *approx_diag_inverse, double *x, const double *rhs);
+
+/*
+ x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+ and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+ */
+sparse_status_t mkl_sparse_c_lu_smoother(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex8 *diag, const MKL_Complex8 *approx_diag_inverse, MKL_Complex8 *x, const MKL_Complex8 *rhs);
+
+/*
+ x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+ and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+ */
+sparse_status_t mkl_sparse_c_lu_smoother_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex8 *diag, const MKL_Complex8 *approx_diag_inverse, MKL_Complex8 *x, const MKL_Complex8 *rhs);
+
+/*
+ x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+ and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+ */
+sparse_status_t mkl_sparse_z_lu_smoother(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex16 *diag, const MKL_Complex16 *approx_diag_inverse, MKL_Complex16 *x, const MKL_Complex16 *rhs);
+
+/*
+ x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+ and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+ */
+sparse_status_t mkl_sparse_z_lu_smoother_64(sparse_operation_t op, sparse_matrix_t a, struct matrix_descr descr, const MKL_Complex16 *diag, const MKL_Complex16 *approx_diag_inverse, MKL_Complex16 *x, const MKL_Complex16 *rhs);
+
+/*
+ C = op(A) B
+ */
+sparse_status_t mkl_sparse_spmm(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = op(A) B
+ */
+sparse_status_t mkl_sparse_spmm_64(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = op(A) op(B), at once or in stages. A finishing stage fills the C of an earlier call, and may be repeated for new values.
+ */
+sparse_status_t mkl_sparse_sp2m(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, sparse_request_t request, sparse_matrix_t *c);
+
+/*
+ C = op(A) op(B), at once or in stages. A finishing stage fills the C of an earlier call, and may be repeated for new values.
+ */
+sparse_status_t mkl_sparse_sp2m_64(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, sparse_request_t request, sparse_matrix_t *c);
+
+/*
+ C = the upper triangle of A A^H, or of A^H A.
+ */
+sparse_status_t mkl_sparse_syrk(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t *c);
+
+/*
+ C = the upper triangle of A A^H, or of A^H A.
+ */
+sparse_status_t mkl_sparse_syrk_64(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t *c);
+
+/*
+ C = the upper triangle of A B A^H, or of A^H B A, for a symmetric or Hermitian B.
+ */
+sparse_status_t mkl_sparse_sypr(sparse_operation_t transa, sparse_matrix_t a, sparse_matrix_t b, struct matrix_descr descrb, sparse_matrix_t *c, sparse_request_t request);
+
+/*
+ C = the upper triangle of A B A^H, or of A^H B A, for a symmetric or Hermitian B.
+ */
+sparse_status_t mkl_sparse_sypr_64(sparse_operation_t transa, sparse_matrix_t a, sparse_matrix_t b, struct matrix_descr descrb, sparse_matrix_t *c, sparse_request_t request);
+
+/*
+ C = alpha op(A) + B
+ */
+sparse_status_t mkl_sparse_s_add(sparse_operation_t operation, sparse_matrix_t a, float alpha, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = alpha op(A) + B
+ */
+sparse_status_t mkl_sparse_s_add_64(sparse_operation_t operation, sparse_matrix_t a, float alpha, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = alpha op(A) + B
+ */
+sparse_status_t mkl_sparse_d_add(sparse_operation_t operation, sparse_matrix_t a, double alpha, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = alpha op(A) + B
+ */
+sparse_status_t mkl_sparse_d_add_64(sparse_operation_t operation, sparse_matrix_t a, double alpha, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = alpha op(A) + B
+ */
+sparse_status_t mkl_sparse_c_add(sparse_operation_t operation, sparse_matrix_t a, MKL_Complex8 alpha, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = alpha op(A) + B
+ */
+sparse_status_t mkl_sparse_c_add_64(sparse_operation_t operation, sparse_matrix_t a, MKL_Complex8 alpha, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = alpha op(A) + B
+ */
+sparse_status_t mkl_sparse_z_add(sparse_operation_t operation, sparse_matrix_t a, MKL_Complex16 alpha, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ C = alpha op(A) + B
+ */
+sparse_status_t mkl_sparse_z_add_64(sparse_operation_t operation, sparse_matrix_t a, MKL_Complex16 alpha, sparse_matrix_t b, sparse_matrix_t *c);
+
+/*
+ Dense C = op(A) B
+ */
+sparse_status_t mkl_sparse_s_spmmd(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_layout_t layout, float *c, MKL_INT ldc);
+
+/*
+ Dense C = op(A) B
+ */
+sparse_status_t mkl_sparse_s_spmmd_64(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_layout_t layout, float *c, MKL_INT64 ldc);
+
+/*
+ Dense C = op(A) B
+ */
+sparse_status_t mkl_sparse_d_spmmd(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_layout_t layout, double *c, MKL_INT ldc);
+
+/*
+ Dense C = op(A) B
+ */
+sparse_status_t mkl_sparse_d_spmmd_64(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_layout_t layout, double *c, MKL_INT64 ldc);
+
+/*
+ Dense C = op(A) B
+ */
+sparse_status_t mkl_sparse_c_spmmd(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_layout_t layout, MKL_Complex8 *c, MKL_INT ldc);
+
+/*
+ Dense C = op(A) B
+ */
+sparse_status_t mkl_sparse_c_spmmd_64(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_layout_t layout, MKL_Complex8 *c, MKL_INT64 ldc);
+
+/*
+ Dense C = op(A) B
+ */
+sparse_status_t mkl_sparse_z_spmmd(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_layout_t layout, MKL_Complex16 *c, MKL_INT ldc);
+
+/*
+ Dense C = op(A) B
+ */
+sparse_status_t mkl_sparse_z_spmmd_64(sparse_operation_t operation, sparse_matrix_t a, sparse_matrix_t b, sparse_layout_t layout, MKL_Complex16 *c, MKL_INT64 ldc);
+
+/*
+ Dense C = alpha op(A) op(B) + beta C
+ */
+sparse_status_t mkl_sparse_s_sp2md(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, float alpha, float beta, float *c, sparse_layout_t layout, MKL_INT ldc);
+
+/*
+ Dense C = alpha op(A) op(B) + beta C
+ */
+sparse_status_t mkl_sparse_s_sp2md_64(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, float alpha, float beta, float *c, sparse_layout_t layout, MKL_INT64 ldc);
+
+/*
+ Dense C = alpha op(A) op(B) + beta C
+ */
+sparse_status_t mkl_sparse_d_sp2md(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, double alpha, double beta, double *c, sparse_layout_t layout, MKL_INT ldc);
+
+/*
+ Dense C = alpha op(A) op(B) + beta C
+ */
+sparse_status_t mkl_sparse_d_sp2md_64(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, double alpha, double beta, double *c, sparse_layout_t layout, MKL_INT64 ldc);
+
+/*
+ Dense C = alpha op(A) op(B) + beta C
+ */
+sparse_status_t mkl_sparse_c_sp2md(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, MKL_Complex8 alpha, MKL_Complex8 beta, MKL_Complex8 *c, sparse_layout_t layout, MKL_INT ldc);
+
+/*
+ Dense C = alpha op(A) op(B) + beta C
+ */
+sparse_status_t mkl_sparse_c_sp2md_64(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, MKL_Complex8 alpha, MKL_Complex8 beta, MKL_Complex8 *c, sparse_layout_t layout, MKL_INT64 ldc);
+
+/*
+ Dense C = alpha op(A) op(B) + beta C
+ */
+sparse_status_t mkl_sparse_z_sp2md(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, MKL_Complex16 alpha, MKL_Complex16 beta, MKL_Complex16 *c, sparse_layout_t layout, MKL_INT ldc);
+
+/*
+ Dense C = alpha op(A) op(B) + beta C
+ */
+sparse_status_t mkl_sparse_z_sp2md_64(sparse_operation_t transa, struct matrix_descr descra, sparse_matrix_t a, sparse_operation_t transb, struct matrix_descr descrb, sparse_matrix_t b, MKL_Complex16 alpha, MKL_Complex16 beta, MKL_Complex16 *c, sparse_layout_t layout, MKL_INT64 ldc);
+
+/*
+ The upper triangle of dense C = alpha A A^H + beta C, or alpha A^H A + beta C.
+ */
+sparse_status_t mkl_sparse_s_syrkd(sparse_operation_t operation, sparse_matrix_t a, float alpha, float beta, float *c, sparse_layout_t layout, MKL_INT ldc);
+
+/*
+ The upper triangle of dense C = alpha A A^H + beta C, or alpha A^H A + beta C.
+ */
+sparse_status_t mkl_sparse_s_syrkd_64(sparse_operation_t operation, sparse_matrix_t a, float alpha, float beta, float *c, sparse_layout_t layout, MKL_INT64 ldc);
+
+/*
+ The upper triangle of dense C = alpha A A^H + beta C, or alpha A^H A + beta C.
+ */
+sparse_status_t mkl_sparse_d_syrkd(sparse_operation_t operation, sparse_matrix_t a, double alpha, double beta, double *c, sparse_layout_t layout, MKL_INT ldc);
+
+/*
+ The upper triangle of dense C = alpha A A^H + beta C, or alpha A^H A + beta C.
+ */
+sparse_status_t mkl_sparse_d_syrkd_64(sparse_operation_t operation, sparse_matrix_t a, double alpha, double beta, double *c, sparse_layout_t layout, MKL_INT64 ldc);
+
+/*
+ The upper triangle of dense C = alpha A A^H + beta C, or alpha A^H A + beta C.
+ */
+sparse_status_t mkl_sparse_c_syrkd(sparse_operation_t operation, sparse_matrix_t a, MKL_Complex8 alpha, MKL_Complex8 beta, MKL_Complex8 *c, sparse_layout_t layout, MKL_INT ldc);
+
+/*
+ The upper triangle of dense C = alpha A A^H + beta C, or alpha A^H A + beta C.
+ */
+sparse_status_t mkl_sparse_c_syrkd_64(sparse_operation_t operation, sparse_matrix_t a, MKL_Complex8 alpha, MKL_Complex8 beta, MKL_Complex8 *c, sparse_layout_t layout, MKL_INT64 ldc);
+
+/*
+ The upper triangle of dense C = alpha A A^H + beta C, or alpha A^H A + beta C.
+ */
+sparse_status_t mkl_sparse_z_syrkd(sparse_operation_t operation, sparse_matrix_t a, MKL_Complex16 alpha, MKL_Complex16 beta, MKL_Complex16 *c, sparse_layout_t layout, MKL_INT ldc);
+
+/*
+ The upper triangle of dense C = alpha A A^H + beta C, or alpha A^H A + beta C.
+ */
+sparse_status_t mkl_sparse_z_syrkd_64(sparse_operation_t operation, sparse_matrix_t a, MKL_Complex16 alpha, MKL_Complex16 beta, MKL_Complex16 *c, sparse_layout_t layout, MKL_INT64 ldc);
+
+/*
+ The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
+ */
+sparse_status_t mkl_sparse_s_syprd(sparse_operation_t op, sparse_matrix_t a, const float *b, sparse_layout_t layoutb, MKL_INT ldb, float alpha, float beta, float *c, sparse_layout_t layoutc, MKL_INT ldc);
+
+/*
+ The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
+ */
+sparse_status_t mkl_sparse_s_syprd_64(sparse_operation_t op, sparse_matrix_t a, const float *b, sparse_layout_t layoutb, MKL_INT64 ldb, float alpha, float beta, float *c, sparse_layout_t layoutc, MKL_INT64 ldc);
+
+/*
+ The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
+ */
+sparse_status_t mkl_sparse_d_syprd(sparse_operation_t op, sparse_matrix_t a, const double *b, sparse_layout_t layoutb, MKL_INT ldb, double alpha, double beta, double *c, sparse_layout_t layoutc, MKL_INT ldc);
+
+/*
+ The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
+ */
+sparse_status_t mkl_sparse_d_syprd_64(sparse_operation_t op, sparse_matrix_t a, const double *b, sparse_layout_t layoutb, MKL_INT64 ldb, double alpha, double beta, double *c, sparse_layout_t layoutc, MKL_INT64 ldc);
+
+/*
+ The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
+ */
+sparse_status_t mkl_sparse_c_syprd(sparse_operation_t op, sparse_matrix_t a, const MKL_Complex8 *b, sparse_layout_t layoutb, MKL_INT ldb, MKL_Complex8 alpha, MKL_Complex8 beta, MKL_Complex8 *c, sparse_layout_t layoutc, MKL_INT ldc);
+
+/*
+ The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
+ */
+sparse_status_t mkl_sparse_c_syprd_64(sparse_operation_t op, sparse_matrix_t a, const MKL_Complex8 *b, sparse_layout_t layoutb, MKL_INT64 ldb, MKL_Complex8 alpha, MKL_Complex8 beta, MKL_Complex8 *c, sparse_layout_t layoutc, MKL_INT64 ldc);
+
+/*
+ The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
+ */
+sparse_status_t mkl_sparse_z_syprd(sparse_operation_t op, sparse_matrix_t a, const MKL_Complex16 *b, sparse_layout_t layoutb, MKL_INT ldb, MKL_Complex16 alpha, MKL_Complex16 beta, MKL_Complex16 *c, sparse_layout_t layoutc, MKL_INT ldc);
+
+/*
+ The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
+ */
+sparse_status_t mkl_sparse_z_syprd_64(sparse_operation_t op, sparse_matrix_t a, const MKL_Complex16 *b, sparse_layout_t layoutb, MKL_INT64 ldb, MKL_Complex16 alpha, MKL_Complex16 beta, MKL_Complex16 *c, sparse_layout_t layoutc, MKL_INT64 ldc);
+
+#ifdef __cplusplus
+}
+#endif
+
 #endif

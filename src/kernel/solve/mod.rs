@@ -150,7 +150,7 @@ fn quotient<T: Scalar>(value: T, diagonal: T) -> T {
 /// 1/`diagonal`, unless that would overflow or lose digits. It does not depend on the unknowns,
 /// so multiplying by it keeps the slow division off their chain of dependence.
 #[inline(always)]
-fn reciprocal<T: Scalar>(diagonal: T) -> Option<T> {
+pub fn reciprocal<T: Scalar>(diagonal: T) -> Option<T> {
     let size = if T::IS_COMPLEX { diagonal.modulus_squared() } else { diagonal.re() };
     let (inverse, least) = (size.recip(), T::Real::min_positive_value());
     let safe = size.abs() >= least && size.abs() <= least.recip();

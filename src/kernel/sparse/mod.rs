@@ -149,21 +149,34 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         sums.drain(columns, values)
     }
 
-    /// Overwrites the dense matrix `c` with the result.
-    pub fn into_dense(self, c: &mut DenseMut<'_, T>) -> Result<()> {
-        /// Rows are cleared this many at a time, so that they are in cache when the terms arrive.
+    /// C ← alpha·result + beta·C, or only its upper triangle. With a zero `beta` C is not read.
+    pub fn into_dense(self, alpha: T, beta: T, upper: bool, c: &mut DenseMut<'_, T>) -> Result<()> {
+        /// Rows that lie side by side are scaled this many at a time, so that they are in cache when the terms arrive.
         const ROWS_AT_ONCE: usize = 64;
         let (a, b) = self.operands();
-        assert!((c.nrows, c.ncols, c.row_stride) == (a.nrows(), b.ncols(), 1));
-        let c = &*c;
+        assert!((c.nrows, c.ncols) == (a.nrows(), b.ncols()));
+        let (c, by_columns, first) = (&*c, c.row_stride == 1, |i: usize| if upper { i } else { 0 });
         // SAFETY: the columns are validated, and each row belongs to one task.
         self.share_rows(&|rows| unsafe {
-            for rows in super::load::chunks(rows, ROWS_AT_ONCE) {
-                (0..c.ncols).for_each(|j| c.address_mut(rows.start, j).write_bytes(0, rows.len()));
+            let scale = |start: *mut T, len: usize| {
+                if beta == T::ZERO { start.write_bytes(0, len) } else { (0..len).for_each(|k| *start.add(k) *= beta) }
+            };
+            for rows in super::load::chunks(rows, if by_columns { ROWS_AT_ONCE } else { 1 }) {
+                let (top, left) = (rows.start, first(rows.start));
+                if by_columns {
+                    (left..c.ncols).for_each(|j| {
+                        scale(c.address_mut(top, j), if upper { rows.len().min(j + 1 - top) } else { rows.len() })
+                    });
+                } else {
+                    scale(c.address_mut(top, left), c.ncols - left);
+                }
                 for i in rows {
                     self.terms(i, |matrix, k, factor| {
-                        let factor = factor();
-                        matrix.row(k).for_each(|(j, value)| *c.address_mut(i, j) += factor * value);
+                        let factor = if alpha == T::ONE { factor() } else { alpha * factor() };
+                        matrix
+                            .row(k)
+                            .filter(|&(j, _)| j >= first(i))
+                            .for_each(|(j, value)| *c.address_mut(i, j) += factor * value);
                     });
                 }
             }

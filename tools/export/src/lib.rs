@@ -14,6 +14,7 @@ use syn::{
 /// Exports the function under every name that a pattern stands for. The attribute may be repeated.
 ///
 /// - `c = "name"` exports `name`; `fortran = "name"` exports `name`, `name_` and `NAME`.
+/// - `both = "name"` exports `name`, and for Fortran `name_` and `NAME`, which take every argument by address.
 /// - `{sdcz}`, or any subset, repeats the export for each precision and binds the type parameter `T`.
 /// - `{_64}` exports the name both without the suffix, binding `I` to `MklInt`, and with it, binding
 ///   `I` to `i64`. Otherwise `I` is `MklInt`.
@@ -58,17 +59,17 @@ fn family(arguments: Punctuated<MetaNameValue, Token![,]>, function: &ItemFn) ->
     for MetaNameValue { path, value, .. } in arguments {
         let key = path.require_ident()?.to_string();
         match (key.as_str(), &value) {
-            ("c" | "fortran", Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. })) => {
-                pattern = Some((text.value(), key == "fortran"));
+            ("c" | "fortran" | "both", Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. })) => {
+                pattern = Some((text.value(), key));
             }
             _ => bindings = bindings.with(&key, quote!(#value)),
         }
     }
-    let (pattern, fortran) =
+    let (pattern, style) =
         pattern.ok_or_else(|| Error::new_spanned(&function.sig, "expected `c = \"…\"` or `fortran = \"…\"`"))?;
     let mut members = Vec::new();
     expand(&pattern, bindings, &mut members).map_err(|why| Error::new_spanned(&function.sig, why))?;
-    members.into_iter().map(|(name, bindings)| symbols(&name, fortran, bindings, function)).collect()
+    members.into_iter().map(|(name, bindings)| symbols(&name, &style, bindings, function)).collect()
 }
 
 /// Lists the names that `pattern` stands for.
@@ -108,7 +109,7 @@ fn success_type(function: &ItemFn) -> syn::Result<Type> {
 
 /// One routine in each of its spellings. They share a private body, because the dynamic linker
 /// may bind an exported name to another library.
-fn symbols(name: &str, fortran: bool, mut bindings: Bindings, function: &ItemFn) -> syn::Result<Tokens> {
+fn symbols(name: &str, style: &str, mut bindings: Bindings, function: &ItemFn) -> syn::Result<Tokens> {
     // A parameter may be bound to another, as in `E = T`.
     let known = bindings.0.clone();
     for value in bindings.0.values_mut() {
@@ -145,12 +146,13 @@ fn symbols(name: &str, fortran: bool, mut bindings: Bindings, function: &ItemFn)
 
     let docs: Vec<_> = function.attrs.iter().filter(|a| a.path().is_ident("doc")).collect();
     let mut spellings = vec![name.to_owned()];
-    if fortran {
+    if style == "fortran" {
         spellings.extend([format!("{name}_"), name.to_uppercase()]);
     }
     let spellings = spellings.iter().map(|spelling| format_ident!("{spelling}"));
     let signature = quote!((#(#names: #types),*) #output);
     let (arguments, docs) = (quote!(#(#names),*), quote!(#(#docs)*));
+    let by_address = (style == "both").then(|| by_address(name, &names, &types, &output));
     let (generic, module) = (&function.sig.ident, format_ident!("export_{name}"));
     Ok(quote! {
         #[allow(non_snake_case, unused_imports, unused_unsafe, clippy::all)]
@@ -171,6 +173,34 @@ fn symbols(name: &str, fortran: bool, mut bindings: Bindings, function: &ItemFn)
                     unsafe { body(#arguments) }
                 }
             )*
+            #by_address
         }
     })
+}
+
+/// The Fortran spellings of a C function. They have no comment, which keeps them out of the C headers.
+fn by_address(name: &str, names: &[syn::Ident], types: &[Type], output: &Option<Tokens>) -> Tokens {
+    let is_pointer = |ty: &Type| matches!(ty, Type::Ptr(_)) || quote!(#ty).to_string().starts_with("Out <");
+    let parameters = names
+        .iter()
+        .zip(types)
+        .map(|(name, ty)| if is_pointer(ty) { quote!(#name: #ty) } else { quote!(#name: In<#ty>) });
+    let values: Vec<_> = names.iter().zip(types).filter(|pair| !is_pointer(pair.1)).map(|pair| pair.0).collect();
+    let (signature, spellings) =
+        (quote!((#(#parameters),*) #output), [format_ident!("{name}_"), format_ident!("{}", name.to_uppercase())]);
+    let body = quote! {
+        match (#(unsafe { #values.as_ref() },)*) {
+            (#(Some(&#values),)*) => unsafe { body(#(#names),*) },
+            _ => crate::capi::boundary::null_argument(#name),
+        }
+    };
+    quote! {
+        use crate::capi::types::In;
+        #(
+            #[unsafe(no_mangle)]
+            pub unsafe extern "C" fn #spellings #signature {
+                #body
+            }
+        )*
+    }
 }

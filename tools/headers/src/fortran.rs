@@ -26,6 +26,8 @@ fn value(ty: &Type, bound: bool) -> String {
             "spkl_status" => "integer(c_int)",
             "sparse_checker_error_values" => "integer(4)",
             "spkl_error_handler" => "type(c_funptr)",
+            "sparse_matrix_t" => "type(sparse_matrix_t)",
+            enumeration if enumeration.ends_with("_t") => "integer(c_int)",
             structure => return format!("type({structure})"),
         },
         Type::FuncPtr { .. } => "type(c_funptr)",
@@ -57,7 +59,8 @@ fn interface(function: &Function, name: &str, bound: bool) -> String {
     let list = arguments.iter().map(|argument| argument.0).collect::<Vec<_>>().join(", ");
     let binding = if bound { format!(" bind(C, name=\"{}\")", function.path.name()) } else { String::new() };
     let mut lines = vec![format!("{kind} {name}({list}){binding}")];
-    if bound || arguments.iter().any(|(argument, _)| ["handle", "pt"].contains(argument)) {
+    let of_handles = name.starts_with("mkl_sparse_");
+    if bound || of_handles || arguments.iter().any(|(argument, _)| ["handle", "pt"].contains(argument)) {
         lines.push("import".into());
     }
     for (argument, ty) in arguments {
@@ -72,6 +75,7 @@ fn interface(function: &Function, name: &str, bound: bool) -> String {
             Type::Ptr { ty, .. } if **ty == Type::Primitive(PrimitiveType::Void) => {
                 format!("type(c_ptr), value :: {argument}")
             }
+            Type::Ptr { ty, .. } if of_handles && matches!(**ty, Type::Ptr { .. }) => format!("type(c_ptr) {argument}"),
             Type::Ptr { .. } if argument == "buf" => "character(*) buf".into(),
             Type::Ptr { ty, is_nullable: false, .. } => format!("{} {argument}", value(ty, bound)),
             Type::Ptr { ty, .. } => format!("{} {argument}(*)", value(ty, bound)),

@@ -21,13 +21,19 @@ struct Suite {
 
 const PATTERNS: &str =
     "grid2d-small grid2d-large grid3d elements-small elements-large power-law bcsstk16 cage11 bayer10 blogcatalog";
-const SUITES: [Suite; 2] = [
+const SUITES: [Suite; 3] = [
     Suite {
         source: "classic",
         new_peer: false,
         cases: "csr.mv csr.mv-t csr.mv-s csr.mm-col csr.mm-row csr.sv csc.mv csc.mv-t csc.mm csc.sv \
             coo.mv coo.mv-t coo.mm coo.sv dia.mv dia.mv-t dia.mm dia.sv sky.mv sky.mm sky.sv bsr.mv bsr.mv-t bsr.mm bsr.sv \
             convert.dense convert.csc convert.coo convert.bsr convert.dia convert.sky multcsr.square",
+        matrices: PATTERNS,
+    },
+    Suite {
+        source: "handles",
+        new_peer: true,
+        cases: "handle.mv handle.mv-t handle.mv-s handle.mm-col handle.mm-row handle.trsv handle.spmm",
         matrices: PATTERNS,
     },
     Suite {

@@ -1,0 +1,11 @@
+//! The inspector-executor interface, `mkl_sparse_*`.
+
+mod algebra;
+mod flags;
+mod handle;
+mod hints;
+mod life;
+mod products;
+mod storage;
+mod values;
+mod vectors;

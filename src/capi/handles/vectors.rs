@@ -1,0 +1,142 @@
+//! The routines that join a product or a sweep with other work on vectors.
+
+use super::algebra::{check_square, mv};
+use super::flags::*;
+use super::handle::{Handle, sparse_matrix_t};
+use super::storage::Kind;
+use crate::capi::boundary::Call;
+use crate::capi::decode::{present, slice, slice_mut};
+use crate::error::Result;
+use crate::format::dense::Layout;
+use crate::index::Index;
+use crate::kernel::explicit::Rows;
+use crate::kernel::{relax, vector};
+use crate::plan::Work;
+use crate::scalar::Scalar;
+use spkl_export::export;
+
+/// y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
+#[export(both = "mkl_sparse_{sdcz}_dotmv{_64}")]
+unsafe fn dotmv<T: Scalar, I: Index>(
+    call: Call,
+    operation: sparse_operation_t,
+    alpha: T,
+    a: sparse_matrix_t,
+    descr: matrix_descr,
+    x: *const T,
+    beta: T,
+    y: *mut T,
+    d: *mut T,
+) -> Result<sparse_status_t> {
+    present("d", d, 1)?;
+    unsafe {
+        mv::<T, I>(call, operation, alpha, a, descr, x, beta, y)?;
+        let (nrows, ncols) = Handle::<T, I>::get("A", a)?.storage.view().shape();
+        *d = vector::dot(slice("x", x, nrows.min(ncols))?, slice("y", y, nrows.min(ncols))?);
+    }
+    DONE
+}
+
+/// The rows of a square op(A), with b and x.
+unsafe fn system<'a, T: Scalar, I: Index>(
+    op: sparse_operation_t,
+    a: sparse_matrix_t,
+    descr: matrix_descr,
+    b: *const T,
+    x: *mut T,
+) -> Result<(Rows<'a, T, I>, &'a [T], &'a mut [T])> {
+    let handle = unsafe { Handle::<T, I>::get("A", a) }?;
+    check_square(&handle.storage)?;
+    let n = handle.storage.view().shape().0;
+    let (b, x) = unsafe { (slice("b", b, n)?, slice_mut("x", x, n)?) };
+    Ok((handle.operator(Work::Sweep, op, descr, 1)?.rows()?, b, x))
+}
+
+/// Scales x by alpha, without reading it if that is zero, and sweeps in each of `directions`.
+fn relaxed<T: Scalar, I: Index>(
+    (rows, b, x): (Rows<'_, T, I>, &[T], &mut [T]),
+    alpha: T,
+    omega: T,
+    directions: &[bool],
+) -> Result<sparse_status_t> {
+    x.iter_mut().for_each(|x| *x = if alpha == T::ZERO { T::ZERO } else { alpha * *x });
+    directions.iter().for_each(|&backward| relax::sweep(rows.view(), omega, b, x, backward));
+    DONE
+}
+
+/// A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
+#[export(both = "mkl_sparse_{sdcz}_symgs{_64}")]
+unsafe fn symgs<T: Scalar, I: Index>(
+    op: sparse_operation_t,
+    a: sparse_matrix_t,
+    descr: matrix_descr,
+    alpha: T,
+    b: *const T,
+    x: *mut T,
+) -> Result<sparse_status_t> {
+    relaxed(unsafe { system::<T, I>(op, a, descr, b, x) }?, alpha, T::ONE, &[false, true])
+}
+
+/// As symgs, and then y = op(A) x.
+#[export(both = "mkl_sparse_{sdcz}_symgs_mv{_64}")]
+unsafe fn symgs_mv<T: Scalar, I: Index>(
+    call: Call,
+    op: sparse_operation_t,
+    a: sparse_matrix_t,
+    descr: matrix_descr,
+    alpha: T,
+    b: *const T,
+    x: *mut T,
+    y: *mut T,
+) -> Result<sparse_status_t> {
+    present("y", y, 1)?;
+    unsafe {
+        symgs::<T, I>(op, a, descr, alpha, b, x).and_then(|_| mv::<T, I>(call, op, T::ONE, a, descr, x, T::ZERO, y))
+    }
+}
+
+/// A forward, backward or symmetric sweep of successive over-relaxation for A x = b, from alpha x.
+#[export(both = "mkl_sparse_{sd}_sorv{_64}")]
+unsafe fn sorv<T: Scalar, I: Index>(
+    kind: sparse_sor_type_t,
+    descr: matrix_descr,
+    a: sparse_matrix_t,
+    omega: T,
+    alpha: T,
+    x: *mut T,
+    b: *const T,
+) -> Result<sparse_status_t> {
+    relaxed(
+        unsafe { system::<T, I>(10, a, descr, b, x) }?,
+        alpha,
+        omega,
+        choice("type", kind, 110, &[&[false][..], &[true], &[false, true]])?,
+    )
+}
+
+/// x += inv((L + D) E (U + D)) (rhs - (L + D + U) x), where L and U are the strict triangles of op(A), D is diag
+/// and E is approx_diag_inverse. For BSR these are blocks, laid out as the matrix's are.
+#[export(both = "mkl_sparse_{sdcz}_lu_smoother{_64}")]
+unsafe fn lu_smoother<T: Scalar, I: Index>(
+    op: sparse_operation_t,
+    a: sparse_matrix_t,
+    descr: matrix_descr,
+    diag: *const T,
+    approx_diag_inverse: *const T,
+    x: *mut T,
+    rhs: *const T,
+) -> Result<sparse_status_t> {
+    let ((rows, b, x), kind) =
+        unsafe { (system::<T, I>(op, a, descr, rhs, x)?, Handle::<T, I>::get("A", a)?.storage.kind) };
+    let (size, layout) = if let Kind::Bsr(size, layout) = kind { (size, layout) } else { (1, Layout::RowMajor) };
+    let (d, e) = unsafe {
+        (slice("diag", diag, x.len() * size)?, slice("approx_diag_inverse", approx_diag_inverse, x.len() * size)?)
+    };
+    // D and E belong to A, so the operation applies to them too.
+    let (op, (down, across)) = (super::flags::op(op)?, layout.strides(size));
+    let (down, across) = op.shape(down, across);
+    let entry = |all: &[T], k: usize, r: usize, c: usize| {
+        all[k * size * size + r * down + c * across].conj_if(op == crate::format::descriptor::Op::ConjugateTranspose)
+    };
+    relax::smooth(rows.view(), size, &|k, r, c| entry(d, k, r, c), &|k, r, c| entry(e, k, r, c), b, x).and(DONE)
+}

@@ -1,0 +1,198 @@
+//! Triangular solves by levels (Anderson and Saad, 1989). The rows of one level need nothing of each other,
+//! so they share slices. Windows of rows keep the vectors in cache, and threads take them as a pipeline:
+//! a window may do a level once the window before it has.
+
+use super::slices::{Builder, Slices};
+use crate::error::Result;
+use crate::format::view::CsrRef;
+use crate::index::Index;
+use crate::kernel::load::chunks;
+use crate::kernel::simd::{Kernel, Variant, Vector};
+use crate::kernel::solve::reciprocal;
+use crate::runtime::memory::{self, Grow};
+use crate::runtime::{pool, threads};
+use crate::scalar::Scalar;
+use std::ops::Range;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+/// The cost of the slices between two looks at the window before, and of a look.
+const STAGE: usize = 600;
+const LOOK: usize = 120;
+
+struct Stage {
+    slices: Range<usize>,
+    /// The first of its rows in `inverses`.
+    first_row: usize,
+    /// The highest level in it.
+    level: u32,
+    cost: usize,
+}
+
+pub struct Levels<T> {
+    pub slices: Slices<T>,
+    /// Of the diagonal, in the order of the slices. Empty for a unit diagonal.
+    inverses: Vec<T>,
+    stages: Vec<Stage>,
+    /// The stages of each.
+    windows: Vec<Range<usize>>,
+    pub depth: u32,
+    /// What the model expects the threads of the plan to gain.
+    pub speedup: f64,
+}
+
+#[repr(align(128))]
+struct Progress(AtomicU32);
+
+impl<T: Scalar> Levels<T> {
+    /// For the lower triangle of `a`, or the upper one if `backward`. `None` if a diagonal entry has no safe inverse.
+    pub fn new<I: Index>(a: CsrRef<'_, T, I>, backward: bool, unit: bool) -> Result<Option<Self>> {
+        let (n, needs) = (a.nrows(), move |i: usize, j: usize| if backward { j > i } else { j < i });
+        let row = |step: usize| if backward { n - 1 - step } else { step };
+        let (mut level, mut inverse, mut reach) =
+            (memory::zeroed::<u32>(n)?, memory::zeroed::<T>(if unit { 0 } else { n })?, 0);
+        for i in (0..n).map(row) {
+            let (mut diagonal, mut deepest, mut furthest) = (T::ZERO, 0, 0);
+            for (j, value) in a.row(i) {
+                if needs(i, j) {
+                    (deepest, furthest) = (deepest.max(level[j]), furthest.max(i.abs_diff(j)));
+                } else if i == j {
+                    diagonal += value;
+                }
+            }
+            (level[i], reach) = (deepest + 1, reach + furthest);
+            if !unit {
+                let Some(safe) = reciprocal(diagonal) else { return Ok(None) };
+                inverse[i] = safe;
+            }
+        }
+        // In a mesh, a level crosses a window about once for each bandwidth of rows.
+        let window = (16 * reach / n.max(1)).clamp(512, 16_384);
+        let (mut builder, mut rows, mut group) = (Builder::new(a, needs)?, Vec::new(), Vec::new());
+        let (mut stages, mut windows) = (Vec::<Stage>::new(), Vec::new());
+        for steps in chunks(0..n, window) {
+            rows.clear();
+            rows.try_grow(steps.len())?;
+            rows.extend(steps.clone().map(row).map(|i| (level[i], i as u32)));
+            rows.sort_unstable();
+            let (first_stage, mut first_row) = (stages.len(), steps.start);
+            for same in rows.chunk_by(|a, b| a.0 == b.0) {
+                let start = builder.made.slices.len();
+                group.clear();
+                same.iter().try_for_each(|&(_, i)| group.try_push((builder.length(i as usize) as u32, i)))?;
+                builder.loose(&mut group)?;
+                let (end, cost) =
+                    (builder.made.slices.len(), builder.made.slices[start..].iter().map(|slice| slice.cost()).sum());
+                match stages[first_stage..].last_mut().filter(|stage| stage.cost < STAGE) {
+                    Some(stage) => (stage.slices.end, stage.level, stage.cost) = (end, same[0].0, stage.cost + cost),
+                    None => stages.try_push(Stage { slices: start..end, first_row, level: same[0].0, cost })?,
+                }
+                first_row += same.len();
+            }
+            windows.try_push(first_stage..stages.len())?;
+        }
+        let mut slices = builder.made;
+        slices.shrink();
+        let mut inverses = memory::with_capacity(inverse.len())?;
+        slices.slices.iter().flat_map(|slice| slices.rows(slice)).for_each(|i| inverses.extend(inverse.get(i)));
+        let mut plan =
+            Self { slices, inverses, stages, windows, depth: level.into_iter().max().unwrap_or(0), speedup: 1.0 };
+        plan.speedup = plan.cost() as f64 / plan.makespan(threads::count())?.max(1) as f64;
+        Ok(Some(plan))
+    }
+
+    pub fn cost(&self) -> usize {
+        self.stages.iter().map(|stage| stage.cost).sum()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.slices.bytes() + size_of_val(&self.inverses[..]) + size_of_val(&self.stages[..])
+    }
+
+    /// When the pipeline would finish on `threads`.
+    fn makespan(&self, threads: usize) -> Result<usize> {
+        let (mut finished, mut free, mut before) =
+            (memory::zeroed::<usize>(self.stages.len())?, memory::zeroed::<usize>(threads)?, (0..0, 0));
+        for (number, window) in self.windows.iter().enumerate() {
+            let mut time = free[number % threads] + 2 * STAGE * usize::from(number < threads);
+            for at in window.clone() {
+                let needed = before.0.start
+                    + self.stages[before.0.clone()].partition_point(|stage| stage.level < self.stages[at].level);
+                time = time.max(if needed < before.0.end { finished[needed] } else { before.1 })
+                    + self.stages[at].cost
+                    + LOOK;
+                finished[at] = time;
+            }
+            before = (window.clone(), time.max(before.1));
+            free[number % threads] = before.1;
+        }
+        Ok(before.1)
+    }
+
+    pub fn is_threaded(&self) -> bool {
+        self.speedup >= 1.25
+    }
+
+    /// y ← alpha·A⁻¹·x
+    ///
+    /// # Safety
+    /// The vectors have an entry for each row, and are the same or apart.
+    pub unsafe fn solve(&self, alpha: T, x: *const T, y: *mut T) {
+        let whole = Pass { plan: self, range: 0..self.slices.slices.len(), first_row: 0, alpha, x, y };
+        let (variant, threaded) = (Variant::current(), self.is_threaded() && threads::count() > 1);
+        let progress =
+            threaded.then(|| memory::collect(self.windows.iter().map(|_| Progress(0.into()))).ok()).flatten();
+        let Some(progress) = progress else { return unsafe { variant.run(whole) } };
+        pool::run(self.windows.len(), |number| {
+            let (whole, mut known) = (&whole, if number == 0 { u32::MAX } else { 0 });
+            let mut wait_for = |level: u32| {
+                if known < level {
+                    pool::wait_until(|| progress[number - 1].0.load(Acquire) >= level);
+                    known = progress[number - 1].0.load(Acquire);
+                }
+            };
+            for stage in &self.stages[self.windows[number].clone()] {
+                wait_for(stage.level);
+                // SAFETY: every earlier window has finished this level, and each row is in one slice.
+                unsafe { variant.run(Pass { range: stage.slices.clone(), first_row: stage.first_row, ..*whole }) };
+                progress[number].0.store(stage.level, Release);
+            }
+            wait_for(u32::MAX);
+            progress[number].0.store(u32::MAX, Release);
+        });
+    }
+}
+
+struct Pass<'a, T> {
+    plan: &'a Levels<T>,
+    range: Range<usize>,
+    first_row: usize,
+    alpha: T,
+    x: *const T,
+    y: *mut T,
+}
+
+// SAFETY: the pipeline orders every read of a row after its write.
+unsafe impl<T: Sync> Sync for Pass<'_, T> {}
+
+impl<T: Scalar> Kernel<T> for Pass<'_, T> {
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let Self { plan, range, first_row, alpha, x, y } = self;
+        let (slices, unit, mut inverse) =
+            (&plan.slices, plan.inverses.is_empty(), plan.inverses.as_ptr().wrapping_add(first_row));
+        for slice in &slices.slices[range] {
+            unsafe {
+                slices.each_row(
+                    slice,
+                    slices.sums::<V>(slice, y),
+                    #[inline(always)]
+                    |i, sum| {
+                        let rest = V::fma(alpha, *x.add(i), -sum);
+                        (*y.add(i), inverse) = (if unit { rest } else { *inverse * rest }, inverse.wrapping_add(1));
+                    },
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,240 @@
+//! What `mkl_sparse_optimize` builds: for each hinted operation, at most one other form of the matrix.
+
+mod levels;
+mod product;
+mod slices;
+#[cfg(test)]
+mod tests;
+
+use crate::error::{ErrorKind, Result};
+use crate::format::Csr;
+use crate::format::dense::{DenseMut, DenseRef};
+use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
+use crate::format::view::MatrixRef;
+use crate::index::Index;
+use crate::kernel::explicit::{Reading, Rows};
+use crate::kernel::{self, relax};
+use crate::runtime::memory;
+use crate::runtime::settings::log;
+use crate::scalar::Scalar;
+use levels::Levels;
+use product::SlicedProduct;
+
+/// Building costs about 15 products and a plan saves about half of each; fewer calls than this do not repay it.
+pub const BREAK_EVEN: usize = 30;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Work {
+    /// Products with a vector, or with operands stored by columns.
+    Product,
+    /// Products with operands stored by rows.
+    RowProduct,
+    Solve,
+    /// Relaxation, which needs the rows as they are.
+    Sweep,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Memory {
+    None,
+    /// At most the size of the matrix for each operation.
+    #[default]
+    OneCopy,
+    Aggressive,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Hint {
+    pub work: Work,
+    pub reading: Reading,
+    /// The expected calls, times the columns of each.
+    pub vectors: usize,
+}
+
+pub enum Plan<T, I> {
+    /// The matrix that the reading stands for: a stored transpose, or both halves of a symmetric one.
+    Rows(Csr<T, I>),
+    Sliced(SlicedProduct<T>),
+    Levels(Levels<T>),
+}
+
+/// The stored entries of a matrix, and their bytes with four-array pointers.
+fn measure<T: Scalar, I: Index>(a: MatrixRef<'_, T, I>) -> (usize, usize) {
+    let (entries, indices) = match a {
+        MatrixRef::Csr(a) | MatrixRef::Csc(a) => {
+            (a.pattern.count_entries(), a.pattern.count_entries() + 2 * a.nrows().max(a.ncols()))
+        }
+        MatrixRef::Bsr(a) => {
+            (a.pattern.count_entries() * a.block_size * a.block_size, a.pattern.count_entries() + 2 * a.pattern.nrows())
+        }
+        MatrixRef::Coo(a) => (a.values.len(), 2 * a.values.len()),
+        MatrixRef::Dia(_) | MatrixRef::Sky(_) => (0, 0),
+    };
+    (entries, entries * size_of::<T>() + indices * size_of::<I>())
+}
+
+impl<T: Scalar, I: Index> Plan<T, I> {
+    /// The best plan for a validated matrix, if any pays. Without the memory for one there is none.
+    pub fn choose(a: MatrixRef<'_, T, I>, hint: Hint, policy: Memory) -> Result<Option<Self>> {
+        let chosen = match Self::candidate(a, hint, policy) {
+            Err(error) if matches!(error.kind(), ErrorKind::OutOfMemory | ErrorKind::Overflow) => {
+                Err("it would be too large")
+            }
+            chosen => chosen?,
+        };
+        let (Hint { work, reading, .. }, stored) = (hint, measure(a).1);
+        match &chosen {
+            Err(why) => log!("no plan for {work:?}, {reading:?}: {why}"),
+            Ok(Self::Rows(_)) => log!("plan for {work:?}, {reading:?}: explicit rows, which need no scatter or search"),
+            Ok(Self::Sliced(plan)) => log!(
+                "plan for {work:?}, {reading:?}: slices, {} entries on diagonals, {} bytes against {stored}",
+                plan.slices.on_diagonals,
+                plan.slices.bytes()
+            ),
+            Ok(Self::Levels(plan)) => log!(
+                "plan for {work:?}, {reading:?}: {} levels in slices; threads would gain {:.2}, threaded: {}",
+                plan.depth,
+                plan.speedup,
+                plan.is_threaded()
+            ),
+        }
+        Ok(chosen.ok())
+    }
+
+    fn candidate(
+        a: MatrixRef<'_, T, I>,
+        Hint { work, reading, vectors }: Hint,
+        policy: Memory,
+    ) -> Result<Result<Self, &'static str>> {
+        let ((entries, stored), (nrows, ncols)) = (measure(a), a.shape());
+        // These have no kernel of their own, and would be written out in every call.
+        let indirect = reading.block_size > 1 || work == Work::Sweep;
+        if policy == Memory::None {
+            return Ok(Err("the memory hint allows none"));
+        }
+        if vectors < if indirect { 2 } else { BREAK_EVEN } {
+            return Ok(Err("too few calls are expected"));
+        }
+        let budget = if policy == Memory::Aggressive { usize::MAX } else { stored };
+        let (by_blocks, small) = (matches!(a, MatrixRef::Bsr(_)), entries.max(nrows + ncols) < 1 << 30);
+        let mirrors = matches!(reading.descriptor, Descriptor::Symmetric(..) | Descriptor::Hermitian(..));
+        let rows = match reading.descriptor {
+            // The levels pick their triangle out of whole rows.
+            _ if work == Work::Solve && !indirect => Reading::general(reading.op).rows(a, false, None)?,
+            _ => reading.rows(a, false, None)?,
+        };
+        let view = rows.view();
+        let (explicit, whole) = measure(MatrixRef::Csr(view));
+        match (work, reading.descriptor) {
+            (Work::Product, _) if small => {
+                let plan = SlicedProduct::new(view)?;
+                // Both halves of a symmetric matrix are more to read, but need no scatter.
+                let (bytes, rival) = (
+                    plan.slices.bytes(),
+                    if mirrors {
+                        whole * 3 / 4
+                    } else if by_blocks && !indirect {
+                        stored
+                    } else {
+                        whole + whole / 8
+                    },
+                );
+                if bytes <= budget.min(rival.max(1 << 18))
+                    && (!by_blocks || indirect || 2 * plan.slices.on_diagonals > explicit)
+                {
+                    return Ok(Ok(Self::Sliced(plan)));
+                }
+            }
+            (Work::Solve, Descriptor::Triangular(triangle, diagonal)) if small && !indirect => {
+                let backward = (triangle == Triangle::Upper) == (reading.op == Op::None);
+                let Some(plan) = Levels::new(view, backward, diagonal == Diagonal::Unit)? else {
+                    return Ok(Err("the diagonal has a zero"));
+                };
+                // Row by row, a step's time does about three entries; and a row waits as long for the one before.
+                let unplanned = explicit / 3 + nrows;
+                let time = plan.cost() as f64 / if plan.is_threaded() { plan.speedup } else { 1.0 };
+                return Ok(match plan.bytes() {
+                    _ if time > unplanned as f64 * if matches!(a, MatrixRef::Coo(_)) { 4.0 } else { 1.0 } => {
+                        Err("the rows depend on each other too closely")
+                    }
+                    bytes if bytes > budget => Err("it would be larger than the matrix"),
+                    _ => Ok(Self::Levels(plan)),
+                });
+            }
+            _ => {}
+        }
+        Ok(match rows {
+            Rows::Made(_) if whole > budget => Err("it would be larger than the matrix"),
+            Rows::Made(rows)
+                if indirect || !(work == Work::Solve || by_blocks || (mirrors && work == Work::Product)) =>
+            {
+                Ok(Self::Rows(rows))
+            }
+            _ => Err("the stored form is as good"),
+        })
+    }
+}
+
+/// A validated or trusted matrix as it is read, with the plan for that if there is one.
+#[derive(Clone, Copy)]
+pub struct Operator<'a, T, I> {
+    pub a: MatrixRef<'a, T, I>,
+    pub reading: Reading,
+    pub plan: Option<&'a Plan<T, I>>,
+}
+
+impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
+    pub fn rows(&self) -> Result<Rows<'a, T, I>> {
+        match self.plan {
+            Some(Plan::Rows(rows)) => Ok(Rows::Stored(rows.view())),
+            _ => self.reading.rows(self.a, false, None),
+        }
+    }
+
+    /// As [`kernel::multiply`].
+    pub unsafe fn multiply(&self, alpha: T, x: DenseRef<'_, T>, beta: T, y: &mut DenseMut<'_, T>) -> Result<()> {
+        let Reading { op, descriptor, block_size } = self.reading;
+        unsafe {
+            match self.plan {
+                Some(Plan::Sliced(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
+                    plan.multiply(alpha, x, beta, y)
+                }
+                Some(Plan::Rows(_)) | None if self.plan.is_some() || block_size > 1 => kernel::multiply(
+                    alpha,
+                    Op::None,
+                    MatrixRef::Csr(self.rows()?.view()),
+                    Descriptor::General,
+                    x,
+                    beta,
+                    y,
+                )?,
+                Some(_) if block_size > 1 => Self { plan: None, ..*self }.multiply(alpha, x, beta, y)?,
+                _ => kernel::multiply(alpha, op, self.a, descriptor, x, beta, y)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// As [`kernel::solve`].
+    pub unsafe fn solve(&self, alpha: T, x: DenseRef<'_, T>, y: &mut DenseMut<'_, T>) -> Result<()> {
+        let Reading { op, descriptor, block_size } = self.reading;
+        if block_size > 1 {
+            let backward = matches!(descriptor, Descriptor::Triangular(triangle, _) if (triangle == Triangle::Upper) == (op == Op::None));
+            let (rows, mut column) = (self.rows()?, memory::zeroed::<T>(x.nrows)?);
+            for c in 0..x.ncols {
+                column.iter_mut().enumerate().for_each(|(i, entry)| *entry = alpha * unsafe { *x.address(i, c) });
+                relax::substitute(rows.view(), block_size, None, &mut column, backward)?;
+                column.iter().enumerate().for_each(|(i, &entry)| unsafe { *y.address_mut(i, c) = entry });
+            }
+            return Ok(());
+        }
+        match self.plan {
+            // Several columns share each pass over the stored rows, which beats the levels.
+            Some(Plan::Levels(plan)) if x.ncols == 1 && (x.row_stride, y.row_stride) == (1, 1) => unsafe {
+                plan.solve(alpha, x.address(0, 0), y.address_mut(0, 0))
+            },
+            _ => unsafe { kernel::solve(alpha, op, self.a, descriptor, x, y) }?,
+        }
+        Ok(())
+    }
+}

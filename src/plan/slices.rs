@@ -1,0 +1,362 @@
+//! A layout in which a vector works on several rows at once (Kreutzer and others, SIAM J. Sci. Comput. 36, 2014).
+//!
+//! A slice is a cache line's worth of rows, stored in *steps* of one entry for each row. A step along a diagonal
+//! needs one index and no gather; other steps have 16-bit indices where those reach. A slice that repeats the
+//! values of the one before it shares them. Short rows are padded with zeros.
+
+use crate::error::Result;
+use crate::format::view::CsrRef;
+use crate::index::Index;
+use crate::kernel::simd::{Offset, Products, Vector, prefetch};
+use crate::runtime::memory::{self, Grow};
+use crate::scalar::Scalar;
+
+/// The most lanes of any scalar.
+pub const MOST: usize = 16;
+/// How far ahead of its use, in bytes, a value is asked for.
+const AHEAD: usize = 1536;
+
+/// The rows of a slice.
+#[inline(always)]
+pub const fn height<T>() -> usize {
+    64 / size_of::<T>()
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    /// Rows `row`, `row + 1` and so on.
+    Consecutive,
+    /// The `count` rows that are listed from `wide[row]`.
+    Listed,
+    /// The lanes run along one row.
+    Single,
+}
+
+#[derive(Clone, Copy)]
+pub struct Slice {
+    /// The first step among the values; the diagonals come first.
+    values: u32,
+    /// Where its distances from the diagonal start in `wide`, and its other indices in `narrow` or `wide`.
+    distances: u32,
+    indices: u32,
+    /// What narrow indices count from; negative if they are wide.
+    base: i32,
+    gathers: u32,
+    pub row: u32,
+    diagonals: u16,
+    pub shape: Shape,
+    pub count: u8,
+}
+
+impl Slice {
+    /// In units of a step along a diagonal.
+    pub fn cost(&self) -> usize {
+        usize::from(self.diagonals) + 2 * self.gathers as usize + if self.shape == Shape::Listed { 5 } else { 2 }
+    }
+}
+
+#[derive(Default)]
+pub struct Slices<T> {
+    pub slices: Vec<Slice>,
+    values: Vec<T>,
+    wide: Vec<i32>,
+    narrow: Vec<u16>,
+    /// The entries that lie in steps along diagonals.
+    pub on_diagonals: usize,
+}
+
+/// Some rows as (column, value).
+type Group<T> = [Vec<(u32, T)>; MOST];
+
+/// Takes rows of `a`, which has fewer than 2³¹ columns and entries, without the entries that `keep` refuses.
+pub struct Builder<'a, T, I, K> {
+    pub made: Slices<T>,
+    a: CsrRef<'a, T, I>,
+    keep: K,
+    group: Group<T>,
+    /// For each distance from the diagonal: how many rows of the group have it, and then its step.
+    tally: Vec<u16>,
+    distances: Vec<i32>,
+}
+
+impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> {
+    pub fn new(a: CsrRef<'a, T, I>, keep: K) -> Result<Self> {
+        // Room that is never used is never touched.
+        let entries = a.pattern.count_entries() + 64;
+        let made = Slices {
+            values: memory::with_capacity(entries + entries / 2)?,
+            narrow: memory::with_capacity(entries)?,
+            ..Slices::default()
+        };
+        Ok(Self {
+            made,
+            a,
+            keep,
+            group: Group::default(),
+            tally: memory::zeroed(a.nrows() + a.ncols())?,
+            distances: Vec::new(),
+        })
+    }
+
+    pub fn length(&self, i: usize) -> usize {
+        self.a.row(i).filter(|&(j, _)| (self.keep)(i, j)).count()
+    }
+
+    fn load(&mut self, rows: impl Iterator<Item = usize>) -> Result<()> {
+        self.group.iter_mut().for_each(Vec::clear);
+        for (lane, i) in self.group.iter_mut().zip(rows) {
+            lane.try_grow(self.a.values(i).len())?;
+            lane.extend(self.a.row(i).filter(|&(j, _)| (self.keep)(i, j)).map(|(j, value)| (j as u32, value)));
+        }
+        Ok(())
+    }
+
+    /// Makes a slice of the rows from `first`, unless that would take much padding.
+    pub fn consecutive(&mut self, first: usize) -> Result<bool> {
+        let (h, origin) = (height::<T>(), self.a.nrows() - first);
+        self.load(first..first + h)?;
+        let Self { group, tally, distances, made, .. } = self;
+        let entries: usize = group.iter().map(Vec::len).sum();
+        let place = |lane: usize, j: u32| j as usize + origin - lane;
+        // A diagonal that most rows have passes through one of the first half.
+        distances.clear();
+        distances.try_grow(entries)?;
+        for (lane, row) in group[..h].iter().enumerate() {
+            for &(j, _) in row {
+                let count = &mut tally[place(lane, j)];
+                if *count == 0 && 8 * lane <= 3 * h {
+                    distances.push(j as i32 - (first + lane) as i32);
+                    *count = 1;
+                } else if *count > 0 {
+                    *count = count.saturating_add(1);
+                }
+            }
+        }
+        let (at, mut steps) = (|distance: i32| self.a.nrows().wrapping_add_signed(distance as isize), 0);
+        distances.retain(|&distance| {
+            let inside = (first as isize + distance as isize) >= 0
+                && first.wrapping_add_signed(distance as isize) + h <= self.a.ncols();
+            let taken = inside && 8 * usize::from(tally[at(distance)]) >= 5 * h && steps < u16::MAX;
+            steps += u16::from(taken);
+            tally[at(distance)] = if taken { steps } else { 0 };
+            taken
+        });
+        let start = made.values.len();
+        made.values.try_grow(distances.len() * h)?;
+        made.values.resize(start + distances.len() * h, T::ZERO);
+        for (lane, row) in group[..h].iter_mut().enumerate().filter(|_| steps > 0) {
+            row.retain(|&(j, value)| {
+                let step = usize::from(tally[place(lane, j)]);
+                if step > 0 {
+                    made.values[start + (step - 1) * h + lane] += value;
+                }
+                step == 0
+            });
+        }
+        distances.iter().for_each(|&distance| tally[at(distance)] = 0);
+        let (longest, left) =
+            group.iter().fold((0, 0), |(longest, left), row| (longest.max(row.len()), left + row.len()));
+        // Sorted among other rows, each entry would be gathered, and each result stored by itself.
+        if (distances.len() + 2 * longest) * h > 2 * entries + entries / 4 + 3 * h {
+            made.values.truncate(start);
+            return Ok(false);
+        }
+        made.on_diagonals += entries - left;
+        self.finish(start, first, Shape::Consecutive, h).map(|()| true)
+    }
+
+    /// Makes slices of `rows`, which are (length, row) and need nothing of each other.
+    pub fn loose(&mut self, rows: &mut [(u32, u32)]) -> Result<()> {
+        let h = height::<T>();
+        rows.sort_unstable_by_key(|&(len, row)| (std::cmp::Reverse(len), row));
+        let mut rest = &rows[..];
+        while let Some(&(longest, row)) = rest.first() {
+            let (together, start) = (&rest[..h.min(rest.len())], self.made.values.len());
+            let apart: usize = together.iter().map(|row| 2 * (row.0 as usize).div_ceil(h) + 2).sum();
+            self.distances.clear();
+            if 2 * longest as usize + 5 <= apart {
+                let listed = self.made.wide.len();
+                self.made.wide.try_grow(h)?;
+                self.made.wide.extend(together.iter().map(|row| row.1 as i32));
+                self.load(together.iter().map(|row| row.1 as usize))?;
+                self.finish(start, listed, Shape::Listed, together.len())?;
+                rest = &rest[together.len()..];
+            } else {
+                self.load([row as usize].into_iter())?;
+                let (all, others) = self.group.split_first_mut().expect("there are lanes");
+                for (lane, other) in (1..h).zip(others) {
+                    other.try_grow(all.len() / h + 1)?;
+                    other.extend(all.iter().skip(lane).step_by(h));
+                }
+                let mut places = 0..;
+                all.retain(|_| places.next().is_some_and(|at| at % h == 0));
+                self.finish(start, row as usize, Shape::Single, 1)?;
+                rest = &rest[1..];
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds what is in the group as gathered steps, after the diagonal ones that begin at `start`.
+    fn finish(&mut self, mut start: usize, row: usize, shape: Shape, count: usize) -> Result<()> {
+        let (h, Slices { slices, values, wide, narrow, .. }) = (height::<T>(), &mut self.made);
+        let (group, gathers) = (&self.group[..h], self.group.iter().map(Vec::len).max().unwrap_or(0));
+        let (least, most) =
+            group.iter().flatten().fold((u32::MAX, 0), |(least, most), &(j, _)| (least.min(j), most.max(j)));
+        let (is_narrow, previous) = (most.saturating_sub(least) <= u16::MAX.into(), slices.last().copied());
+        let mut distances = wide.len();
+        wide.try_grow(self.distances.len() + gathers * h)?;
+        match previous.filter(|before| wide[before.distances as usize..].starts_with(&self.distances)) {
+            Some(before) => distances = before.distances as usize,
+            None => wide.extend_from_slice(&self.distances),
+        }
+        let indices = if is_narrow { narrow.len() } else { wide.len() };
+        values.try_grow(gathers * h)?;
+        narrow.try_grow(gathers * h)?;
+        for step in 0..gathers {
+            for lane in group {
+                // Padding reads a column that the slice reads anyway.
+                let (j, value) = lane.get(step).copied().unwrap_or((least, T::ZERO));
+                values.push(value);
+                if is_narrow { narrow.push((j - least) as u16) } else { wide.push(j as i32) }
+            }
+        }
+        if let Some(before) = previous
+            .map(|before| before.values as usize * h)
+            .filter(|&before| values[before..start].starts_with(&values[start..]))
+        {
+            values.truncate(start);
+            start = before;
+        }
+        let numbers = [start / h, distances, indices, gathers, row].map(u32::try_from);
+        let [Ok(values), Ok(distances), Ok(indices), Ok(gathers), Ok(row)] = numbers else {
+            return Err(crate::error::error!(Overflow, "the matrix is too large for slices"));
+        };
+        let base = if is_narrow { least.min(most) as i32 } else { -1 };
+        slices.try_push(Slice {
+            values,
+            distances,
+            indices,
+            base,
+            gathers,
+            row,
+            diagonals: self.distances.len() as u16,
+            shape,
+            count: count as u8,
+        })
+    }
+}
+
+/// A slice's sums, in up to four vectors.
+pub type Sums<V> = [V; 4];
+
+impl<T: Scalar> Slices<T> {
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.slices[..]) + size_of_val(&self.values[..]) + 4 * self.wide.len() + 2 * self.narrow.len()
+    }
+
+    pub fn shrink(&mut self) {
+        self.slices.shrink_to_fit();
+        self.values.shrink_to_fit();
+        self.wide.shrink_to_fit();
+        self.narrow.shrink_to_fit();
+    }
+
+    /// The rows of a slice that is not consecutive.
+    pub fn rows(&self, slice: &Slice) -> impl Iterator<Item = usize> {
+        let (row, single) = (slice.row as usize, slice.shape == Shape::Single);
+        (row..row + usize::from(slice.count)).map(move |at| if single { at } else { self.wide[at] as usize })
+    }
+
+    /// The sum of each lane's entries times `x`.
+    ///
+    /// # Safety
+    /// `slice` is one of these, and `x` has an entry for each column.
+    #[inline(always)]
+    pub unsafe fn sums<V: Vector<T>>(&self, slice: &Slice, x: *const T) -> Sums<V> {
+        #[inline(always)]
+        unsafe fn gathered<T: Scalar, V: Vector<T>, O: Offset>(
+            sums: &mut [Products<V>; 4],
+            values: *const T,
+            indices: *const O,
+            steps: usize,
+            x: *const T,
+        ) {
+            for at in (0..steps).map(|step| step * height::<T>()) {
+                prefetch(values.wrapping_add(at).wrapping_byte_add(AHEAD));
+                prefetch(indices.wrapping_add(at + AHEAD / size_of::<T>()));
+                for (v, sum) in sums.iter_mut().enumerate().take(height::<T>() / V::LEN) {
+                    unsafe {
+                        sum.add(V::load(values.add(at + v * V::LEN)), V::gather(x, indices.add(at + v * V::LEN)))
+                    };
+                }
+            }
+        }
+        let (h, vectors) = (height::<T>(), height::<T>() / V::LEN);
+        unsafe {
+            let (mut sums, mut values) =
+                ([Products::<V>::zero(); 4], self.values.as_ptr().add(slice.values as usize * h));
+            for &distance in self.wide.get_unchecked(slice.distances as usize..).get_unchecked(..slice.diagonals.into())
+            {
+                let x = x.wrapping_offset(slice.row as isize + distance as isize);
+                prefetch(values.wrapping_byte_add(AHEAD));
+                for (v, sum) in sums.iter_mut().enumerate().take(vectors) {
+                    sum.add(V::load(values.add(v * V::LEN)), V::load(x.add(v * V::LEN)));
+                }
+                values = values.add(h);
+            }
+            let (first, steps) = (slice.indices as usize, slice.gathers as usize);
+            if slice.base >= 0 {
+                gathered(&mut sums, values, self.narrow.as_ptr().add(first), steps, x.add(slice.base as usize));
+            } else {
+                gathered(&mut sums, values, self.wide.as_ptr().add(first), steps, x);
+            }
+            let (mut lanes, mut all) = ([V::zero(); 4], V::zero());
+            for v in 0..vectors {
+                lanes[v] = sums[v].lanes(false);
+                all = if v == 0 { lanes[0] } else { all.add(lanes[v]) };
+            }
+            if !all.sum().finite() {
+                let careful = self.sums_without_zeros(slice, x);
+                (0..vectors).for_each(|v| lanes[v] = V::load(careful.as_ptr().add(v * V::LEN)));
+            }
+            lanes
+        }
+    }
+
+    /// Zero times infinity is NaN, so padding must not meet an entry of `x` that is not finite.
+    #[cold]
+    #[inline(never)]
+    unsafe fn sums_without_zeros(&self, slice: &Slice, x: *const T) -> [T; MOST] {
+        let (h, diagonals, mut sums) = (height::<T>(), usize::from(slice.diagonals), [T::ZERO; MOST]);
+        for (at, &value) in
+            self.values[slice.values as usize * h..][..(diagonals + slice.gathers as usize) * h].iter().enumerate()
+        {
+            let j = match at.checked_sub(diagonals * h).map(|at| at + slice.indices as usize) {
+                None => (slice.row as usize + at % h)
+                    .wrapping_add_signed(self.wide[slice.distances as usize + at / h] as isize),
+                Some(at) if slice.base >= 0 => slice.base as usize + usize::from(self.narrow[at]),
+                Some(at) => self.wide[at] as usize,
+            };
+            if value != T::ZERO {
+                sums[at % h] += value * unsafe { *x.add(j) };
+            }
+        }
+        sums
+    }
+
+    /// Calls `visit(row, sum)` for each row of a slice that is not consecutive.
+    #[inline(always)]
+    pub unsafe fn each_row<V: Vector<T>>(&self, slice: &Slice, sums: Sums<V>, mut visit: impl FnMut(usize, T)) {
+        let (vectors, mut lanes) = (height::<T>() / V::LEN, [T::ZERO; MOST]);
+        unsafe {
+            if slice.shape == Shape::Single {
+                return visit(slice.row as usize, (1..vectors).fold(sums[0], |all, v| all.add(sums[v])).sum());
+            }
+            (0..vectors).for_each(|v| sums[v].store(lanes.as_mut_ptr().add(v * V::LEN)));
+            for lane in 0..usize::from(slice.count) {
+                visit(*self.wide.get_unchecked(slice.row as usize + lane) as usize, *lanes.get_unchecked(lane));
+            }
+        }
+    }
+}

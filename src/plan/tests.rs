@@ -1,0 +1,109 @@
+//! Each plan, forced whether it pays or not, against sums over the entries.
+
+use super::*;
+use crate::format::Coo;
+use crate::kernel::simd::Variant;
+use crate::runtime::threads;
+use crate::testing::{epsilon, random};
+use crate::{Complex32, Complex64};
+use fastrand::Rng;
+
+/// Some diagonals, constant or not and with holes, some scattered entries with duplicates, and a few long rows.
+fn matrix<T: Scalar>(nrows: usize, ncols: usize, rng: &mut Rng) -> Coo<T, i32> {
+    let mut a = Coo::empty(nrows, ncols);
+    let mut put = |i: usize, j: usize, value: T| {
+        a.reserve(a.values.len() * usize::from(a.values.len() == a.values.capacity()) + 1).unwrap();
+        a.push(i as i32, j as i32, value.scaled(crate::Real::from_f64(0.05)));
+    };
+    let (constant, holes, wide) = (rng.bool(), [0.0, 0.2][rng.usize(..2)], nrows.isqrt() as isize);
+    for distance in [-wide, -2, -1, 1, wide] {
+        let (value, rows) = (random(rng), if rng.bool() { nrows } else { 0 });
+        for (i, j) in (0..rows).map(|i| (i, i.wrapping_add_signed(distance))).filter(|place| place.1 < ncols) {
+            if rng.f64() >= holes {
+                put(i, j, if constant { value } else { random(rng) });
+            }
+        }
+    }
+    (0..nrows * rng.usize(..3)).for_each(|_| put(rng.usize(..nrows), rng.usize(..ncols), random(rng)));
+    (0..rng.usize(..3) * 40).for_each(|k| put(k / 40 * 7 % nrows, rng.usize(..ncols), random(rng)));
+    (0..nrows.min(ncols)).for_each(|i| put(i, i, Complex64::new(60.0, 20.0).convert()));
+    a
+}
+
+fn check<T: Scalar>(seed: u64) {
+    let (mut rng, variants) = (Rng::with_seed(seed), Variant::all());
+    for round in 0..100 {
+        variants[round % variants.len()].force();
+        threads::set_local([1, 2, 8, 64][rng.usize(..4)]);
+        let (n, solving) = ([1, 9, 300, 5000, 70_000][if round < 4 { 4 } else { rng.usize(..4) }], round % 2 == 1);
+        let (triangle, diagonal) =
+            ([Triangle::Lower, Triangle::Upper][rng.usize(..2)], [Diagonal::Stored, Diagonal::Unit][rng.usize(..2)]);
+        let descriptors = [
+            Descriptor::Triangular(triangle, diagonal),
+            Descriptor::General,
+            Descriptor::Symmetric(triangle, diagonal),
+        ];
+        let (descriptor, op) = (
+            descriptors[if solving { 0 } else { rng.usize(..3) }],
+            [Op::None, Op::Transpose, Op::ConjugateTranspose][rng.usize(..3)],
+        );
+        let stored = matrix::<T>(n, if descriptor == Descriptor::General { n + rng.usize(..20) } else { n }, &mut rng);
+        let (a, reading) = (MatrixRef::Coo(stored.view()), Reading { op, descriptor, block_size: 1 });
+        let (rows, (outputs, inputs)) = (reading.explicit(a, false, 0).unwrap(), op.shape(n, stored.ncols));
+        let plan = match round % 8 {
+            0 => Plan::Rows(rows),
+            _ if !solving => Plan::Sliced(SlicedProduct::new(rows.view()).unwrap()),
+            _ => {
+                let backward = (triangle == Triangle::Upper) == (op == Op::None);
+                let mut plan = Levels::new(rows.view(), backward, diagonal == Diagonal::Unit).unwrap().unwrap();
+                plan.speedup = 2.0;
+                Plan::Levels(plan)
+            }
+        };
+        let (alpha, beta): (T, T) = (random(&mut rng), if rng.bool() { T::ZERO } else { random(&mut rng) });
+        let mut x: Vec<T> = (0..inputs).map(|_| random(&mut rng)).collect();
+        if round % 8 == 2 {
+            x[rng.usize(..inputs)] = Complex64::new(f64::INFINITY, 0.0).convert();
+        }
+        let before: Vec<T> = (0..outputs)
+            .map(|_| if beta == T::ZERO { Complex64::new(f64::NAN, 0.0).convert() } else { random(&mut rng) })
+            .collect();
+        // The kernels without a plan are themselves checked against dense arithmetic.
+        let [planned, expected] = [Some(&plan), None].map(|plan| {
+            let (operator, mut y) = (Operator { a, reading, plan }, before.clone());
+            let (x, mut view) = (DenseRef::vector(&x), DenseMut::vector(&mut y));
+            unsafe {
+                if solving { operator.solve(alpha, x, &mut view) } else { operator.multiply(alpha, x, beta, &mut view) }
+            }
+            .unwrap();
+            y
+        });
+        for (found, expected) in planned.into_iter().zip(expected) {
+            let close = (found - expected).convert::<Complex64>().norm() < 100.0 * epsilon::<T>();
+            assert!(if expected.finite() { close } else { !found.finite() }, "round {round}: {found} for {expected}");
+        }
+    }
+}
+
+#[test]
+fn every_plan_gives_what_no_plan_gives() {
+    check::<f32>(1);
+    check::<f64>(2);
+    check::<Complex32>(3);
+    check::<Complex64>(4);
+}
+
+#[test]
+fn a_plan_needs_calls_and_memory() {
+    let a = matrix::<f64>(3000, 3000, &mut Rng::with_seed(5)).into_csr(0).unwrap();
+    let (a, hint) = (
+        MatrixRef::Csr(a.view()),
+        Hint { work: Work::Product, reading: Reading::general(Op::Transpose), vectors: 1000 },
+    );
+    assert!(Plan::choose(a, hint, Memory::None).unwrap().is_none());
+    assert!(Plan::choose(a, Hint { vectors: 2, ..hint }, Memory::Aggressive).unwrap().is_none());
+    match Plan::choose(a, hint, Memory::OneCopy).unwrap().unwrap() {
+        Plan::Sliced(plan) => assert!(plan.slices.bytes() <= measure(a).1),
+        plan => assert!(matches!(plan, Plan::Rows(_))),
+    }
+}
