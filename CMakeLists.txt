@@ -43,10 +43,24 @@ add_custom_target(spkl_command ALL
     --no-default-features --features command
   WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} VERBATIM)
 
+find_library(SPKL_BLAS NAMES libopenblas.so libopenblas.so.0 DOC "The shared OpenBLAS behind the stand-in for libmkl_rt")
+if(SPKL_BLAS)
+  add_custom_target(spkl_compat ALL
+    COMMAND ${CMAKE_COMMAND} -DCC=${CMAKE_C_COMPILER} -DNM=${CMAKE_NM} -DOBJDUMP=${CMAKE_OBJDUMP} -DBLAS=${SPKL_BLAS}
+      -DSPKL=${stage}/lib/libspkl.so -DOUT=${stage}/lib/spkl/compat -DWORK=${PROJECT_BINARY_DIR}
+      -P ${PROJECT_SOURCE_DIR}/compat/build.cmake
+    VERBATIM)
+  add_dependencies(spkl_compat spkl_library)
+else()
+  message(STATUS "No OpenBLAS was found: the stand-in for libmkl_rt is skipped")
+endif()
+
 # Compiled modules suit only the compiler that made them; others compile the installed sources.
 find_program(GFORTRAN gfortran)
 if(GFORTRAN)
   file(GLOB_RECURSE modules ${PROJECT_SOURCE_DIR}/include/*.f90)
+  # mkl_sparse_qr uses mkl_spblas, and comes before it in the alphabet.
+  list(SORT modules ORDER DESCENDING)
   set(lp64 ${stage}/lib/spkl/modules/spkl)
   set(ilp64 ${stage}/lib/spkl/modules/spkl_ilp64)
   file(MAKE_DIRECTORY ${lp64} ${ilp64})

@@ -224,6 +224,32 @@ fn the_command_reports_through_its_exit_status() {
 }
 
 #[test]
+fn each_method_of_the_command_solves() {
+    let folder = tempfile::tempdir().unwrap();
+    let [matrix, rhs, out] = ["a.mtx", "b.mtx", "x.mtx"].map(|name| folder.path().join(name));
+    // The second difference of i·(41 − i) is 2.
+    let lines: String = (1..=40).map(|i| format!("{i} {i} 2\n") + &if i > 1 { format!("{i} {} -1\n", i - 1) } else { String::new() }).collect();
+    std::fs::write(&matrix, format!("%%MatrixMarket matrix coordinate real symmetric\n40 40 79\n{lines}")).unwrap();
+    std::fs::write(&rhs, format!("%%MatrixMarket matrix array real general\n40 1\n{}", "2\n".repeat(40))).unwrap();
+    let solve = |options: &str| {
+        let fixed: [&Path; 5] = ["solve".as_ref(), &matrix, &rhs, "-o".as_ref(), &out];
+        spkl(&fixed.into_iter().chain(options.split(' ').map(Path::new)).collect::<Vec<_>>())
+    };
+    assert_eq!((solve("--method=cg --max-iterations=3").status.code(), out.exists()), (Some(1), false));
+    for (options, text) in [
+        ("--method=direct", "positive definite"),
+        ("--method=cg", "iterations:        20,"),
+        ("--method=fgmres", "iterations:        1,"),
+        ("--method=fgmres --preconditioner=ilut", "iterations:        1,"),
+        ("--method=fgmres --preconditioner=none --restart=15", "1e-10 |"),
+    ] {
+        let report = String::from_utf8(solve(options).stdout).unwrap();
+        assert!(report.contains(text), "{report}");
+        assert!(entries(io::read::<f64, i32>(&out).unwrap()).iter().all(|&(i, _, x)| (x - f64::from(i * (41 - i))).abs() < 1e-6), "{options}");
+    }
+}
+
+#[test]
 #[ignore = "needs SPKL_CORPUS"]
 fn the_corpus_holds_what_its_table_says_and_survives_conversion() {
     let (corpus, folder) = (PathBuf::from(std::env::var_os("SPKL_CORPUS").unwrap()), tempfile::tempdir().unwrap());

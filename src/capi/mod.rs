@@ -13,6 +13,8 @@ mod decode;
 mod direct;
 #[cfg(feature = "handles")]
 mod handles;
+#[cfg(feature = "iterative")]
+mod iterative;
 #[cfg(feature = "level1")]
 mod level1;
 mod own;

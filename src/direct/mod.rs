@@ -18,6 +18,7 @@ pub(crate) mod input;
 pub(crate) mod matching;
 mod multifrontal;
 pub(crate) mod order;
+pub(crate) mod qr;
 mod schedule;
 pub(crate) mod solve;
 pub(crate) mod solver;

@@ -49,7 +49,6 @@ impl<'a, T: Copy> DenseRef<'a, T> {
         Self { start, nrows, ncols, row_stride, col_stride, borrow: PhantomData }
     }
 
-    #[cfg(test)]
     pub fn vector(entries: &'a [T]) -> Self {
         // SAFETY: the entries are those of the slice.
         unsafe { Self::from_raw(entries.as_ptr(), entries.len(), 1, Layout::ColumnMajor, entries.len()) }
@@ -91,7 +90,6 @@ impl<'a, T: Copy> DenseMut<'a, T> {
         Self(unsafe { DenseRef::from_raw(start, nrows, ncols, layout, leading) }, PhantomData)
     }
 
-    #[cfg(test)]
     pub fn vector(entries: &'a mut [T]) -> Self {
         // SAFETY: the entries are those of the slice.
         unsafe { Self::from_raw(entries.as_mut_ptr(), entries.len(), 1, Layout::ColumnMajor, entries.len()) }

@@ -80,6 +80,12 @@ impl<T: Copy, I: Index> Csr<T, I> {
         }
     }
 
+    /// A view, after checking every length and index.
+    pub(crate) fn checked_view(&self) -> Result<MatrixRef<'_, T, I>> {
+        ensure!(self.is_whole(1), InvalidMatrix, "the base, the pointers and the lengths of the arrays do not agree");
+        validate(MatrixRef::Csr(self.view())).map(|()| MatrixRef::Csr(self.view()))
+    }
+
     fn is_whole(&self, values_per_entry: usize) -> bool {
         let ends = self
             .row_ptr

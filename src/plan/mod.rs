@@ -8,20 +8,23 @@ mod tests;
 
 use crate::error::{ErrorKind, Result};
 use crate::format::Csr;
-use crate::format::dense::{DenseMut, DenseRef};
+use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
 use crate::format::view::MatrixRef;
 use crate::index::Index;
 use crate::kernel::explicit::{Reading, Rows};
+use crate::kernel::load::chunks;
 use crate::kernel::{self, relax};
-use crate::runtime::memory;
+use crate::runtime::scratch::Scratch;
 use crate::runtime::settings::log;
+use crate::runtime::{memory, pool};
 use crate::scalar::Scalar;
 use levels::Levels;
 use product::SlicedProduct;
+use std::ops::Range;
 
-/// Building costs about 15 products and a plan saves about half of each; fewer calls than this do not repay it.
-pub const BREAK_EVEN: usize = 30;
+/// Building costs about 20 calls and a plan saves about a third of each; fewer calls than this do not repay it.
+pub const BREAK_EVEN: usize = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Work {
@@ -196,6 +199,9 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
         let Reading { op, descriptor, block_size } = self.reading;
         unsafe {
             match self.plan {
+                Some(Plan::Sliced(plan)) if plan.is_scattered() && x.ncols >= 4 && x.row_stride == 1 => {
+                    Self { plan: None, ..*self }.through_rows(alpha, x, beta, y)?
+                }
                 Some(Plan::Sliced(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
                     plan.multiply(alpha, x, beta, y)
                 }
@@ -210,6 +216,39 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
                 )?,
                 Some(_) if block_size > 1 => Self { plan: None, ..*self }.multiply(alpha, x, beta, y)?,
                 _ => kernel::multiply(alpha, op, self.a, descriptor, x, beta, y)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Multiplies copies of the operands that are stored by rows, so that one miss of the cache serves many columns.
+    unsafe fn through_rows(&self, alpha: T, x: DenseRef<'_, T>, beta: T, y: &mut DenseMut<'_, T>) -> Result<()> {
+        let width = x.ncols.min(128 / size_of::<T>());
+        let mut scratch = Scratch::take::<T>((x.nrows + y.nrows) * width)?;
+        let start = scratch.start::<T>();
+        for columns in chunks(0..x.ncols, width) {
+            // SAFETY: the copies fit the scratch, and each task has rows of its own.
+            unsafe {
+                let copy = |start: *mut T, nrows: usize| {
+                    DenseMut::from_raw(start, nrows, columns.len(), Layout::RowMajor, width)
+                };
+                let (from, mut to, y) = (copy(start, x.nrows), copy(start.add(x.nrows * width), y.nrows), &*y);
+                let each_place = |nrows: usize, visit: &(dyn Fn(Range<usize>, usize) + Sync)| {
+                    pool::run(nrows.div_ceil(4096), |task| {
+                        for rows in chunks(4096 * task..nrows.min(4096 * (task + 1)), 64) {
+                            (0..columns.len()).for_each(|c| visit(rows.clone(), c));
+                        }
+                    })
+                };
+                each_place(x.nrows, &|rows, c| {
+                    rows.for_each(|i| *from.address_mut(i, c) = *x.address(i, columns.start + c))
+                });
+                self.multiply(alpha, *from, T::ZERO, &mut to)?;
+                each_place(y.nrows, &|rows, c| {
+                    for (sum, entry) in rows.map(|i| (*to.address(i, c), y.address_mut(i, columns.start + c))) {
+                        *entry = if beta == T::ZERO { sum } else { sum + beta * *entry };
+                    }
+                });
             }
         }
         Ok(())

@@ -18,13 +18,14 @@ const WINDOW: usize = 1024;
 /// The cost of a chunk: its slices stay in cache while each column of X passes.
 const CHUNK: usize = 512;
 /// The least chunks for a thread, and the most for a task.
-const GRAIN: usize = 4;
+const GRAIN: usize = 2;
 const ROUND: usize = 128;
 
 pub struct SlicedProduct<T> {
     pub slices: Slices<T>,
     /// Where each chunk of slices starts, and the last ends.
     chunks: Vec<usize>,
+    scattered: bool,
 }
 
 impl<T: Scalar> SlicedProduct<T> {
@@ -49,7 +50,12 @@ impl<T: Scalar> SlicedProduct<T> {
             cost += slice.cost();
         }
         chunks.try_push(slices.slices.len())?;
-        Ok(Self { slices, chunks })
+        Ok(Self { scattered: 2 * slices.wide_entries() > a.pattern.count_entries(), slices, chunks })
+    }
+
+    /// Whether most of the rows reach so far that each entry of X that they read is a miss of the cache.
+    pub fn is_scattered(&self) -> bool {
+        self.scattered
     }
 
     /// Y ← alpha·A·X + beta·Y, for operands stored by columns.

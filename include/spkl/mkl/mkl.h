@@ -10,6 +10,8 @@
 #include "mkl_sparse_handle.h"
 #include "mkl_pardiso.h"
 #include "mkl_dss.h"
+#include "mkl_sparse_qr.h"
+#include "mkl_rci.h"
 #include "mkl_service.h"
 
 #endif

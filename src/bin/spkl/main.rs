@@ -2,7 +2,9 @@
 
 mod convert;
 mod info;
+mod iterate;
 mod load;
+mod needs;
 mod show;
 mod solve;
 mod spy;
@@ -28,6 +30,17 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(flatten)]
+    OnMatrix(OnMatrix),
+    /// Which routines of MKL some executables, objects or libraries need, who provides them, and the link line
+    Needs {
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+    },
+}
+
+#[derive(Subcommand)]
+enum OnMatrix {
     /// Size, type, symmetry, bandwidth, row lengths, and the memory of each storage format
     Info {
         file: PathBuf,
@@ -47,7 +60,7 @@ enum Command {
     Spy(spy::Arguments),
 }
 
-impl Command {
+impl OnMatrix {
     fn run(&self, out: &mut dyn Write) -> Result<()> {
         let (Self::Info { file: path, .. }
         | Self::Check { file: path }
@@ -100,11 +113,15 @@ impl Command {
 
 fn main() -> ExitCode {
     let command = Arguments::parse().command;
-    if let Command::Convert(arguments) = &command {
+    if let Command::OnMatrix(OnMatrix::Convert(arguments)) = &command {
         arguments.kind().unwrap_or_else(|error| error.exit());
     }
     let mut out = io::BufWriter::new(io::stdout());
-    match command.run(&mut out).and_then(|()| Ok(out.flush()?)) {
+    let outcome = match &command {
+        Command::OnMatrix(command) => command.run(&mut out),
+        Command::Needs { files } => needs::print(files, &mut out),
+    };
+    match outcome.and_then(|()| Ok(out.flush()?)) {
         Err(error)
             if error.downcast_ref::<io::Error>().is_none_or(|error| error.kind() != io::ErrorKind::BrokenPipe) =>
         {

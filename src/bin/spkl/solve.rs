@@ -1,6 +1,6 @@
 //! `spkl solve`
 
-use crate::{Result, info, load};
+use crate::{Result, info, iterate, load};
 use spkl::direct::{Factorization, Kind};
 use spkl::format::{Coo, Csr, Matrix, Symmetry};
 use spkl::io::{self, Field, FileKind, MatrixFile, WriteOptions};
@@ -17,6 +17,8 @@ pub struct Arguments {
     /// Write the solutions, by default as a Matrix Market array
     #[arg(short, long, value_name = "X")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    iteration: iterate::Arguments,
 }
 
 pub fn run<T: Scalar<Real = f64>>(
@@ -42,7 +44,12 @@ pub fn run<T: Scalar<Real = f64>>(
     let (mut x, mut report) = (b.clone(), Vec::new());
     writeln!(report, "order:             {n}, with {} entries", a.values.len())?;
     writeln!(report, "right-hand sides:  {}, {source}", b.len() / n)?;
-    direct(&a, complex, &mut x, &mut report).map_err(|error| format!("{name}: {error}"))?;
+    let solved = if arguments.iteration.method == "direct" {
+        direct(&a, complex, &mut x, &mut report)
+    } else {
+        iterative(&a, &mut x, &arguments.iteration, &mut report)
+    };
+    solved.map_err(|error| format!("{name}: {error}"))?;
     writeln!(report, "backward error:    {:.1e}", backward_error(&a, &x, &b))?;
     if let Some(path) = &arguments.output {
         let (row_idx, col_idx) = (0..x.len()).map(|at| ((at % n) as i64, (at / n) as i64)).unzip();
@@ -101,6 +108,36 @@ fn direct<T: Scalar<Real = f64>>(a: &Coo<T, i64>, complex: bool, x: &mut [T], ou
         writeln!(out, "time:              analysis {analysis:.3} s, factorization {factor:.3} s, solve {solve:.3} s")?;
         break;
     }
+    Ok(())
+}
+
+fn iterative<T: Scalar<Real = f64>>(
+    a: &Coo<T, i64>,
+    x: &mut [T],
+    arguments: &iterate::Arguments,
+    out: &mut dyn Write,
+) -> Result<()> {
+    if a.values.iter().chain(&*x).any(|value| value.im() != 0.0) {
+        return Err("the iterative methods need real numbers".into());
+    }
+    if arguments.method == "cg" && info::symmetry_found(a).0 != Symmetry::Symmetric {
+        return Err("cg needs a symmetric matrix".into());
+    }
+    let (rows, real) = (compressed(a, false), |values: &[T]| values.iter().map(|value| value.re()).collect::<Vec<_>>());
+    let narrow =
+        |indices: &[i64]| indices.iter().map(|&index| i32::try_from(index)).collect::<std::result::Result<_, _>>();
+    let (rows, mut solutions) = (
+        Csr {
+            ncols: a.ncols,
+            base: 0,
+            row_ptr: narrow(&rows.row_ptr)?,
+            col_idx: narrow(&rows.col_idx)?,
+            values: real(&rows.values),
+        },
+        real(x),
+    );
+    iterate::run(&rows, &mut solutions, arguments, out)?;
+    x.iter_mut().zip(solutions).for_each(|(x, solution)| *x = T::from_real(solution));
     Ok(())
 }
 

@@ -2,7 +2,7 @@
 
 use super::flags::{self, matrix_descr, sparse_operation_t};
 use super::storage::{Kind, Storage};
-use super::{algebra, products};
+use super::{algebra, products, qr};
 use crate::capi::decode;
 use crate::capi::types::Out;
 use crate::error::{Result, error};
@@ -33,8 +33,7 @@ pub struct Handle<T, I> {
     hints: Vec<Hint>,
     planned: Vec<Planned<T, I>>,
     memory: Memory,
-    /// What another family of routines keeps with the matrix.
-    pub attached: Option<Box<dyn Any>>,
+    pub qr: Option<qr::State>,
 }
 
 /// The routines that have no precision in their names.
@@ -45,6 +44,7 @@ pub trait AnyHandle: Any {
     fn hint(&mut self, work: Work, op: sparse_operation_t, descr: matrix_descr, vectors: usize) -> Result<()>;
     fn limit_memory(&mut self, policy: Memory);
     fn optimize(&mut self) -> Result<()>;
+    fn analyse_qr(&mut self, descr: matrix_descr) -> Result<()>;
     unsafe fn product(&self, request: products::Request, result: Out<sparse_matrix_t>) -> Result<()>;
 }
 
@@ -64,7 +64,7 @@ impl<T: Scalar, I: Index> Handle<T, I> {
             hints: Vec::new(),
             planned: Vec::new(),
             memory: Memory::default(),
-            attached: None,
+            qr: None,
         })?;
         memory::boxed::<Box<dyn AnyHandle>>(handle).map(Box::into_raw)
     }
@@ -149,6 +149,11 @@ impl<T: Scalar, I: Index> AnyHandle for Handle<T, I> {
         self.hints.iter().try_for_each(|&hint| {
             self.planned.try_push(Planned { hint, plan: Plan::choose(a, hint, self.memory)?.into(), served: 0.into() })
         })
+    }
+
+    fn analyse_qr(&mut self, descr: matrix_descr) -> Result<()> {
+        self.qr = None;
+        qr::State::new(&self.storage, descr).map(|state| self.qr = Some(state))
     }
 
     unsafe fn product(&self, request: products::Request, result: Out<sparse_matrix_t>) -> Result<()> {

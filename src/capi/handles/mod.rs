@@ -6,6 +6,7 @@ mod handle;
 mod hints;
 mod life;
 mod products;
+mod qr;
 mod storage;
 mod values;
 mod vectors;

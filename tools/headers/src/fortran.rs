@@ -68,6 +68,9 @@ fn interface(function: &Function, name: &str, bound: bool) -> String {
             // The solvers' handles are untyped in C, and their statistics' names are packed into integers.
             _ if argument == "pt" => "type(MKL_PARDISO_HANDLE) pt(*)".into(),
             _ if argument == "handle" && name.starts_with("dss_") => "type(MKL_DSS_HANDLE) handle".into(),
+            Type::Ptr { ty, .. } if argument == "alt_values" => {
+                format!("{}, optional :: {argument}(*)", value(ty, bound))
+            }
             _ if argument == "stat" => "integer stat(*)".into(),
             Type::Ptr { ty, .. } if name.ends_with("_2d") && ["b", "x"].contains(&argument) => {
                 format!("{} {argument}(n, *)", value(ty, bound))

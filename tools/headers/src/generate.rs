@@ -8,7 +8,7 @@
 //! - `@types MODULE…`: their constants and structures in Fortran.
 //! - `@bindings MODULE…`: `bind(C)` interfaces for their C functions.
 //!
-//! EXPANDED is the library's source with its macros expanded.
+//! It also lists every exported name in `spkl/symbols.txt`. EXPANDED is the library's source with its macros expanded.
 
 mod fortran;
 
@@ -26,12 +26,21 @@ fn main() -> Result<()> {
         return Err("usage: generate EXPANDED TEMPLATES OUT".into());
     };
     let source = syn::parse_file(&fs::read_to_string(expanded)?)?;
-    fill(
-        module(&source.items, "capi")?,
-        Path::new(templates),
-        Path::new(out),
-        &Path::new(expanded).with_extension("part.rs"),
-    )
+    let (capi, out, mut names) = (module(&source.items, "capi")?, Path::new(out), Vec::new());
+    fill(capi, Path::new(templates), out, &Path::new(expanded).with_extension("part.rs"))?;
+    exported(capi, &mut names);
+    names.sort();
+    Ok(fs::write(out.join("spkl/symbols.txt"), names.concat())?)
+}
+
+fn exported(items: &[Item], names: &mut Vec<String>) {
+    for item in items {
+        match item {
+            Item::Mod(module) => module.content.iter().for_each(|(_, items)| exported(items, names)),
+            Item::Fn(function) if function.sig.abi.is_some() => names.push(format!("{}\n", function.sig.ident)),
+            _ => {}
+        }
+    }
 }
 
 fn module<'a>(items: &'a [Item], name: &str) -> Result<&'a [Item]> {

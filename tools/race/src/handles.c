@@ -17,7 +17,7 @@ static sparse_matrix_t create(Csr c) {
     do {                                                                            \
         sparse_matrix_t a = create(matrix);                                         \
         double begin = now();                                                       \
-        if (hint || (!getenv("PLAIN") && mkl_sparse_optimize(a))) exit(1);                                \
+        if (hint || mkl_sparse_optimize(a)) exit(1);                                \
         double cost = now() - begin;                                                \
         RACE(bytes, call, check);                                                   \
         begin = now(), call;                                                        \

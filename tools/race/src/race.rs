@@ -21,7 +21,7 @@ struct Suite {
 
 const PATTERNS: &str =
     "grid2d-small grid2d-large grid3d elements-small elements-large power-law bcsstk16 cage11 bayer10 blogcatalog";
-const SUITES: [Suite; 3] = [
+const SUITES: [Suite; 4] = [
     Suite {
         source: "classic",
         new_peer: false,
@@ -35,6 +35,12 @@ const SUITES: [Suite; 3] = [
         new_peer: true,
         cases: "handle.mv handle.mv-t handle.mv-s handle.mm-col handle.mm-row handle.trsv handle.spmm",
         matrices: PATTERNS,
+    },
+    Suite {
+        source: "iterative",
+        new_peer: true,
+        cases: "rci",
+        matrices: "plane-200:2 cube-40:2 solid-16:2 bcsstk14:2 bcsstk16:2 bcsstk18:2 plane-200:11 cube-40:11 cage11:11 rdb3200l:11",
     },
     Suite {
         source: "pardiso",

@@ -1,0 +1,4 @@
+//! The reverse communication solvers, and the incomplete factorizations.
+
+mod ilu;
+mod solvers;

@@ -1,0 +1,91 @@
+//! The arrays `ipar` and `dpar`, which hold all the state of a solver but its vectors. Entries count from 1.
+
+use crate::index::Index;
+
+pub const ORDER: usize = 1;
+pub const STAGE: usize = 3;
+pub const ITERATION: usize = 4;
+pub const MOST_ITERATIONS: usize = 5;
+pub const SHOW_ERRORS: usize = 6;
+pub const SHOW_WARNINGS: usize = 7;
+pub const TEST_ITERATIONS: usize = 8;
+pub const TEST_RESIDUAL: usize = 9;
+pub const ASK_CALLER: usize = 10;
+pub const PRECONDITIONED: usize = 11;
+
+pub const RELATIVE: usize = 1;
+pub const ABSOLUTE: usize = 2;
+pub const FIRST_RESIDUAL: usize = 3;
+pub const THRESHOLD: usize = 4;
+pub const RESIDUAL: usize = 5;
+pub const PREVIOUS_RESIDUAL: usize = 6;
+
+/// What a solver returns to its caller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Request {
+    Done,
+    Multiply,
+    /// The caller's own stopping test.
+    Test,
+    Precondition,
+    /// The caller's test of whether the newest vector is zero.
+    TestNorm,
+    OutOfIterations,
+    /// A division by zero, or numbers that are not finite.
+    Breakdown,
+    /// The preconditioner is not positive definite.
+    NegativeResidual,
+    /// The stage is none that the solver set.
+    Lost,
+}
+
+pub struct Parameters<'a, I> {
+    pub ipar: &'a mut [I],
+    pub dpar: &'a mut [f64],
+}
+
+impl<I: Index> Parameters<'_, I> {
+    pub fn get(&self, entry: usize) -> isize {
+        self.ipar[entry - 1].get()
+    }
+
+    pub fn on(&self, entry: usize) -> bool {
+        self.get(entry) != 0
+    }
+
+    pub fn set(&mut self, entry: usize, value: usize) {
+        self.ipar[entry - 1] = I::cast(value);
+    }
+
+    pub fn count_iteration(&mut self) {
+        self.ipar[ITERATION - 1] = I::cast_signed(self.get(ITERATION) + 1);
+    }
+
+    pub fn real(&mut self, entry: usize) -> &mut f64 {
+        &mut self.dpar[entry - 1]
+    }
+
+    /// The defaults that all solvers share.
+    pub fn initialize(&mut self, n: usize) {
+        (1..).zip([n, 6, 1, 0, n.min(150), 1, 1, 1, 0, 1, 0]).for_each(|(entry, value)| self.set(entry, value));
+        self.dpar[..8].fill(0.0);
+        *self.real(RELATIVE) = 1e-6;
+    }
+
+    pub fn set_threshold(&mut self) {
+        *self.real(THRESHOLD) = *self.real(RELATIVE) * *self.real(FIRST_RESIDUAL) + *self.real(ABSOLUTE);
+    }
+
+    /// How the solver ends, if one of its own tests says that it does.
+    pub fn verdict(&mut self) -> Option<Request> {
+        let (residual, by_residual) = (*self.real(RESIDUAL), self.on(TEST_RESIDUAL));
+        if !residual.is_finite() {
+            Some(Request::Breakdown)
+        } else if residual == 0.0 || (by_residual && residual <= *self.real(THRESHOLD)) {
+            Some(Request::Done)
+        } else {
+            let spent = self.on(TEST_ITERATIONS) && self.get(ITERATION) >= self.get(MOST_ITERATIONS);
+            spent.then_some(if by_residual { Request::OutOfIterations } else { Request::Done })
+        }
+    }
+}

@@ -1,0 +1,2 @@
+# Other people's programs, on the stand-in.
+scripts/clients "$1"

@@ -1,0 +1,9 @@
+#ifndef SPKL_MKL_RCI_H
+#define SPKL_MKL_RCI_H
+
+#include "mkl_types.h"
+#include "mkl_service.h"
+
+@c iterative
+
+#endif
