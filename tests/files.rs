@@ -228,7 +228,9 @@ fn each_method_of_the_command_solves() {
     let folder = tempfile::tempdir().unwrap();
     let [matrix, rhs, out] = ["a.mtx", "b.mtx", "x.mtx"].map(|name| folder.path().join(name));
     // The second difference of i·(41 − i) is 2.
-    let lines: String = (1..=40).map(|i| format!("{i} {i} 2\n") + &if i > 1 { format!("{i} {} -1\n", i - 1) } else { String::new() }).collect();
+    let lines: String = (1..=40)
+        .map(|i| format!("{i} {i} 2\n") + &if i > 1 { format!("{i} {} -1\n", i - 1) } else { String::new() })
+        .collect();
     std::fs::write(&matrix, format!("%%MatrixMarket matrix coordinate real symmetric\n40 40 79\n{lines}")).unwrap();
     std::fs::write(&rhs, format!("%%MatrixMarket matrix array real general\n40 1\n{}", "2\n".repeat(40))).unwrap();
     let solve = |options: &str| {
@@ -245,7 +247,12 @@ fn each_method_of_the_command_solves() {
     ] {
         let report = String::from_utf8(solve(options).stdout).unwrap();
         assert!(report.contains(text), "{report}");
-        assert!(entries(io::read::<f64, i32>(&out).unwrap()).iter().all(|&(i, _, x)| (x - f64::from(i * (41 - i))).abs() < 1e-6), "{options}");
+        assert!(
+            entries(io::read::<f64, i32>(&out).unwrap())
+                .iter()
+                .all(|&(i, _, x)| (x - f64::from(i * (41 - i))).abs() < 1e-6),
+            "{options}"
+        );
     }
 }
 

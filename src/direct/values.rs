@@ -87,13 +87,13 @@ impl<T: Scalar> Values<T> {
             return (0..analysis.order())
                 .for_each(|j| self.scales[0][j] = inverse_root(self.diagonal(analysis, j).re()));
         }
-        for side in 0..analysis.sides.len() {
+        for (side, names) in names.into_iter().enumerate().take(analysis.sides.len()) {
             let Some(matching) = &analysis.choices.matching else {
                 self.scales[side].fill(T::Real::ONE);
                 continue;
             };
             let exponent = |side: usize, name: u32| i32::from(matching.exponents[side][name as usize]);
-            for (scale, &name) in self.scales[side].iter_mut().zip(names[side]) {
+            for (scale, &name) in self.scales[side].iter_mut().zip(names) {
                 let exponent = if general { exponent(side, name) } else { (exponent(0, name) + exponent(1, name)) / 2 };
                 *scale = T::Real::from_f64(f64::from_bits(((1023 + exponent) as u64) << 52));
             }

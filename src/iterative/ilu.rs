@@ -1,13 +1,11 @@
 //! Incomplete LU factorizations of validated, square rows (Saad, Iterative Methods for Sparse Linear Systems, 10.3-4).
 //! L has a unit diagonal, which is not stored, and shares its rows with U.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::Csr;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::runtime::memory::{self, Grow};
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 
 /// Why there are no factors, and in which row.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -77,39 +75,39 @@ pub fn by_threshold<I: Index>(
     };
     let (mut row, mut seen, mut diagonal) =
         (memory::zeroed::<f64>(n)?, memory::filled(n, usize::MAX)?, memory::zeroed::<usize>(n)?);
-    let (mut pending, mut right, mut sides): (BinaryHeap<Reverse<usize>>, Vec<usize>, [Vec<(usize, f64)>; 2]) =
-        (BinaryHeap::new(), memory::with_capacity(n)?, [memory::with_capacity(n)?, memory::with_capacity(n)?]);
-    pending.try_reserve(n).map_err(|_| Error::OUT_OF_MEMORY)?;
+    // The columns of the row as they appear, and those on the left that are still to be eliminated.
+    let (mut found, mut pending) = (memory::zeroed::<usize>(n + 1)?, Pending::new(n)?);
+    let mut sides: [Vec<(usize, f64)>; 2] = [memory::with_capacity(n)?, memory::with_capacity(n)?];
     for i in 0..n {
         let mean =
             (a.values(i).iter().map(|value| value * value).sum::<f64>() / a.values(i).len().max(1) as f64).sqrt();
-        (row[i], seen[i]) = (0.0, i);
-        let mut add = |row: &mut [f64], pending: &mut BinaryHeap<_>, j: usize, value: f64| {
-            if std::mem::replace(&mut seen[j], i) == i {
-                row[j] += value;
-            } else {
-                row[j] = value;
-                if j < i { pending.push(Reverse(j)) } else { right.push(j) }
+        let mut len = 0;
+        // `row` is all zeros between rows, so that adding needs no branch.
+        let mut add = |row: &mut [f64], pending: &mut Pending, factor: f64, columns: &[I], values: &[f64]| {
+            let first = len;
+            for (j, value) in columns.iter().map(|j| j.offset(base)).zip(values) {
+                (row[j], found[len]) = (row[j] + factor * value, j);
+                len += usize::from(std::mem::replace(&mut seen[j], i) != i);
             }
+            found[first..len].iter().filter(|&&j| j < i).for_each(|&j| pending.insert(j));
         };
-        a.row(i).for_each(|(j, value)| add(&mut row, &mut pending, j, value));
-        while let Some(Reverse(k)) = pending.pop() {
+        add(&mut row, &mut pending, 1.0, a.pattern.columns(i), a.values(i));
+        while let Some(k) = pending.take_least() {
             let (factor, upper): (f64, _) =
                 (row[k] / lu.values[diagonal[k]], diagonal[k] + 1..lu.row_ptr[k + 1].offset(base));
             if factor.abs() > tolerance * mean {
                 sides[0].push((k, factor));
-                lu.col_idx[upper.clone()]
-                    .iter()
-                    .zip(&lu.values[upper])
-                    .for_each(|(j, value)| add(&mut row, &mut pending, j.offset(base), -factor * value));
+                add(&mut row, &mut pending, -factor, &lu.col_idx[upper.clone()], &lu.values[upper]);
             }
         }
-        sides[1].extend(right.drain(..).map(|j| (j, row[j])).filter(|entry| entry.1.abs() > tolerance * mean));
-        if !(row[i].abs() >= tolerance * mean && row[i] != 0.0) {
-            let Some(new) = replacement.map(|new| new * mean).filter(|new| new.is_normal() && !row[i].is_nan()) else {
-                return Ok(Err(Fault::SmallPivot(i, row[i])));
+        let mut pivot = row[i];
+        let entries = found[..len].iter().map(|&j| (j, std::mem::take(&mut row[j])));
+        sides[1].extend(entries.filter(|entry| (entry.0 > i) & (entry.1.abs() > tolerance * mean)));
+        if !(pivot.abs() >= tolerance * mean && pivot != 0.0) {
+            let Some(new) = replacement.map(|new| new * mean).filter(|new| new.is_normal() && !pivot.is_nan()) else {
+                return Ok(Err(Fault::SmallPivot(i, pivot)));
             };
-            row[i] = new;
+            pivot = new;
         }
         for side in &mut sides {
             if side.len() > most {
@@ -123,11 +121,43 @@ pub fn by_threshold<I: Index>(
         let ([lower, upper], len) = (&mut sides, lu.values.len());
         diagonal[i] = len + lower.len();
         lu.col_idx.try_grow(lower.len() + 1 + upper.len()).and(lu.values.try_grow(lower.len() + 1 + upper.len()))?;
-        for (j, value) in lower.drain(..).chain([(i, row[i])]).chain(upper.drain(..)) {
+        for (j, value) in lower.drain(..).chain([(i, pivot)]).chain(upper.drain(..)) {
             lu.col_idx.push(I::cast(j + base));
             lu.values.push(value);
         }
         lu.row_ptr[i + 1] = I::checked(lu.values.len() + base, "the number of entries")?;
     }
     Ok(Ok(lu))
+}
+
+/// A set of columns that gives up its least quickly: bits, and a bit for each word of them that is not zero.
+struct Pending {
+    bits: Vec<u64>,
+    words: Vec<u64>,
+    /// No member is below this.
+    least: usize,
+    len: usize,
+}
+
+impl Pending {
+    fn new(n: usize) -> Result<Self> {
+        Ok(Self { bits: memory::zeroed(n.div_ceil(64))?, words: memory::zeroed(n.div_ceil(4096))?, least: n, len: 0 })
+    }
+
+    /// `j` is no member yet.
+    fn insert(&mut self, j: usize) {
+        self.bits[j / 64] |= 1 << (j % 64);
+        self.words[j / 4096] |= 1 << (j / 64 % 64);
+        (self.least, self.len) = (if self.len == 0 { j } else { self.least.min(j) }, self.len + 1);
+    }
+
+    fn take_least(&mut self) -> Option<usize> {
+        self.len = self.len.checked_sub(1)?;
+        let group = self.least / 4096 + self.words[self.least / 4096..].iter().position(|&word| word != 0)?;
+        let word = 64 * group + self.words[group].trailing_zeros() as usize;
+        self.least = 64 * word + self.bits[word].trailing_zeros() as usize;
+        self.bits[word] &= self.bits[word] - 1;
+        self.words[group] ^= u64::from(self.bits[word] == 0) << (word % 64);
+        Some(self.least)
+    }
 }

@@ -51,16 +51,17 @@ impl<T: Scalar> Levels<T> {
         let row = |step: usize| if backward { n - 1 - step } else { step };
         let (mut level, mut inverse, mut reach) =
             (memory::zeroed::<u32>(n)?, memory::zeroed::<T>(if unit { 0 } else { n })?, 0);
+        let mut length = memory::zeroed::<u32>(n)?;
         for i in (0..n).map(row) {
-            let (mut diagonal, mut deepest, mut furthest) = (T::ZERO, 0, 0);
+            let (mut diagonal, mut deepest, mut furthest, mut len) = (T::ZERO, 0, 0, 0);
             for (j, value) in a.row(i) {
                 if needs(i, j) {
-                    (deepest, furthest) = (deepest.max(level[j]), furthest.max(i.abs_diff(j)));
+                    (deepest, furthest, len) = (deepest.max(level[j]), furthest.max(i.abs_diff(j)), len + 1);
                 } else if i == j {
                     diagonal += value;
                 }
             }
-            (level[i], reach) = (deepest + 1, reach + furthest);
+            (level[i], length[i], reach) = (deepest + 1, len, reach + furthest);
             if !unit {
                 let Some(safe) = reciprocal(diagonal) else { return Ok(None) };
                 inverse[i] = safe;
@@ -73,19 +74,19 @@ impl<T: Scalar> Levels<T> {
         for steps in chunks(0..n, window) {
             rows.clear();
             rows.try_grow(steps.len())?;
-            rows.extend(steps.clone().map(row).map(|i| (level[i], i as u32)));
+            rows.extend(steps.clone().map(row).map(|i| u64::from(level[i]) << 32 | i as u64));
             rows.sort_unstable();
             let (first_stage, mut first_row) = (stages.len(), steps.start);
-            for same in rows.chunk_by(|a, b| a.0 == b.0) {
-                let start = builder.made.slices.len();
+            for same in rows.chunk_by(|a, b| a >> 32 == b >> 32) {
+                let (start, level) = (builder.made.slices.len(), (same[0] >> 32) as u32);
                 group.clear();
-                same.iter().try_for_each(|&(_, i)| group.try_push((builder.length(i as usize) as u32, i)))?;
+                same.iter().map(|&key| key as u32).try_for_each(|i| group.try_push((length[i as usize], i)))?;
                 builder.loose(&mut group)?;
                 let (end, cost) =
                     (builder.made.slices.len(), builder.made.slices[start..].iter().map(|slice| slice.cost()).sum());
                 match stages[first_stage..].last_mut().filter(|stage| stage.cost < STAGE) {
-                    Some(stage) => (stage.slices.end, stage.level, stage.cost) = (end, same[0].0, stage.cost + cost),
-                    None => stages.try_push(Stage { slices: start..end, first_row, level: same[0].0, cost })?,
+                    Some(stage) => (stage.slices.end, stage.level, stage.cost) = (end, level, stage.cost + cost),
+                    None => stages.try_push(Stage { slices: start..end, first_row, level, cost })?,
                 }
                 first_row += same.len();
             }

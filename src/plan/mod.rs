@@ -28,8 +28,10 @@ pub const BREAK_EVEN: usize = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Work {
-    /// Products with a vector, or with operands stored by columns.
+    /// Products with one vector.
     Product,
+    /// Products with several, stored by columns.
+    ColumnProduct,
     /// Products with operands stored by rows.
     RowProduct,
     Solve,
@@ -59,6 +61,8 @@ pub enum Plan<T, I> {
     Rows(Csr<T, I>),
     Sliced(SlicedProduct<T>),
     Levels(Levels<T>),
+    /// The stored matrix, on copies of the operands that are stored by rows.
+    ThroughRows,
 }
 
 /// The stored entries of a matrix, and their bytes with four-array pointers.
@@ -89,6 +93,9 @@ impl<T: Scalar, I: Index> Plan<T, I> {
         match &chosen {
             Err(why) => log!("no plan for {work:?}, {reading:?}: {why}"),
             Ok(Self::Rows(_)) => log!("plan for {work:?}, {reading:?}: explicit rows, which need no scatter or search"),
+            Ok(Self::ThroughRows) => {
+                log!("plan for {work:?}, {reading:?}: operands by rows, since the columns are scattered")
+            }
             Ok(Self::Sliced(plan)) => log!(
                 "plan for {work:?}, {reading:?}: slices, {} entries on diagonals, {} bytes against {stored}",
                 plan.slices.on_diagonals,
@@ -129,8 +136,13 @@ impl<T: Scalar, I: Index> Plan<T, I> {
         let view = rows.view();
         let (explicit, whole) = measure(MatrixRef::Csr(view));
         match (work, reading.descriptor) {
-            (Work::Product, _) if small => {
+            (Work::Product | Work::ColumnProduct, _) if small => {
                 let plan = SlicedProduct::new(view)?;
+                if work == Work::ColumnProduct && 2 * plan.slices.wide_entries() > explicit && !indirect {
+                    return Ok(Ok(Self::ThroughRows));
+                }
+                // Blocks, and several columns, already share each index among many entries.
+                let gathers_pay = indirect || (work == Work::Product && !by_blocks);
                 // Both halves of a symmetric matrix are more to read, but need no scatter.
                 let (bytes, rival) = (
                     plan.slices.bytes(),
@@ -142,9 +154,7 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                         whole + whole / 8
                     },
                 );
-                if bytes <= budget.min(rival.max(1 << 18))
-                    && (!by_blocks || indirect || 2 * plan.slices.on_diagonals > explicit)
-                {
+                if bytes <= budget.min(rival.max(1 << 18)) && (gathers_pay || 2 * plan.slices.on_diagonals > explicit) {
                     return Ok(Ok(Self::Sliced(plan)));
                 }
             }
@@ -169,7 +179,7 @@ impl<T: Scalar, I: Index> Plan<T, I> {
         Ok(match rows {
             Rows::Made(_) if whole > budget => Err("it would be larger than the matrix"),
             Rows::Made(rows)
-                if indirect || !(work == Work::Solve || by_blocks || (mirrors && work == Work::Product)) =>
+                if indirect || !(work == Work::Solve || by_blocks || (mirrors && work != Work::RowProduct)) =>
             {
                 Ok(Self::Rows(rows))
             }
@@ -199,7 +209,7 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
         let Reading { op, descriptor, block_size } = self.reading;
         unsafe {
             match self.plan {
-                Some(Plan::Sliced(plan)) if plan.is_scattered() && x.ncols >= 4 && x.row_stride == 1 => {
+                Some(Plan::ThroughRows) if x.ncols >= 4 => {
                     Self { plan: None, ..*self }.through_rows(alpha, x, beta, y)?
                 }
                 Some(Plan::Sliced(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {

@@ -25,7 +25,6 @@ pub struct SlicedProduct<T> {
     pub slices: Slices<T>,
     /// Where each chunk of slices starts, and the last ends.
     chunks: Vec<usize>,
-    scattered: bool,
 }
 
 impl<T: Scalar> SlicedProduct<T> {
@@ -50,12 +49,7 @@ impl<T: Scalar> SlicedProduct<T> {
             cost += slice.cost();
         }
         chunks.try_push(slices.slices.len())?;
-        Ok(Self { scattered: 2 * slices.wide_entries() > a.pattern.count_entries(), slices, chunks })
-    }
-
-    /// Whether most of the rows reach so far that each entry of X that they read is a miss of the cache.
-    pub fn is_scattered(&self) -> bool {
-        self.scattered
+        Ok(Self { slices, chunks })
     }
 
     /// Y ← alpha·A·X + beta·Y, for operands stored by columns.

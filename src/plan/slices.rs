@@ -98,12 +98,8 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
         })
     }
 
-    pub fn length(&self, i: usize) -> usize {
-        self.a.row(i).filter(|&(j, _)| (self.keep)(i, j)).count()
-    }
-
     fn load(&mut self, rows: impl Iterator<Item = usize>) -> Result<()> {
-        self.group.iter_mut().for_each(Vec::clear);
+        self.group[..height::<T>()].iter_mut().for_each(Vec::clear);
         for (lane, i) in self.group.iter_mut().zip(rows) {
             lane.try_grow(self.a.values(i).len())?;
             lane.extend(self.a.row(i).filter(|&(j, _)| (self.keep)(i, j)).map(|(j, value)| (j as u32, value)));
@@ -116,8 +112,12 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
         let (h, origin) = (height::<T>(), self.a.nrows() - first);
         self.load(first..first + h)?;
         let Self { group, tally, distances, made, .. } = self;
-        let entries: usize = group.iter().map(Vec::len).sum();
+        let entries: usize = group[..h].iter().map(Vec::len).sum();
         let place = |lane: usize, j: u32| j as usize + origin - lane;
+        // Rows of such different lengths cannot pass the test below.
+        if group[..h].iter().any(|row| row.len() * h > 3 * entries + 3 * h) {
+            return Ok(false);
+        }
         // A diagonal that most rows have passes through one of the first half.
         distances.clear();
         distances.try_grow(entries)?;
@@ -200,7 +200,7 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
     /// Adds what is in the group as gathered steps, after the diagonal ones that begin at `start`.
     fn finish(&mut self, mut start: usize, row: usize, shape: Shape, count: usize) -> Result<()> {
         let (h, Slices { slices, values, wide, narrow, .. }) = (height::<T>(), &mut self.made);
-        let (group, gathers) = (&self.group[..h], self.group.iter().map(Vec::len).max().unwrap_or(0));
+        let (group, gathers) = (&self.group[..h], self.group[..h].iter().map(Vec::len).max().unwrap_or(0));
         let (least, most) =
             group.iter().flatten().fold((u32::MAX, 0), |(least, most), &(j, _)| (least.min(j), most.max(j)));
         let (is_narrow, previous) = (most.saturating_sub(least) <= u16::MAX.into(), slices.last().copied());
@@ -213,12 +213,23 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
         let indices = if is_narrow { narrow.len() } else { wide.len() };
         values.try_grow(gathers * h)?;
         narrow.try_grow(gathers * h)?;
-        for step in 0..gathers {
-            for lane in group {
-                // Padding reads a column that the slice reads anyway.
-                let (j, value) = lane.get(step).copied().unwrap_or((least, T::ZERO));
-                values.push(value);
-                if is_narrow { narrow.push((j - least) as u16) } else { wide.push(j as i32) }
+        // Padding reads a column that the slice reads anyway.
+        let first = values.len();
+        values.resize(first + gathers * h, T::ZERO);
+        if is_narrow {
+            narrow.resize(indices + gathers * h, 0)
+        } else {
+            wide.resize(indices + gathers * h, least as i32)
+        }
+        for (lane, row) in group.iter().enumerate() {
+            values[first..].chunks_exact_mut(h).zip(row).for_each(|(step, entry)| step[lane] = entry.1);
+            if is_narrow {
+                narrow[indices..]
+                    .chunks_exact_mut(h)
+                    .zip(row)
+                    .for_each(|(step, entry)| step[lane] = (entry.0 - least) as u16);
+            } else {
+                wide[indices..].chunks_exact_mut(h).zip(row).for_each(|(step, entry)| step[lane] = entry.0 as i32);
             }
         }
         if let Some(before) = previous
@@ -255,6 +266,7 @@ impl<T: Scalar> Slices<T> {
         size_of_val(&self.slices[..]) + size_of_val(&self.values[..]) + 4 * self.wide.len() + 2 * self.narrow.len()
     }
 
+    /// The entries of slices that reach further than 16 bits, and so further than a cache.
     pub fn wide_entries(&self) -> usize {
         self.slices.iter().filter(|slice| slice.base < 0).map(|slice| slice.gathers as usize * height::<T>()).sum()
     }

@@ -94,6 +94,30 @@ fn every_plan_gives_what_no_plan_gives() {
 }
 
 #[test]
+fn several_columns_go_through_slices_or_rows() {
+    let (mut rng, (m, n, k)) = (Rng::with_seed(6), (5000, 4000, 19));
+    let a = matrix::<f64>(m, n, &mut rng).into_csr(0).unwrap();
+    let (x, before): (Vec<_>, Vec<_>) =
+        ((0..n * k).map(|_| rng.f64()).collect(), (0..m * k).map(|_| rng.f64()).collect());
+    for plan in [Plan::ThroughRows, Plan::Sliced(SlicedProduct::new(a.view()).unwrap())] {
+        let (operator, mut y) = (
+            Operator { a: MatrixRef::Csr(a.view()), reading: Reading::general(Op::None), plan: Some(&plan) },
+            before.clone(),
+        );
+        unsafe {
+            let x = DenseRef::from_raw(x.as_ptr(), n, k, Layout::ColumnMajor, n);
+            operator
+                .multiply(2.0, x, 3.0, &mut DenseMut::from_raw(y.as_mut_ptr(), m, k, Layout::ColumnMajor, m))
+                .unwrap();
+        }
+        for (at, found) in y.into_iter().enumerate() {
+            let sum: f64 = a.view().row(at % m).map(|(j, value)| value * x[at / m * n + j]).sum();
+            assert!((found - 2.0 * sum - 3.0 * before[at]).abs() < 1e-12);
+        }
+    }
+}
+
+#[test]
 fn a_plan_needs_calls_and_memory() {
     let a = matrix::<f64>(3000, 3000, &mut Rng::with_seed(5)).into_csr(0).unwrap();
     let (a, hint) = (

@@ -204,9 +204,9 @@ class Case:
         return self.exported(self.made("spmm", self.op, first, second)), a @ b
 
     def two(self):
-        (a, first, descr), op = self.described((20, 20, 20, 21, 23)), self.pick(N, T, H)
+        (a, first, descr), op = self.described((20, 20, 20, 21, 23)), self.pick(N, N, T, H)
         b, second = self.matrix(*(a.shape[1], self.k)[:: 1 if op == N else -1])
-        return a @ applied(b, op), (self.op, descr, first, op, GENERAL, second)
+        return a @ applied(b, op), (self.op, descr, first, op, (20, 42, 50), second)
 
     def test_sp2m(self):
         (expected, operands), result = self.two(), C.c_void_p()
@@ -310,7 +310,7 @@ class Case:
         calls += [("?_mv", op, one, handle, descr, x, one, y) for op, handle, descr, y in [(N, None, GENERAL, x), (5, a, GENERAL, x), (N, a, (19, 0, 0), x), (N, a, (21, 0, 50), x), (N, a, (23, 40, 0), x), (N, a, GENERAL, None)]]
         calls += [("?_mm", N, one, a, GENERAL, layout, x, columns, 4, one, x, 4) for layout, columns in [(1, 2), (ROWS, 0), (ROWS, -1)]]
         calls += [("?_trsv", N, one, a, GENERAL, x, x), ("?_trsv", N, one, wide, (23, 40, 50), x, x), ("spmm", N, a, wide, out), ("spmm", N, a, None, out)]
-        calls += [("?_add", N, a, one, wide, out), ("sp2m", N, GENERAL, a, N, GENERAL, a, 92, out), ("convert_bsr", a, 3, ROWS, N, out)]
+        calls += [("?_add", N, a, one, wide, out), ("convert_bsr", a, 3, ROWS, N, out)]
         calls += [("set_mv_hint", a, N, GENERAL, 0), ("set_sv_hint", a, N, GENERAL, 9), ("set_memory_hint", a, 3), ("?_set_value", a, 9, 1, one)]
         calls += [("get_error_info", a, C.byref(self.int())), ("?_convert_dense", a, (21, 40, 50), ROWS, 4, x)]
         return [(call[0], self.status(*call)) for call in calls]

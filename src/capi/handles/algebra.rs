@@ -33,6 +33,8 @@ pub fn check_square<T, I>(Storage { nrows, ncols, .. }: &Storage<T, I>) -> Resul
 type Block<I> = Option<(sparse_layout_t, I, [I; 2])>;
 
 /// The operator and its operands.
+type Prepared<'a, T, I> = (Operator<'a, T, I>, DenseRef<'a, T>, DenseMut<'a, T>);
+
 #[inline]
 unsafe fn prepare<'a, T: Scalar, I: Index>(
     call: Call,
@@ -41,7 +43,7 @@ unsafe fn prepare<'a, T: Scalar, I: Index>(
     block: Block<I>,
     x: *const T,
     y: *mut T,
-) -> Result<(Operator<'a, T, I>, DenseRef<'a, T>, DenseMut<'a, T>)> {
+) -> Result<Prepared<'a, T, I>> {
     let handle = unsafe { Handle::<T, I>::get("A", a) }?;
     let (layout, ncols) = block.map_or(Ok((Layout::ColumnMajor, 1)), |(layout, columns, _)| {
         Ok::<_, crate::Error>((flags::layout(layout)?, positive("columns", columns)?))
@@ -50,6 +52,8 @@ unsafe fn prepare<'a, T: Scalar, I: Index>(
         Work::Solve
     } else if layout == Layout::RowMajor {
         Work::RowProduct
+    } else if ncols > 1 {
+        Work::ColumnProduct
     } else {
         Work::Product
     };

@@ -45,6 +45,7 @@ unsafe fn matrix_hint<I: Index, const KIND: usize>(
     );
     let (work, vectors) = match (WORK[KIND], super::flags::layout(layout)?) {
         (Work::Product, Layout::RowMajor) => (Work::RowProduct, calls.saturating_mul(columns.div_ceil(4))),
+        (Work::Product, _) if columns > 1 => (Work::ColumnProduct, calls.saturating_mul(columns)),
         // Levels serve one vector at a time.
         (Work::Solve, _) if columns > 1 => (Work::Solve, 2),
         (work, _) => (work, calls.saturating_mul(columns)),

@@ -99,6 +99,16 @@ fn evaluate<T: Scalar, I: Index>(
     filled: bool,
 ) -> Result<Csr<T, I>> {
     let (mut row_ptr, base) = (memory::zeroed::<I>(first.nrows() + 1)?, first.pattern.base);
+    // One thread need not count first if room for every term can be had: what it does not touch costs nothing.
+    if let Some(terms) =
+        (filled && !expression.is_threaded()).then(|| expression.count_terms()).filter(|&terms| terms < 1 << 27)
+        && let (Ok(mut col_idx), Ok(mut values)) = (memory::zeroed(terms), memory::zeroed(terms))
+    {
+        expression.in_one_pass(&mut row_ptr, &mut col_idx, &mut values)?;
+        let entries = row_ptr[first.nrows()].offset(base);
+        memory::resize(&mut col_idx, entries, I::default()).and(memory::resize(&mut values, entries, T::ZERO))?;
+        return Ok(Csr { ncols, base, row_ptr, col_idx, values });
+    }
     expression.pointers(&mut row_ptr)?;
     let entries = row_ptr[first.nrows()].offset(base);
     let (mut col_idx, mut values) = (memory::zeroed(entries)?, memory::zeroed(entries)?);

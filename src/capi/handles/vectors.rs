@@ -38,13 +38,15 @@ unsafe fn dotmv<T: Scalar, I: Index>(
 }
 
 /// The rows of a square op(A), with b and x.
+type System<'a, T, I> = (Rows<'a, T, I>, &'a [T], &'a mut [T]);
+
 unsafe fn system<'a, T: Scalar, I: Index>(
     op: sparse_operation_t,
     a: sparse_matrix_t,
     descr: matrix_descr,
     b: *const T,
     x: *mut T,
-) -> Result<(Rows<'a, T, I>, &'a [T], &'a mut [T])> {
+) -> Result<System<'a, T, I>> {
     let handle = unsafe { Handle::<T, I>::get("A", a) }?;
     check_square(&handle.storage)?;
     let n = handle.storage.view().shape().0;
@@ -54,7 +56,7 @@ unsafe fn system<'a, T: Scalar, I: Index>(
 
 /// Scales x by alpha, without reading it if that is zero, and sweeps in each of `directions`.
 fn relaxed<T: Scalar, I: Index>(
-    (rows, b, x): (Rows<'_, T, I>, &[T], &mut [T]),
+    (rows, b, x): System<'_, T, I>,
     alpha: T,
     omega: T,
     directions: &[bool],

@@ -3,6 +3,9 @@
 //!
 //! The kernels trust the shapes that they are given; their `unsafe` blocks rest on that.
 
+// Loops over the registers of a tile count, as their formulas do.
+#![expect(clippy::needless_range_loop)]
+
 pub mod eliminate;
 pub mod sweep;
 pub mod update;

@@ -58,6 +58,14 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         RowLoad::of(a.pattern, per_entry.max(1))
     }
 
+    /// The products that are summed: a bound on the entries of the result.
+    pub fn count_terms(&self) -> usize {
+        let mut count = 0;
+        (0..self.operands().0.nrows())
+            .for_each(|i| self.terms(i, |matrix, k, _| count += matrix.pattern.span(k).len()));
+        count
+    }
+
     /// Whether more than one thread would work. One thread does better with [`Self::in_one_pass`].
     pub fn is_threaded(&self) -> bool {
         threads::parts_for(self.load().total(), GRAIN) > 1
