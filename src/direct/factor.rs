@@ -147,7 +147,8 @@ impl<T: Scalar> Factors<T> {
         stores.iter_mut().for_each(Store::clear);
         let (values, epsilon, real) = (&*values, T::Real::epsilon().as_f64(), T::Real::from_f64);
         // What is left of a zero pivot grows with the number of roundings.
-        let tiny = settings.perturbation.min((analysis.order() + 450).min(50_000) as f64 * epsilon).max(4.0 * epsilon);
+        let roundings = (analysis.order() + 450).min(if size_of::<T::Real>() == 4 { 100 } else { 50_000 });
+        let tiny = (roundings as f64 * epsilon).min(1e3 * settings.perturbation).max(4.0 * epsilon);
         let noise = (4.0 * epsilon).min(settings.perturbation.max(1e-30) * 1e4);
         let hook = |slot: u32, pivot: &mut T| {
             let scale = values.scales(0)[slot as usize] * values.scales(1)[slot as usize];

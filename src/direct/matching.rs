@@ -7,6 +7,9 @@ use crate::runtime::memory::{self, Grow};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+/// The largest exponent of a scale. Nearer the ends of the range, scales would overflow the solution.
+pub const WIDEST: u16 = 400;
+
 pub struct Matching {
     /// The column of each row. Rows that a singular pattern leaves over take the columns that are left.
     pub column_of: Vec<u32>,
@@ -59,11 +62,14 @@ impl Matching {
         let Assignment { mut column_of, row_of, u, v, .. } = state;
         let spare = (0..).zip(&row_of).filter(|pair| *pair.1 == NONE).map(|pair| pair.0);
         column_of.iter_mut().filter(|j| **j == NONE).zip(spare).for_each(|(j, spare)| *j = spare);
-        // Scales near the ends of the exponent range would overflow the solution.
-        let usable = complete && u.iter().chain(&v).all(|dual| dual.abs() <= 50.0);
-        let exponents =
-            |duals: &[f64]| memory::collect(duals.iter().map(|dual| if usable { dual.round() as i16 } else { 0 }));
-        Ok(Self { column_of, exponents: [exponents(&u)?, exponents(&v)?] })
+        // The rows and the columns share the scaling evenly.
+        let shift = ((u.iter().sum::<f64>() - v.iter().sum::<f64>()) / (2 * n) as f64).round();
+        let usable = complete
+            && u.iter().map(|u| u - shift).chain(v.iter().map(|v| v + shift)).all(|dual| dual.abs() <= WIDEST.into());
+        let exponents = |duals: &[f64], shift: f64| {
+            memory::collect(duals.iter().map(|dual| if usable { (dual + shift).round() as i16 } else { 0 }))
+        };
+        Ok(Self { column_of, exponents: [exponents(&u, -shift)?, exponents(&v, shift)?] })
     }
 
     /// For a symmetric matrix: cuts each cycle of the matching into pairs, which make good 2 × 2 pivots

@@ -264,6 +264,21 @@ fn a_weak_diagonal_is_solved_and_has_the_inertia_of_its_eigenvalues() {
 }
 
 #[test]
+fn wild_scaling_is_undone_and_delays_no_more_pivots() {
+    let (mut rng, (n, edges)) = (Rng::with_seed(8), grid([60, 60, 1]));
+    for kind in [Kind::Hermitian, Kind::General] {
+        let mut case = Case::<f64>::on(n, kind, &edges, 1.0, &mut rng);
+        let plain = case.factor(Method::Best, &[], true).unwrap().1.statistics;
+        let scales: Vec<_> = (0..2 * n).map(|_| 10f64.powf(40.0 * rng.f64() - 20.0)).collect();
+        case.entries
+            .iter_mut()
+            .for_each(|(i, j, value)| *value *= scales[*i] * scales[*j + n * usize::from(kind == Kind::General)]);
+        let scaled = case.factor(Method::Best, &[], true).unwrap().1.statistics;
+        assert!(scaled.tiny == 0 && scaled.operations < 3.0 * plain.operations, "{kind:?}");
+    }
+}
+
+#[test]
 fn singular_and_indefinite_matrices_show() {
     let (n, edges) = grid([30, 30, 1]);
     for kind in [Kind::Hermitian, Kind::General] {

@@ -87,8 +87,11 @@ impl<T: Scalar> Values<T> {
             return (0..analysis.order())
                 .for_each(|j| self.scales[0][j] = inverse_root(self.diagonal(analysis, j).re()));
         }
+        let fits = |exponent: &i16| size_of::<T::Real>() == 8 || exponent.abs() <= 50;
+        let matching =
+            analysis.choices.matching.as_ref().filter(|matching| matching.exponents.iter().flatten().all(fits));
         for (side, names) in names.into_iter().enumerate().take(analysis.sides.len()) {
-            let Some(matching) = &analysis.choices.matching else {
+            let Some(matching) = matching else {
                 self.scales[side].fill(T::Real::ONE);
                 continue;
             };

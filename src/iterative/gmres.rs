@@ -75,7 +75,13 @@ impl<'a> Space<'a> {
             let column = &self.r[j * (j + 1) / 2..][..=j];
             let y = if column[j] == 0.0 { 0.0 } else { self.y[j] / column[j] };
             self.y[..j].iter_mut().zip(column).for_each(|(rest, entry)| *rest -= y * entry);
-            update(y, &(if preconditioned { &self.z } else { &self.v })[j * self.n..][..self.n], 1.0, x, Then::Nothing);
+            update(
+                y,
+                &(if preconditioned { &*self.z } else { &*self.v })[j * self.n..][..self.n],
+                1.0,
+                x,
+                Then::Nothing,
+            );
         }
         // Later rotations touch only later entries, so the correction is linear in these.
         self.g[..if settled { inner } else { 0 }].fill(0.0);

@@ -32,8 +32,10 @@ fn solve_dense<T: Scalar>(m: &mut [T], x: &mut [T]) {
         x.swap(k, best);
         for i in k + 1..n {
             let factor = m[i * n + k].divided(m[k * n + k]);
-            (k + 1..n).for_each(|j| m[i * n + j] = m[i * n + j] - factor * m[k * n + j]);
-            x[i] = x[i] - factor * x[k];
+            let (above, row) = m.split_at_mut(i * n);
+            (k + 1..n).for_each(|j| row[j] -= factor * above[k * n + j]);
+            let known = x[k];
+            x[i] -= factor * known;
         }
     }
     for k in (0..n).rev() {
@@ -60,7 +62,8 @@ pub fn substitute<T: Scalar, I: Index>(
             row.iter_mut().enumerate().for_each(|(c, entry)| *entry = diagonal.map_or(T::ZERO, |entry| entry(k, r, c)));
             for (j, value) in a.row(own.start + r) {
                 if if backward { j >= own.end } else { j < own.start } {
-                    x[own.start + r] = x[own.start + r] - value * x[j];
+                    let known = x[j];
+                    x[own.start + r] -= value * known;
                 } else if own.contains(&j) && diagonal.is_none() {
                     row[j - own.start] += value;
                 }

@@ -6,6 +6,7 @@ answers, which shows that the expected values follow its conventions. Bad argume
 
 import collections
 import ctypes as C
+import itertools
 import os
 import sys
 
@@ -186,7 +187,10 @@ class Case:
         (a, handle), (b, x), s = self.matrix(self.m, self.m, True), self.random(2, self.m), self.size
         i, j = np.indices(a.shape) // s
         d, e = a * (i == j), (np.eye(self.m) + self.random(self.m, self.m) / 8) * (i == j)
-        packed = [np.array([block if self.blocks == ROWS else block.T for block in (whole[k : k + s, k : k + s] for k in range(0, self.m, s))], self.dtype, order="C") for whole in (d, e)]
+        packed = [
+            np.array([block if self.blocks == ROWS else block.T for block in (whole[k : k + s, k : k + s] for k in range(0, self.m, s))], self.dtype, order="C")
+            for whole in (d, e)
+        ]
         a, e = applied(a, self.op), applied(e, self.op)
         expected = x + np.linalg.solve((a * (i >= j)) @ e @ (a * (i <= j)), b - a @ x)
         self.perhaps_optimize(handle, "lu_smoother", self.op, GENERAL)
@@ -276,7 +280,7 @@ class Case:
     def test_order(self):
         a, handle = self.matrix(self.m, self.n)
         columns, values, first = self.kept[-2], self.kept[-1][:-1].reshape(-1, self.size**2), self.kept[-3 if self.format == "coo" else -4] - self.base
-        for p, q in [(0, len(values))] if self.format == "coo" else zip(first[:-2], first[1:-1]):
+        for p, q in [(0, len(values))] if self.format == "coo" else itertools.pairwise(first[:-1]):
             for part in [columns, values] + [self.kept[-3]] * (self.format == "coo"):
                 part[p:q] = part[p:q][::-1].copy()
         self.call("order", handle)
@@ -307,7 +311,17 @@ class Case:
         arrays = (np.zeros(5, self.int),) * 3 + (x,)
         calls = [("?_create_csr", out, base, m, n, *arrays) for base, m, n in [(0, 0, 0), (0, 0, 3), (0, 3, -1), (2, 3, 3)]]
         calls += [("?_create_csr", out, 0, 2, 2, *arrays[:2], None, None), ("destroy", None), ("optimize", None), ("order", None)]
-        calls += [("?_mv", op, one, handle, descr, x, one, y) for op, handle, descr, y in [(N, None, GENERAL, x), (5, a, GENERAL, x), (N, a, (19, 0, 0), x), (N, a, (21, 0, 50), x), (N, a, (23, 40, 0), x), (N, a, GENERAL, None)]]
+        calls += [
+            ("?_mv", op, one, handle, descr, x, one, y)
+            for op, handle, descr, y in [
+                (N, None, GENERAL, x),
+                (5, a, GENERAL, x),
+                (N, a, (19, 0, 0), x),
+                (N, a, (21, 0, 50), x),
+                (N, a, (23, 40, 0), x),
+                (N, a, GENERAL, None),
+            ]
+        ]
         calls += [("?_mm", N, one, a, GENERAL, layout, x, columns, 4, one, x, 4) for layout, columns in [(1, 2), (ROWS, 0), (ROWS, -1)]]
         calls += [("?_trsv", N, one, a, GENERAL, x, x), ("?_trsv", N, one, wide, (23, 40, 50), x, x), ("spmm", N, a, wide, out), ("spmm", N, a, None, out)]
         calls += [("?_add", N, a, one, wide, out), ("convert_bsr", a, 3, ROWS, N, out)]

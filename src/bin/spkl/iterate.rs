@@ -7,6 +7,7 @@ use std::io::Write;
 use std::time::Instant;
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub struct Arguments {
     /// cg needs a symmetric positive definite matrix; both iterative methods need a real one
     #[arg(long, default_value = "direct", value_parser = ["direct", "cg", "fgmres", "gmres"])]

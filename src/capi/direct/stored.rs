@@ -9,7 +9,7 @@ use super::{Precision, Typed, with_scalar};
 use crate::capi::decode::present;
 use crate::direct::analysis::{Analysis, Choices};
 use crate::direct::factor::Settings;
-use crate::direct::matching::Matching;
+use crate::direct::matching::{Matching, WIDEST};
 use crate::direct::order::graph::Lists;
 use crate::direct::solver::Solver;
 use crate::direct::{Kind, input};
@@ -169,7 +169,7 @@ fn read_contents(file: &mut Reader<'_>) -> Result<Handle> {
         && [column_of.len(), selected.len()].iter().all(|len| [0, n].contains(len))
         && exponents
             .iter()
-            .all(|side| side.len() == column_of.len() && side.iter().all(|exponent| exponent.unsigned_abs() < 127));
+            .all(|side| side.len() == column_of.len() && side.iter().all(|exponent| exponent.unsigned_abs() <= WIDEST));
     ensure!(whole, InvalidFile, "its arrays do not agree");
     let matching = (!column_of.is_empty()).then_some(Matching { column_of, exponents });
     let analysis = Analysis::repeat(&pattern, kind, Choices { groups, matching, schur })?;
