@@ -1,11 +1,12 @@
-/* Optimized handles. optimize-CASE is the time to optimize over that of one call of the case, shown as microseconds. */
+/* Optimized handles. optimize-CASE is the time to optimize over that of one call of the case, and plan-CASE the megabytes
+ * that optimizing keeps. Both are shown as microseconds. */
 #include "worker.h"
+#include <mkl.h>
 
 static Csr m;
 static double *x, *y;
 static const struct matrix_descr general = {SPARSE_MATRIX_TYPE_GENERAL, SPARSE_FILL_MODE_FULL, SPARSE_DIAG_NON_UNIT};
 #define N SPARSE_OPERATION_NON_TRANSPOSE
-#define BYTES(m) (12. * m.ia[m.n] + 20. * m.n)
 
 static sparse_matrix_t create(Csr c) {
     sparse_matrix_t a;
@@ -13,35 +14,34 @@ static sparse_matrix_t create(Csr c) {
     return a;
 }
 
-#define OPTIMIZED(matrix, hint, bytes, call, check)                                 \
-    do {                                                                            \
-        sparse_matrix_t a = create(matrix);                                         \
-        double begin = now();                                                       \
-        if (hint || mkl_sparse_optimize(a)) exit(1);                                \
-        double cost = now() - begin;                                                \
-        RACE(bytes, call, check);                                                   \
-        begin = now(), call;                                                        \
-        printf("optimize-%s %g 0\n", what + 7, 1e-6 * cost / (now() - begin));      \
-        mkl_sparse_destroy(a);                                                      \
+#define OPTIMIZED(matrix, hint, columns, call, check)                      \
+    do {                                                                   \
+        sparse_matrix_t a = create(matrix);                                \
+        double before = allocated_megabytes(), begin = now();              \
+        if (hint || mkl_sparse_optimize(a)) exit(1);                       \
+        double cost = now() - begin, kept = allocated_megabytes() - before; \
+        RACE(WORK(matrix, columns), call, check);                          \
+        begin = now(), call;                                               \
+        report("optimize-", what + 7, 1e-6 * cost / (now() - begin), 0, 0); \
+        if (getenv("RACE_GROWTH")) report("plan-", what + 7, 1e-6 * kept, WORK(matrix, 1)); \
+        mkl_sparse_destroy(a);                                             \
     } while (0)
 
 static void vector(Csr c, sparse_operation_t op, struct matrix_descr descr, char form) {
-    OPTIMIZED(c, mkl_sparse_set_mv_hint(a, op, descr, 10000), BYTES(c), mkl_sparse_d_mv(op, 1, a, descr, x, 0, y), is_product(m, form, x, y, 1, 1e-12));
+    OPTIMIZED(c, mkl_sparse_set_mv_hint(a, op, descr, 10000), 1, mkl_sparse_d_mv(op, 1, a, descr, x, 0, y), is_product(m, form, x, y, 1, 1e-12));
 }
 
 static void block(sparse_layout_t layout, int leading, size_t last, int step) {
-    OPTIMIZED(m, mkl_sparse_set_mm_hint(a, N, general, layout, COLUMNS, 10000), 0, mkl_sparse_d_mm(N, 1, a, general, layout, x, COLUMNS, leading, 0, y, leading),
+    OPTIMIZED(m, mkl_sparse_set_mm_hint(a, N, general, layout, COLUMNS, 10000), COLUMNS, mkl_sparse_d_mm(N, 1, a, general, layout, x, COLUMNS, leading, 0, y, leading),
               is_product(m, 'N', x + last, y + last, step, 1e-12));
 }
 
 /* Each side returns the rows as it likes: SPKL sorted, MKL not. */
 static void square(void) {
-    double terms = 0;
-    for (int p = 0; p < m.ia[m.n] - 1; p++) terms += m.ia[m.ja[p]] - m.ia[m.ja[p] - 1];
-    if (terms > 2e7) return;
+    if (!terms_of_square(m)) return;
     sparse_matrix_t a = create(m), c = NULL;
     mkl_sparse_d_mv(N, 1, a, general, x, 0, y + m.n);
-    RACE(0, (c ? mkl_sparse_destroy(c) : 0, mkl_sparse_spmm(N, a, a, &c)), (mkl_sparse_d_mv(N, 1, c, general, x, 0, y), is_product(m, 'N', y + m.n, y, 1, 1e-9)));
+    RACE(WORK(m, 1), (c ? mkl_sparse_destroy(c) : 0, mkl_sparse_spmm(N, a, a, &c)), (mkl_sparse_d_mv(N, 1, c, general, x, 0, y), is_product(m, 'N', y + m.n, y, 1, 1e-9)));
     mkl_sparse_destroy(c), mkl_sparse_destroy(a);
 }
 
@@ -50,8 +50,7 @@ int main(int argc, char **argv) {
     const Csr upper = triangle(m, 1), lower = triangle(m, 0);
     const struct matrix_descr symmetric = {SPARSE_MATRIX_TYPE_SYMMETRIC, SPARSE_FILL_MODE_UPPER, SPARSE_DIAG_NON_UNIT};
     const struct matrix_descr triangular = {SPARSE_MATRIX_TYPE_TRIANGULAR, SPARSE_FILL_MODE_LOWER, SPARSE_DIAG_NON_UNIT};
-    x = NEW(double, (size_t)m.n * COLUMNS), y = NEW(double, (size_t)m.n * COLUMNS);
-    for (size_t k = 0; k < (size_t)m.n * COLUMNS; k++) x[k] = 1 + (double)(k % 13) / 16, y[k] = -1;
+    x = operand(m.n), y = operand(m.n);
     /* The first call loads the library and starts its threads. */
     mkl_sparse_d_mv(N, 1, create(m), general, x, 0, y);
     for (int k = 2; k < argc; k++) {
@@ -62,7 +61,7 @@ int main(int argc, char **argv) {
         if (IS("handle.mm-col")) block(SPARSE_LAYOUT_COLUMN_MAJOR, m.n, (size_t)(COLUMNS - 1) * m.n, 1);
         if (IS("handle.mm-row")) block(SPARSE_LAYOUT_ROW_MAJOR, COLUMNS, COLUMNS - 1, COLUMNS);
         if (IS("handle.trsv"))
-            OPTIMIZED(lower, mkl_sparse_set_sv_hint(a, N, triangular, 10000), BYTES(lower), mkl_sparse_d_trsv(N, 1, a, triangular, x, y), is_product(m, 'L', y, x, 1, 1e-12));
+            OPTIMIZED(lower, mkl_sparse_set_sv_hint(a, N, triangular, 10000), 1, mkl_sparse_d_trsv(N, 1, a, triangular, x, y), is_product(m, 'L', y, x, 1, 1e-12));
         if (IS("handle.spmm")) square();
     }
     return 0;

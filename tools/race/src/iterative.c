@@ -1,6 +1,7 @@
 /* Whole preconditioned solves, the preconditioner and the optimizing of handles included: CG with a diagonal for
  * type 2, else FGMRES with each incomplete LU. The figure of iterations-CASE is a count, shown as microseconds. */
 #include "worker.h"
+#include <mkl.h>
 
 enum { MOST = 2000, RESTART = 30, FILL = 10 };
 static Csr m;
@@ -74,7 +75,7 @@ static void race(const char *name, int method) {
         best = fmin(best, now() - start);
     }
     if (count < 0 || !is_product(m, 'N', x, b, 1, 1e-2)) printf("remark %s does not converge\n", name);
-    printf("rci.%s %g 0\niterations-%s %g 0\n", name, best, name, 1e-6 * (count < 0 ? MOST : count));
+    report("rci.", name, best, 0, 0), report("iterations-", name, 1e-6 * (count < 0 ? MOST : count), 0, 0);
 }
 
 int main(int argc, char **argv) {

@@ -117,6 +117,7 @@ pub fn bytes(name: &str, to_solve: bool, corpus: Option<&Path>) -> spkl::Result<
         ("elements-small", _) => dominant(grid([7, 7, 7], true, 3)),
         ("elements-large", _) => dominant(grid([30, 30, 30], true, 3)),
         ("power-law", _) => dominant(power_law(100_000, 5)),
+        ("grid", side) => dominant(grid([side, side, 1], false, 1)),
         ("plane", side) => diffusion(grid([side, side, 1], false, 1)),
         ("cube", side) => diffusion(grid([side; 3], false, 1)),
         ("solid", side) => diffusion(grid([side; 3], true, 3)),

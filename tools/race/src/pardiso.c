@@ -1,6 +1,7 @@
 /* PARDISO with the defaults of pardisoinit. The first case is the matrix type. Type 6 shifts the matrix into
  * a damped Helmholtz problem. The figure of pardiso-memory is the peak of the process, in megabytes for microseconds. */
 #include "worker.h"
+#include <mkl.h>
 #include <complex.h>
 
 enum { MANY = 32 };
@@ -71,20 +72,23 @@ int main(int argc, char **argv) {
     }
     right_hand_sides(1);
     /* The first round also loads the library and starts its threads, which would swamp a small matrix. */
-    double times[4] = {1e9}, start = now();
+    double times[2] = {1e9}, start = now();
     do {
         if (pt[0]) phase(-1, 0);
         pardisoinit(pt, &mtype, iparm);
+        iparm[18] = -1;
         double analyse = phase(11, 0), factor = phase(22, 0), solve = phase(33, 1);
-        if (analyse + factor + solve < times[0]) times[0] = analyse + factor + solve, times[1] = analyse, times[2] = factor;
+        if (analyse + factor + solve < times[0]) times[0] = analyse + factor + solve, times[1] = analyse;
     } while (now() < start + .6);
     check(0);
-    printf("%s-total %g 0\n%s-analyse %g 0\n%s-factor %g 0\n", what, times[0], what, times[1], what, times[2]);
-    printf("%s-refactor %g 0\n", what, best(22, 0));
-    printf("%s-solve1 %g 0\n", what, best(33, 1));
-    printf("%s-memory %g 0\n", what, 1e-6 * peak_megabytes());
+    double factors = (mtype == 6 ? 16. : 8.) * iparm[17], operations = 1e6 * iparm[18], passes = mtype == 11 ? 1 : 2;
+    report(what, "-total", times[0], 0, operations);
+    report(what, "-analyse", times[1], 0, 0);
+    report(what, "-refactor", best(22, 0), 0, operations);
+    report(what, "-solve1", best(33, 1), passes * factors, 0);
+    report(what, "-memory", 1e-6 * peak_megabytes(), factors, 0);
     right_hand_sides(MANY);
-    printf("%s-solve%d %g 0\n", what, MANY, best(33, MANY));
+    report(what, "-solve32", best(33, MANY), passes * factors, passes * MANY * (mtype == 6 ? 8. : 2.) * iparm[17]);
     check(MANY - 1);
     return 0;
 }

@@ -1,209 +1,184 @@
 //! `race SPKL_LIBRARY_FOLDER OLD_MKL_PREFIX NEW_MKL_PREFIX [CASE_PREFIX…]`, from the root of the repository; `scripts/bench` runs it.
 
 mod matrices;
+mod report;
+mod suites;
+mod worker;
 
-use std::collections::{BTreeMap, BTreeSet};
+use report::{LOSS, Race};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::time::Instant;
+use suites::{Peer, Suite};
+use worker::{Output, WORK, Worker};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// A C program, the cases that it times, and what it runs on.
-struct Suite {
-    source: &'static str,
-    /// Whether the peer is oneMKL 2026, or else the last MKL with the classic routines.
-    new_peer: bool,
-    cases: &'static str,
-    /// Each is a name, and perhaps after a colon a PARDISO matrix type.
-    matrices: &'static str,
+/// How often the two sides alternate, and how often again if SPKL loses a case. Each keeps its best time.
+const ROUNDS: [usize; 2] = [2, 2];
+
+struct Bench {
+    /// The folder of SPKL's library, and the prefixes of the two MKLs.
+    folders: [String; 3],
+    corpus: Option<PathBuf>,
+    /// The bytes and the double-precision operations a second, on one thread and on two.
+    limits: Vec<[f64; 2]>,
+    /// The matrices that this run has written.
+    written: BTreeSet<String>,
 }
 
-const PATTERNS: &str =
-    "grid2d-small grid2d-large grid3d elements-small elements-large power-law bcsstk16 cage11 bayer10 blogcatalog";
-const SUITES: [Suite; 4] = [
-    Suite {
-        source: "classic",
-        new_peer: false,
-        cases: "csr.mv csr.mv-t csr.mv-s csr.mm-col csr.mm-row csr.sv csc.mv csc.mv-t csc.mm csc.sv \
-            coo.mv coo.mv-t coo.mm coo.sv dia.mv dia.mv-t dia.mm dia.sv sky.mv sky.mm sky.sv bsr.mv bsr.mv-t bsr.mm bsr.sv \
-            convert.dense convert.csc convert.coo convert.bsr convert.dia convert.sky multcsr.square",
-        matrices: PATTERNS,
-    },
-    Suite {
-        source: "handles",
-        new_peer: true,
-        cases: "handle.mv handle.mv-t handle.mv-s handle.mm-col handle.mm-row handle.trsv handle.spmm",
-        matrices: PATTERNS,
-    },
-    Suite {
-        source: "iterative",
-        new_peer: true,
-        cases: "rci",
-        matrices: "plane-200:2 cube-40:2 solid-16:2 bcsstk14:2 bcsstk16:2 bcsstk18:2 plane-200:11 cube-40:11 cage11:11 rdb3200l:11",
-    },
-    Suite {
-        source: "pardiso",
-        new_peer: true,
-        cases: "pardiso",
-        matrices: "plane-300:2 plane-300:6 plane-300:11 plane-1000:2 cube-44:2 cube-32:6 cube-36:11 solid-22:2 solid-16:11 \
-            shell-150:2 saddle-250:-2 saddle3d-20:-2 circuit-1000000:11 delaunay_n16:2 bcsstk18:2 cont300_kkt:-2 aug3dcqp:-2 \
-            bratu3d:-2 tuma1:-2 bayer10:11 bips98_606:11",
-    },
-];
-/// How often the two sides alternate; each keeps its best time.
-const ROUNDS: usize = 2;
-
-fn build_worker(source: &str, out: PathBuf, include: &Path, folder: &Path, library: &str) -> Result<PathBuf> {
-    let host = format!("{}-unknown-linux-gnu", std::env::consts::ARCH);
-    let mut command = cc::Build::new()
-        .cargo_metadata(false)
-        .host(&host)
-        .target(&host)
-        .opt_level(2)
-        .debug(false)
-        .get_compiler()
-        .to_command();
-    command
-        .args(["-Werror", "-Wno-deprecated-declarations", &format!("tools/race/src/{source}.c"), "-I"])
-        .arg(include)
-        .arg("-o")
-        .arg(&out);
-    command.arg("-L").arg(folder).arg(format!("-Wl,-rpath,{}", folder.display())).args([
-        library,
-        "-Wl,--no-as-needed",
-        "-lm",
-    ]);
-    command.status()?.success().then_some(out).ok_or_else(|| "the worker did not build".into())
+fn flags(text: &str) -> Vec<String> {
+    text.split(' ').map(String::from).collect()
 }
 
-/// The bytes a second that these threads read from an array far larger than the caches.
-fn bandwidth(threads: usize) -> f64 {
-    let data = vec![1u64; 1 << 25];
-    let pass = |_| {
-        let start = Instant::now();
-        std::thread::scope(|scope| {
-            for part in data.chunks(data.len() / threads) {
-                scope.spawn(move || std::hint::black_box(part.iter().fold(0, |all, word| all ^ word)));
-            }
-        });
-        size_of_val(&data[..]) as f64 / start.elapsed().as_secs_f64()
-    };
-    (0..5).map(pass).fold(0.0, f64::max)
-}
-
-/// For each case, the best seconds of each worker and the bytes that a call must move.
-fn race(
-    workers: &[PathBuf; 2],
-    matrix: &Path,
-    cases: &[&str],
-    threads: usize,
-    remarks: &mut BTreeSet<String>,
-) -> Result<BTreeMap<String, ([f64; 2], f64)>> {
-    let mut results = BTreeMap::new();
-    for side in (0..2 * ROUNDS).map(|turn| turn % 2) {
-        // Cargo's own library path would outrank the worker's.
-        let output = Command::new(&workers[side])
-            .arg(matrix)
-            .args(cases)
-            .env("MKL_NUM_THREADS", threads.to_string())
-            .env_remove("LD_LIBRARY_PATH")
-            .output()?;
-        let failure = |what: &str| format!("{} on {}: {what}", workers[side].display(), matrix.display());
-        if !output.status.success() {
-            return Err(failure(&output.status.to_string()).into());
-        }
-        for line in String::from_utf8(output.stdout)?.lines() {
-            if let Some(remark) = line.strip_prefix("remark ") {
-                remarks.insert(failure(remark));
-                continue;
-            }
-            let [case, seconds, bytes] = line.split(' ').collect::<Vec<_>>()[..] else {
-                return Err(failure(line).into());
-            };
-            let best = &mut results.entry(case.to_owned()).or_insert(([f64::MAX; 2], bytes.parse()?)).0[side];
-            *best = best.min(seconds.parse().map_err(|_| failure(line))?);
-        }
+impl Bench {
+    /// SPKL's worker, and the peer's.
+    fn workers(&self, suite: Suite) -> Result<[Worker; 2]> {
+        let [spkl, old, new] = &self.folders;
+        let linked = |include: &str, lib: &str, name: &str| {
+            vec![format!("-I{include}"), format!("-L{lib}"), format!("-Wl,-rpath,{lib}"), format!("-l{name}")]
+        };
+        let mkl = |prefix: &str| linked(&format!("{prefix}/include"), &format!("{prefix}/lib"), "mkl_rt");
+        let (source, theirs) = match suite.peer {
+            Peer::Mkl2025 => (suite.source, mkl(old)),
+            Peer::Mkl2026 => (suite.source, mkl(new)),
+            Peer::Eigen => ("eigen.cpp", flags("-O3 -DNDEBUG -march=native -fopenmp -isystem/usr/include/eigen3")),
+            Peer::Cholmod => ("cholmod.c", flags("-lcholmod")),
+        };
+        let ours = Worker::build(suite.source, "ours", suite.precision, &linked("include/spkl/mkl", spkl, "spkl"))?;
+        Ok([ours, Worker::build(source, "theirs", suite.precision, &theirs)?])
     }
-    Ok(results)
+
+    /// The arguments that name a matrix; `None` for a real one if there is no corpus.
+    fn matrix(&mut self, label: &str) -> Result<Option<Vec<String>>> {
+        let (name, mtype) = label.split_once(':').map_or((label, None), |(name, mtype)| (name, Some(mtype)));
+        let path = format!("{WORK}/{name}{}.csr", if mtype.is_some() { ".system" } else { "" });
+        if !self.written.contains(&path) {
+            let Some(bytes) = matrices::bytes(name, mtype.is_some(), self.corpus.as_deref())? else { return Ok(None) };
+            std::fs::write(&path, bytes)?;
+            self.written.insert(path.clone());
+        }
+        Ok(Some([path].into_iter().chain(mtype.map(String::from)).collect()))
+    }
+
+    fn race(&mut self, suite: Suite, cases: &[&str], races: &mut Vec<Race>) -> Result<()> {
+        let workers = self.workers(suite)?;
+        for (label, threads) in suite.matrices.split(' ').flat_map(|label| [(label, 1), (label, 2)]) {
+            let Some(matrix) = self.matrix(label)? else { continue };
+            let (mut best, mut cases) = ([Output::default(), Output::default()], cases.to_vec());
+            for rounds in ROUNDS {
+                for side in (0..2 * rounds).map(|turn| turn % 2).filter(|_| !cases.is_empty()) {
+                    workers[side].run(&arguments(&matrix, &cases), threads, None, &mut best[side])?;
+                }
+                let lost = |name: &str| best[1].figures.get(name).is_some_and(|theirs| theirs.seconds < LOSS * best[0].figures[name].seconds);
+                let times = ["", "-total", "-refactor", "-solve1", "-solve32", ".cg", ".ilu0", ".ilut"];
+                cases.retain(|case| times.iter().any(|suffix| lost(&format!("{case}{suffix}"))));
+            }
+            for (name, ours) in &best[0].figures {
+                let Some(theirs) = best[1].figures.get(name) else { continue };
+                let ([bytes, operations], lanes) = (self.limits[threads - 1], if "sc".contains(suite.precision) { 2.0 } else { 1.0 });
+                let least = (ours.bytes / bytes).max(ours.operations / operations / lanes);
+                let share = (least > 0.0 && !name.ends_with("memory")).then_some(least / ours.seconds);
+                let (case, ratio) = (format!("{}{name}", suite.prefix), theirs.seconds / ours.seconds);
+                let shown = share.map_or(String::new(), |share| format!("{:.0}%", 100.0 * share));
+                println!("{label:20}{case:26}{threads:8}{:12.1}{ratio:11.2}{shown:>8}", ours.seconds * 1e6);
+                races.push(Race { case, matrix: label, threads, ratio, share });
+            }
+            let remarks: BTreeSet<_> = best.iter().flat_map(|output| &output.remarks).collect();
+            remarks.iter().for_each(|remark| println!("{remark}"));
+        }
+        Ok(())
+    }
+
+    /// How much each figure grows from a matrix to one ten times as large, beside the work and the peer's figure.
+    fn growth(&mut self, suite: Suite) -> Result<()> {
+        let (workers, labels) = (self.workers(suite)?, suite.matrices.split(' ').collect::<Vec<_>>());
+        for pair in labels.chunks(2) {
+            let mut best: [[Output; 2]; 2] = Default::default();
+            for (size, side) in (0..8).map(|turn| (turn / 2 % 2, turn % 2)) {
+                let matrix = self.matrix(pair[size])?.ok_or("growth needs generated matrices")?;
+                let cases: Vec<_> = suite.cases.split(' ').collect();
+                workers[side].run(&arguments(&matrix, &cases), 2, Some("RACE_GROWTH"), &mut best[side][size])?;
+            }
+            for (name, small) in &best[0][0].figures {
+                let Some(large) = best[0][1].figures.get(name).filter(|large| large.bytes + large.operations > 0.0) else { continue };
+                let work = if small.operations > 0.0 { large.operations / small.operations } else { large.bytes / small.bytes };
+                let [ours, theirs] = best.each_ref().map(|[small, large]| large.figures[name].seconds / small.figures[name].seconds);
+                println!("| {name} | {} to {} | {work:.1} | {ours:.1} | {theirs:.1} |", pair[0], pair[1]);
+            }
+        }
+        Ok(())
+    }
+
+    /// What SPKL's log says of its schedules for many threads. The results of those runs are checked too.
+    fn schedules(&mut self, suite: Suite) -> Result<()> {
+        let [ours, _] = self.workers(suite)?;
+        for (label, case) in suite.matrices.split(' ').flat_map(|label| suite.cases.split(' ').map(move |case| (label, case))) {
+            let Some(matrix) = self.matrix(label)? else { continue };
+            print!("| {case} | {label} |");
+            for threads in [8, 64] {
+                let [output, log] = ours.text(&arguments(&matrix, &[case]), threads, Some("SPKL_VERBOSE"))?;
+                if output.contains("wrong") || output.contains("remark") {
+                    return Err(output.into());
+                }
+                let last = log.lines().rev().take_while(|line| !line.contains("create_csr")).find_map(|line| line.split_once("imbalance "));
+                print!(" {} |", last.map_or("one thread".into(), |line| line.1.replace(", critical path", ",")));
+            }
+            println!();
+        }
+        Ok(())
+    }
+}
+
+fn arguments<'a>(matrix: &'a [String], cases: &[&'a str]) -> Vec<&'a str> {
+    matrix.iter().map(String::as_str).chain(cases.iter().copied()).collect()
+}
+
+fn cpu_name() -> String {
+    let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let field = |name| info.lines().find_map(|line| line.strip_prefix(name)?.split_once(": ")).map_or("unknown", |line| line.1);
+    format!("{} (family {})", field("model name"), field("cpu family"))
 }
 
 fn main() -> Result<()> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
-    let [spkl, old, new, wanted @ ..] = &arguments[..] else {
-        return Err("usage: race SPKL OLD_MKL NEW_MKL [CASE...]".into());
-    };
-    let work = Path::new("target/race");
-    std::fs::create_dir_all(work)?;
-    let (corpus, limits) = (std::env::var_os("SPKL_CORPUS").map(PathBuf::from), [1, 2].map(bandwidth));
-    let cpu = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    println!("{}", cpu.lines().find(|line| line.starts_with("model name")).unwrap_or("unknown CPU"));
-    println!(
-        "Memory bandwidth: {:.1} GB/s on one thread, {:.1} on two. Shares above 100% ran from cache.",
-        limits[0] / 1e9,
-        limits[1] / 1e9
-    );
-    if corpus.is_none() {
+    let (folders, wanted) = arguments.split_first_chunk().ok_or("usage: race SPKL OLD_MKL NEW_MKL [CASE...]")?;
+    let is_wanted = |name: &str| wanted.is_empty() || wanted.iter().any(|start| name.starts_with(start));
+    let corpus = std::env::var_os("SPKL_CORPUS").map(PathBuf::from);
+    let mut bench = Bench { folders: folders.clone(), corpus, limits: Vec::new(), written: BTreeSet::new() };
+    std::fs::create_dir_all(WORK)?;
+    println!("{}", cpu_name());
+    let probe = Worker::build("limits.c", "limits", "d", &flags("-march=native -fopenmp"))?;
+    for threads in [1, 2] {
+        let [text, _] = probe.text(&[], threads, None)?;
+        let (bytes, operations) = text.trim().split_once(' ').ok_or("the limits are missing")?;
+        let [bytes, operations]: [f64; 2] = [bytes.parse()?, operations.parse()?];
+        println!("Limits on {threads} thread(s): {:.1} GB/s, {:.1} GFlop/s.", bytes / 1e9, operations / 1e9);
+        bench.limits.push([bytes, operations]);
+    }
+    if bench.corpus.is_none() {
         println!("SPKL_CORPUS is not set: only the generated matrices run.");
     }
-    println!("\n{:20}{:18}{:>8}{:>12}{:>10}{:>11}", "matrix", "case", "threads", "SPKL (us)", "MKL/SPKL", "bandwidth");
-    let (mut ratios, mut remarks) = (BTreeMap::<_, Vec<(f64, String)>>::new(), BTreeSet::new());
-    for suite in SUITES {
-        let cases: Vec<_> = suite
-            .cases
-            .split(' ')
-            .filter(|case| wanted.is_empty() || wanted.iter().any(|start| case.starts_with(start)))
-            .collect();
-        if cases.is_empty() {
-            continue;
-        }
-        let mkl = Path::new(if suite.new_peer { new } else { old });
-        let workers = [
-            build_worker(
-                suite.source,
-                work.join(format!("{}-spkl", suite.source)),
-                Path::new("include/spkl/mkl"),
-                Path::new(spkl),
-                "-lspkl",
-            )?,
-            build_worker(
-                suite.source,
-                work.join(format!("{}-mkl", suite.source)),
-                &mkl.join("include"),
-                &mkl.join("lib"),
-                "-lmkl_rt",
-            )?,
-        ];
-        for label in suite.matrices.split(' ') {
-            let (name, mtype) = label.split_once(':').map_or((label, None), |(name, mtype)| (name, Some(mtype)));
-            let Some(bytes) = matrices::bytes(name, mtype.is_some(), corpus.as_deref())? else { continue };
-            let (path, arguments): (_, Vec<_>) =
-                (work.join(name), mtype.into_iter().chain(cases.iter().copied()).collect());
-            std::fs::write(&path, bytes)?;
-            for threads in [1, 2] {
-                for (case, ([ours, theirs], bytes)) in race(&workers, &path, &arguments, threads, &mut remarks)? {
-                    let share = if bytes > 0.0 {
-                        format!("{:.0}%", 100.0 * bytes / ours / limits[threads - 1])
-                    } else {
-                        String::new()
-                    };
-                    println!("{label:20}{case:18}{threads:8}{:12.1}{:10.2}{share:>11}", ours * 1e6, theirs / ours);
-                    for group in case.split_once('.').map(|parts| parts.0).into_iter().chain([&*case]) {
-                        ratios
-                            .entry((group.to_owned(), threads))
-                            .or_default()
-                            .push((theirs / ours, format!("{case} on {label}")));
-                    }
-                }
-            }
+    println!("The share is of the nearer limit; above 100% a case ran from cache or stored fewer bytes.");
+    println!("\n{:20}{:26}{:>8}{:>12}{:>11}{:>8}", "matrix", "case", "threads", "SPKL (us)", "peer/SPKL", "share");
+    let mut races = Vec::new();
+    for suite in suites::RACES {
+        let cases: Vec<_> = suite.cases.split(' ').filter(|case| is_wanted(&format!("{}{case}", suite.prefix))).collect();
+        if !cases.is_empty() {
+            bench.race(suite, &cases, &mut races)?;
         }
     }
-    remarks.iter().for_each(|remark| println!("{remark}"));
-    println!("\n{:18}{:>8}{:>16}  worst case", "group", "threads", "geometric mean");
-    for ((group, threads), mut all) in ratios {
-        all.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let mean = (all.iter().map(|case| case.0.ln()).sum::<f64>() / all.len() as f64).exp();
-        println!("{group:18}{threads:8}{mean:16.2}  {:.2}, {}", all[0].0, all[0].1);
+    if !races.is_empty() {
+        report::print(&races);
+        std::fs::write(Path::new(WORK).join("performance.svg"), report::chart(&races, &cpu_name())?)?;
     }
+    if is_wanted("growth") {
+        println!("\n| Case | Matrices | The work grows | SPKL's figure grows | MKL's grows |\n{}|", "| --- ".repeat(5));
+        suites::GROWTH.into_iter().try_for_each(|suite| bench.growth(suite))?;
+    }
+    if is_wanted("schedules") {
+        println!("\n| Case | Matrix | Imbalance, critical path at 8 threads | At 64 |\n{}|", "| --- ".repeat(4));
+        suites::SCHEDULES.into_iter().try_for_each(|suite| bench.schedules(suite))?;
+    }
+    bench.written.iter().try_for_each(std::fs::remove_file)?;
     Ok(())
 }

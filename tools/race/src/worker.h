@@ -1,7 +1,8 @@
 /* What the workers share. A worker times whichever library it is linked to, after checking each result.
- * Usage: worker MATRIX CASE...; prints "case seconds bytes" for each. MATRIX holds n, then one-based CSR. */
+ * Usage: worker MATRIX CASE...; prints "case seconds bytes operations" for each, where the last two are the least
+ * that a call must move and do. MATRIX holds n, then one-based CSR. */
+#include <malloc.h>
 #include <math.h>
-#include <mkl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,52 +12,80 @@ enum { COLUMNS = 16 };
 #define NEW(type, count) ((type *)calloc((size_t)(count) + 1, sizeof(type)))
 #define IS(name) (!strcmp(what, name))
 
+/* PRECISION is s, d, c or z. Results are checked in Wide. */
+#define MKL_Complex8 float _Complex
+#define MKL_Complex16 double _Complex
+typedef float Scalar_s;
+typedef double Scalar_d;
+typedef MKL_Complex8 Scalar_c;
+typedef MKL_Complex16 Scalar_z;
+typedef MKL_Complex16 Wide;
+#define PASTE(a, b, c) a##b##c
+#define JOIN(a, b, c) PASTE(a, b, c)
+typedef JOIN(Scalar_, PRECISION, ) Scalar;
+#define MKL(name) JOIN(mkl_, PRECISION, name)
+#define TILT ((Scalar)(Wide)(1 + 0.3 * __extension__ 1.0i))
+#define IS_COMPLEX ((Wide)TILT != 1)
+#define SIZE ((double)sizeof(Scalar))
+#define TOLERANCE (SIZE / (1 + IS_COMPLEX) == 4 ? 2e-4 : 1e-12)
+
 typedef struct {
     int n, *ia, *ja;
-    double *a;
+    Scalar *a;
 } Csr;
 
-static const char *what;
+/* What a product with so many columns moves and does, as two arguments. */
+#define OPERATIONS(m, columns) ((IS_COMPLEX ? 8. : 2.) * m.ia[m.n] * (columns))
+#define WORK(m, columns) (SIZE + 4) * m.ia[m.n] + (4 + 2 * SIZE * (columns)) * m.n, OPERATIONS(m, columns)
+
+__attribute__((unused)) static const char *what;
 static inline double now(void) {
     struct timespec t;
     clock_gettime(CLOCK_MONOTONIC, &t);
     return t.tv_sec + 1e-9 * t.tv_nsec;
 }
 
+static inline void report(const char *name, const char *suffix, double figure, double bytes, double operations) {
+    printf("%s%s %g %g %g\n", name, suffix, figure, bytes, operations);
+}
+
 /* Runs `call`, then `check`, then reports the best of at least three batches of about 2 ms over 30 ms. */
-#define RACE(bytes, call, check)                                                   \
+#define RACE(work, call, check)                                                    \
     do {                                                                           \
         double start = now(), best = 1e9;                                          \
         call;                                                                      \
         int repeats = 1 + (int)(2e-3 / (now() - start + 1e-7));                    \
-        if (!(check)) printf("%s wrong 0\n", what), best = 0;                      \
+        if (!(check)) printf("%s wrong\n", what), best = 0;                        \
         start = now();                                                             \
         for (int batch = 0; best && (batch < 3 || now() < start + .03); batch++) { \
             double before = now();                                                 \
             for (int r = 0; r < repeats; r++) call;                                \
             best = fmin(best, (now() - before) / repeats);                         \
         }                                                                          \
-        if (best) printf("%s %g %g\n", what, best, (double)(bytes));               \
+        if (best) report(what, "", best, work);                                    \
     } while (0)
 
+static inline double size_of(Wide value) { return fabs(__real__ value) + fabs(__imag__ value); }
+
 /* Whether y = op(A) x, where `form` is N, T, S (symmetric from the upper triangle) or L (the lower triangle). */
-static inline int is_product(Csr m, char form, const double *x, const double *y, int step, double tolerance) {
-    double *sum = NEW(double, 2 * m.n), *size = sum + m.n;
+static inline int is_product(Csr m, char form, const Scalar *x, const Scalar *y, int step, double tolerance) {
+    Wide *sum = NEW(Wide, m.n);
+    double *size = NEW(double, m.n);
     int good = 1;
     for (int i = 0; i < m.n; i++)
         for (int p = m.ia[i] - 1; p < m.ia[i + 1] - 1; p++) {
             int j = m.ja[p] - 1;
-            double direct = m.a[p] * x[(size_t)j * step], mirrored = m.a[p] * x[(size_t)i * step];
-            if (form == 'N' || (form == 'S' && j >= i) || (form == 'L' && j <= i)) sum[i] += direct, size[i] += fabs(direct);
-            if (form == 'T' || (form == 'S' && j > i)) sum[j] += mirrored, size[j] += fabs(mirrored);
+            Wide direct = (Wide)m.a[p] * x[(size_t)j * step], mirrored = (Wide)m.a[p] * x[(size_t)i * step];
+            if (form == 'N' || (form == 'S' && j >= i) || (form == 'L' && j <= i)) sum[i] += direct, size[i] += size_of(direct);
+            if (form == 'T' || (form == 'S' && j > i)) sum[j] += mirrored, size[j] += size_of(mirrored);
         }
-    for (int i = 0; i < m.n; i++) good &= fabs(sum[i] - y[(size_t)i * step]) <= tolerance * size[i];
-    free(sum);
+    for (int i = 0; i < m.n; i++) good &= size_of(sum[i] - y[(size_t)i * step]) <= tolerance * size[i];
+    free(sum), free(size);
     return good;
 }
 
 static inline Csr triangle(Csr m, int upper) {
-    Csr t = {m.n, NEW(int, m.n), NEW(int, m.ia[m.n]), NEW(double, m.ia[m.n])};
+    Csr t = {m.n, NEW(int, m.n), NEW(int, m.ia[m.n]), NEW(Scalar, m.ia[m.n])};
     int used = 0;
     for (int i = 0; t.ia[i] = used + 1, i < m.n; i++)
         for (int p = m.ia[i] - 1; p < m.ia[i + 1] - 1; p++)
@@ -71,7 +100,28 @@ static inline Csr load(const char *path) {
     m.ia = NEW(int, m.n);
     if (fread(m.ia, 4, m.n + 1, file) != (size_t)m.n + 1) exit(1);
     size_t nnz = m.ia[m.n] - 1;
-    m.ja = NEW(int, nnz), m.a = NEW(double, nnz);
-    if (fread(m.ja, 4, nnz, file) + fread(m.a, 8, nnz, file) != 2 * nnz) exit(1);
+    m.ja = NEW(int, nnz), m.a = NEW(Scalar, nnz);
+    if (fread(m.ja, 4, nnz, file) != nnz) exit(1);
+    for (size_t p = 0; p < nnz; p++) {
+        double value;
+        if (fread_unlocked(&value, 8, 1, file) != 1) exit(1);
+        m.a[p] = value * TILT;
+    }
     return m;
 }
+
+/* A dense operand of COLUMNS columns. */
+static inline Scalar *operand(int n) {
+    Scalar *x = NEW(Scalar, (size_t)n * COLUMNS);
+    for (size_t k = 0; k < (size_t)n * COLUMNS; k++) x[k] = 1 + TILT * (double)(k % 13) / 16;
+    return x;
+}
+
+/* The products in the square of `m`, or 0 if it is too dear to race. */
+static inline double terms_of_square(Csr m) {
+    double terms = 0;
+    for (int p = 0; p < m.ia[m.n] - 1; p++) terms += m.ia[m.ja[p]] - m.ia[m.ja[p] - 1];
+    return terms < 2e7 || terms < 8. * m.ia[m.n] ? terms : 0;
+}
+
+static inline double allocated_megabytes(void) { return (mallinfo2().uordblks + mallinfo2().hblkhd) / 1e6; }
