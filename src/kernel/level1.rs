@@ -28,12 +28,12 @@ impl<T: Scalar, I: Index> Places<'_, T, I> {
 
     /// Σ x·y, with x conjugated on request.
     pub unsafe fn dot(self, x: &[T], conjugate: bool) -> T {
-        let mut sums = [Dot::ZERO; 4];
+        let mut sums = [unsafe { Dot::<T, Plain<T>>::zero() }; 4];
         for (y, &x) in self.addresses().zip(x) {
-            sums[0].add::<Plain<T>>(x, unsafe { *y });
+            unsafe { sums[0].add(x, y) };
             sums = [sums[1], sums[2], sums[3], sums[0]];
         }
-        sums[0].merged(sums[1]).merged(sums[2].merged(sums[3])).total(conjugate)
+        unsafe { sums[0].total(sums[1], conjugate) + sums[2].total(sums[3], conjugate) }
     }
 
     /// x ← y, and y ← 0 on request.

@@ -16,11 +16,17 @@ impl<T: Scalar> Multiplier<T> {
         Self { by_real: s, by_imaginary: if conjugate { -times_i(s) } else { times_i(s) } }
     }
 
-    /// `a · s + addend`
+    /// y ← a·s + y. The parts of a complex number share a vector.
     #[inline(always)]
-    pub fn fma<V: Vector<T>>(self, a: T, addend: T) -> T {
-        let sum = V::axpy(a.re(), self.by_real, addend);
-        if T::IS_COMPLEX { V::axpy(a.im(), self.by_imaginary, sum) } else { sum }
+    pub unsafe fn add_to<V: Vector<T>>(self, a: T, y: *mut T) {
+        unsafe {
+            if T::IS_COMPLEX {
+                let sum = V::splat_real(a.re()).mul_add(V::splat(self.by_real), V::load_first(y, 1));
+                V::splat_real(a.im()).mul_add(V::splat(self.by_imaginary), sum).store_first(y, 1);
+            } else {
+                *y = V::axpy(a.re(), self.by_real, *y);
+            }
+        }
     }
 
     /// `a · s + addend` in each lane.
@@ -37,36 +43,34 @@ impl<T: Scalar> Multiplier<T> {
     }
 }
 
-/// The scalar form of [`Products`]: a sum of a·x in which conjugation is settled at the end.
+/// [`Products`] of one pair of scalars at a time.
 #[derive(Clone, Copy)]
-pub struct Dot<T> {
-    by_real: T,
-    by_imaginary: T,
+pub struct Dot<T, V> {
+    real: T,
+    complex: Products<V>,
 }
 
-impl<T: Scalar> Dot<T> {
-    pub const ZERO: Self = Self { by_real: T::ZERO, by_imaginary: T::ZERO };
+impl<T: Scalar, V: Vector<T>> Dot<T, V> {
+    #[inline(always)]
+    pub unsafe fn zero() -> Self {
+        Self { real: T::ZERO, complex: unsafe { Products::zero() } }
+    }
 
     #[inline(always)]
-    pub fn add<V: Vector<T>>(&mut self, a: T, x: T) {
-        self.by_real = V::axpy(a.re(), x, self.by_real);
+    pub unsafe fn add(&mut self, a: T, x: *const T) {
+        unsafe {
+            if T::IS_COMPLEX { self.complex.add_multiple(a, V::load_first(x, 1)) } else { self.real = V::axpy(a.re(), *x, self.real) }
+        }
+    }
+
+    /// The sum of both.
+    #[inline(always)]
+    pub unsafe fn total(self, other: Self, conjugate: bool) -> T {
+        let mut first = self.real + other.real;
         if T::IS_COMPLEX {
-            self.by_imaginary = V::axpy(a.im(), x, self.by_imaginary);
+            unsafe { self.complex.merged(other.complex).lanes(conjugate).store_first(&mut first, 1) };
         }
-    }
-
-    #[inline(always)]
-    pub fn merged(self, other: Self) -> Self {
-        Self { by_real: self.by_real + other.by_real, by_imaginary: self.by_imaginary + other.by_imaginary }
-    }
-
-    #[inline(always)]
-    pub fn total(self, conjugate: bool) -> T {
-        match (T::IS_COMPLEX, conjugate) {
-            (false, _) => self.by_real,
-            (true, false) => self.by_real + times_i(self.by_imaginary),
-            (true, true) => self.by_real - times_i(self.by_imaginary),
-        }
+        first
     }
 }
 

@@ -1,7 +1,7 @@
 //! Several columns of a dense operand at once, so that one loop serves vectors and both layouts.
 
 use super::rows::Rows;
-use super::simd::{Kernel, Variant, Vector};
+use super::simd::{Kernel, Variant, Vector, build};
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::scalar::Scalar;
 use std::marker::PhantomData;
@@ -187,18 +187,6 @@ pub trait Panel<T: Scalar>: Copy {
     fn counted_from(operand: Operand<T>, base: usize) -> Operand<T> {
         Operand { start: Self::address(operand, base.wrapping_neg(), 0), ..operand }
     }
-}
-
-/// An array of `N` items, built so that the closure is compiled for the caller's instruction set.
-#[inline(always)]
-pub fn build<R: Copy, const N: usize>(item: impl Fn(usize) -> R) -> [R; N] {
-    let mut items = [item(0); N];
-    let mut at = 1;
-    while at < N {
-        items[at] = item(at);
-        at += 1;
-    }
-    items
 }
 
 /// `N` columns of a column-major operand.

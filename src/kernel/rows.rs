@@ -1,7 +1,7 @@
 //! Formats whose entries can be visited row by row, and how much work their rows hold.
 
 use super::form::Band;
-use super::simd::prefetch;
+use super::simd::{build, prefetch, unpack};
 use crate::format::validate::bounds;
 use crate::format::view::{BsrRef, CsrRef, DiaRef, Pattern};
 use crate::index::Index;
@@ -22,7 +22,7 @@ pub trait Rows<T>: Copy + Sync {
     /// Calls `visit(column, value)` for each entry of row `i`, which exists, from the last if `REVERSE`.
     unsafe fn each<const REVERSE: bool>(&self, i: usize, visit: impl FnMut(usize, T));
 
-    /// The same, for a `visit` so short that the loop around it is worth unrolling.
+    /// As `each`, for a `visit` so short that the loop around it is worth unrolling.
     #[inline(always)]
     unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, visit: impl FnMut(usize, T)) {
         unsafe { self.each::<REVERSE>(i, visit) }
@@ -37,6 +37,8 @@ pub struct RawRows<T, I> {
     pub col_idx: *const I,
     pub values: *const T,
     pub base: usize,
+    /// Whether the rows are short and their lengths cannot be predicted, so that a branch on one is dear.
+    pub erratic: bool,
 }
 
 // SAFETY: only read, while the view that it came from is alive.
@@ -52,6 +54,7 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
             col_idx: col_idx.wrapping_offset(origin.wrapping_neg()),
             values: values.wrapping_offset(origin.wrapping_neg().wrapping_mul(values_per_entry as isize)),
             base: pattern.base,
+            erratic: is_erratic(pattern),
         }
     }
 
@@ -75,11 +78,39 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
         unsafe { *self.values.wrapping_offset(position) }
     }
 
+    /// Visits the first `N` of the entries that are `left`, or the last.
+    #[inline(always)]
+    unsafe fn take<const REVERSE: bool, const N: usize>(&self, left: &mut Range<isize>, visit: &mut impl FnMut(usize, T)) {
+        let first = if REVERSE { left.end - N as isize } else { left.start };
+        // Loading first keeps the loads from waiting behind the stores of `visit`.
+        let entries: [_; N] = build(
+            #[inline(always)]
+            |k| unsafe { (unpack(self.col_idx.wrapping_offset(first), k, N), self.value(first + k as isize)) },
+        );
+        for k in 0..N {
+            let (column, value) = entries[if REVERSE { N - 1 - k } else { k }];
+            visit(column, value);
+        }
+        if REVERSE { left.end = first } else { left.start += N as isize }
+    }
+
     #[inline(always)]
     pub fn prefetch(&self, position: isize) {
         prefetch(self.values.wrapping_offset(position));
         prefetch(self.col_idx.wrapping_offset(position));
     }
+}
+
+/// Judges by a sample. A processor learns the lengths of fewer rows than `MANY` by heart.
+#[inline]
+fn is_erratic<I: Index>(pattern: Pattern<'_, I>) -> bool {
+    const MANY: usize = if cfg!(test) { 2000 } else { 20_000 };
+    const SAMPLES: usize = 24;
+    let short_and_changing = |sample: &usize| {
+        let i = pattern.nrows() / SAMPLES * sample;
+        (1..=12).contains(&pattern.span(i).len()) && pattern.span(i).len() != pattern.span(i + 1).len()
+    };
+    pattern.nrows() >= MANY && 2 * (0..SAMPLES).filter(short_and_changing).count() >= SAMPLES
 }
 
 impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
@@ -104,22 +135,23 @@ impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
     #[inline(always)]
     unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, mut visit: impl FnMut(usize, T)) {
         unsafe {
-            let Range { start, end } = self.span(i);
-            let (mut at, step, mut left) = if REVERSE { (end - 1, -1, end - start) } else { (start, 1, end - start) };
-            while left >= 4 {
-                self.prefetch(at + step * PREFETCH_AHEAD as isize);
-                // Loading first keeps the loads from waiting behind the stores of `visit`.
-                let entry = |k: isize| (self.column(at + k * step), self.value(at + k * step));
-                let (a, b, c, d) = (entry(0), entry(1), entry(2), entry(3));
-                visit(a.0, a.1);
-                visit(b.0, b.1);
-                visit(c.0, c.1);
-                visit(d.0, d.1);
-                (at, left) = (at + 4 * step, left - 4);
+            let mut left = self.span(i);
+            if self.erratic {
+                // One loop has one end to mispredict. The last entry, often the diagonal, gets branches of its own.
+                while left.end - left.start > 1 {
+                    self.take::<REVERSE, 1>(&mut left, &mut visit);
+                }
+            } else {
+                while left.end - left.start >= 4 {
+                    self.prefetch(if REVERSE { left.end - PREFETCH_AHEAD as isize } else { left.start + PREFETCH_AHEAD as isize });
+                    self.take::<REVERSE, 4>(&mut left, &mut visit);
+                }
+                if left.end - left.start >= 2 {
+                    self.take::<REVERSE, 2>(&mut left, &mut visit);
+                }
             }
-            while left > 0 {
-                visit(self.column(at), self.value(at));
-                (at, left) = (at + step, left - 1);
+            if left.end > left.start {
+                self.take::<REVERSE, 1>(&mut left, &mut visit);
             }
         }
     }

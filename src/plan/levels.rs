@@ -10,6 +10,7 @@ use crate::kernel::load::chunks;
 use crate::kernel::simd::{Kernel, Variant, Vector};
 use crate::kernel::solve::reciprocal;
 use crate::runtime::memory::{self, Grow};
+use crate::runtime::settings::log;
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -99,6 +100,8 @@ impl<T: Scalar> Levels<T> {
         let mut plan =
             Self { slices, inverses, stages, windows, depth: level.into_iter().max().unwrap_or(0), speedup: 1.0 };
         plan.speedup = plan.cost() as f64 / plan.makespan(threads::count())?.max(1) as f64;
+        let (count, path) = (threads::count(), plan.speedup.recip());
+        log!("schedule: {count} threads, imbalance {:.2}, critical path {path:.3}", path * count as f64);
         Ok(Some(plan))
     }
 

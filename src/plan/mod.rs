@@ -13,7 +13,11 @@ use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
 use crate::format::view::MatrixRef;
 use crate::index::Index;
 use crate::kernel::explicit::{Reading, Rows};
+use crate::kernel::form::Form;
+use crate::kernel::line::Update;
 use crate::kernel::load::chunks;
+use crate::kernel::panel::Operands;
+use crate::kernel::product::window;
 use crate::kernel::{self, relax};
 use crate::runtime::scratch::Scratch;
 use crate::runtime::settings::log;
@@ -60,6 +64,8 @@ pub enum Plan<T, I> {
     /// The matrix that the reading stands for: a stored transpose, or both halves of a symmetric one.
     Rows(Csr<T, I>),
     Sliced(SlicedProduct<T>),
+    /// The mirror image of a stored triangle, without the diagonal, where both halves would be too large.
+    Mirror(SlicedProduct<T>),
     Levels(Levels<T>),
     /// The stored matrix, on copies of the operands that are stored by rows.
     ThroughRows,
@@ -94,13 +100,14 @@ impl<T: Scalar, I: Index> Plan<T, I> {
             Err(why) => log!("no plan for {work:?}, {reading:?}: {why}"),
             Ok(Self::Rows(_)) => log!("plan for {work:?}, {reading:?}: explicit rows, which need no scatter or search"),
             Ok(Self::ThroughRows) => {
-                log!("plan for {work:?}, {reading:?}: operands by rows, since the columns are scattered")
+                log!("plan for {work:?}, {reading:?}: operands by rows, so that one entry serves a vector of columns")
             }
             Ok(Self::Sliced(plan)) => log!(
                 "plan for {work:?}, {reading:?}: slices, {} entries on diagonals, {} bytes against {stored}",
                 plan.slices.on_diagonals,
                 plan.slices.bytes()
             ),
+            Ok(Self::Mirror(plan)) => log!("plan for {work:?}, {reading:?}: the mirror image in slices, {} bytes against {stored}", plan.slices.bytes()),
             Ok(Self::Levels(plan)) => log!(
                 "plan for {work:?}, {reading:?}: {} levels in slices; threads would gain {:.2}, threaded: {}",
                 plan.depth,
@@ -138,8 +145,12 @@ impl<T: Scalar, I: Index> Plan<T, I> {
         match (work, reading.descriptor) {
             (Work::Product | Work::ColumnProduct, _) if small => {
                 let plan = SlicedProduct::new(view)?;
-                if work == Work::ColumnProduct && 2 * plan.slices.wide_entries() > explicit && !indirect {
-                    return Ok(Ok(Self::ThroughRows));
+                if work == Work::ColumnProduct && !indirect {
+                    // Copying a row of each operand costs about as much as four entries save.
+                    let (long, mostly_gathered) = (explicit >= 24 * view.nrows(), 2 * plan.slices.on_diagonals < explicit);
+                    if long && !by_blocks || mostly_gathered && explicit >= 8 * view.nrows() {
+                        return Ok(Ok(Self::ThroughRows));
+                    }
                 }
                 // Blocks, and several columns, already share each index among many entries.
                 let gathers_pay = indirect || (work == Work::Product && !by_blocks);
@@ -156,6 +167,13 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                 );
                 if bytes <= budget.min(rival.max(1 << 18)) && (gathers_pay || 2 * plan.slices.on_diagonals > explicit) {
                     return Ok(Ok(Self::Sliced(plan)));
+                }
+                drop(plan);
+                if work == Work::Product && let Some(mirror) = mirror_image(a, reading)? {
+                    let plan = SlicedProduct::new(mirror.view())?;
+                    if plan.slices.bytes() <= budget {
+                        return Ok(Ok(Self::Mirror(plan)));
+                    }
                 }
             }
             (Work::Solve, Descriptor::Triangular(triangle, diagonal)) if small && !indirect => {
@@ -188,6 +206,30 @@ impl<T: Scalar, I: Index> Plan<T, I> {
     }
 }
 
+/// What a symmetric or Hermitian reading adds to the stored rows, if it takes all of those as they are.
+fn mirror_image<T: Scalar, I: Index>(a: MatrixRef<'_, T, I>, reading: Reading) -> Result<Option<Csr<T, I>>> {
+    let form = Form::new(reading.op, reading.descriptor);
+    let (form, rows) = match a {
+        MatrixRef::Csr(rows) => (form, rows),
+        MatrixRef::Csc(rows) => (form.for_transposed_storage(), rows),
+        _ => return Ok(None),
+    };
+    let (Some(direct), Some(mirrored)) = (form.direct, form.mirrored) else { return Ok(None) };
+    let taken = |i: usize, j: usize| form.terms().any(|(term, _)| term.band.holds(j as isize - i as isize));
+    let whole = (0..rows.nrows()).all(|i| rows.row(i).all(|(j, _)| taken(i, j)));
+    if !whole || form.unit || direct.negate || mirrored.negate || (T::IS_COMPLEX && direct.conjugate) {
+        return Ok(None);
+    }
+    // A diagonal that the mirrored term takes, and conjugates, would not be as it is stored.
+    if T::IS_COMPLEX && mirrored.conjugate && mirrored.band.holds(0) {
+        return Ok(None);
+    }
+    let op = if mirrored.conjugate { Op::ConjugateTranspose } else { Op::Transpose };
+    let mut image = Reading::general(op).explicit(MatrixRef::Csr(rows), false, 0)?;
+    image.retain(|i, j| i != j);
+    Ok(Some(image))
+}
+
 /// A validated or trusted matrix as it is read, with the plan for that if there is one.
 #[derive(Clone, Copy)]
 pub struct Operator<'a, T, I> {
@@ -209,11 +251,16 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
         let Reading { op, descriptor, block_size } = self.reading;
         unsafe {
             match self.plan {
-                Some(Plan::ThroughRows) if x.ncols >= 4 => {
+                Some(Plan::ThroughRows) if x.ncols >= 4 && alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
                     Self { plan: None, ..*self }.through_rows(alpha, x, beta, y)?
                 }
                 Some(Plan::Sliced(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
                     plan.multiply(alpha, x, beta, y)
+                }
+                Some(Plan::Mirror(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
+                    let (MatrixRef::Csr(rows) | MatrixRef::Csc(rows)) = self.a else { unreachable!("only rows get this plan") };
+                    kernel::multiply(alpha, Op::None, MatrixRef::Csr(rows), Descriptor::General, x, beta, y)?;
+                    plan.multiply(alpha, x, T::ONE, y)
                 }
                 Some(Plan::Rows(_)) | None if self.plan.is_some() || block_size > 1 => kernel::multiply(
                     alpha,
@@ -235,30 +282,21 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
     unsafe fn through_rows(&self, alpha: T, x: DenseRef<'_, T>, beta: T, y: &mut DenseMut<'_, T>) -> Result<()> {
         let width = x.ncols.min(128 / size_of::<T>());
         let mut scratch = Scratch::take::<T>((x.nrows + y.nrows) * width)?;
-        let start = scratch.start::<T>();
+        let (start, given) = (scratch.start::<T>(), Operands::new(x, y));
         for columns in chunks(0..x.ncols, width) {
             // SAFETY: the copies fit the scratch, and each task has rows of its own.
             unsafe {
                 let copy = |start: *mut T, nrows: usize| {
                     DenseMut::from_raw(start, nrows, columns.len(), Layout::RowMajor, width)
                 };
-                let (from, mut to, y) = (copy(start, x.nrows), copy(start.add(x.nrows * width), y.nrows), &*y);
-                let each_place = |nrows: usize, visit: &(dyn Fn(Range<usize>, usize) + Sync)| {
-                    pool::run(nrows.div_ceil(4096), |task| {
-                        for rows in chunks(4096 * task..nrows.min(4096 * (task + 1)), 64) {
-                            (0..columns.len()).for_each(|c| visit(rows.clone(), c));
-                        }
-                    })
+                let (from, mut to) = (copy(start, x.nrows), copy(start.add(x.nrows * width), y.nrows));
+                let each_part = |nrows: usize, visit: &(dyn Fn(Range<usize>) + Sync)| {
+                    pool::run(nrows.div_ceil(4096), |task| visit(4096 * task..nrows.min(4096 * (task + 1))))
                 };
-                each_place(x.nrows, &|rows, c| {
-                    rows.for_each(|i| *from.address_mut(i, c) = *x.address(i, columns.start + c))
-                });
-                self.multiply(alpha, *from, T::ZERO, &mut to)?;
-                each_place(y.nrows, &|rows, c| {
-                    for (sum, entry) in rows.map(|i| (*to.address(i, c), y.address_mut(i, columns.start + c))) {
-                        *entry = if beta == T::ZERO { sum } else { sum + beta * *entry };
-                    }
-                });
+                let turned = Operands::new(*from, &mut to);
+                each_part(x.nrows, &|rows| window::read(given.select(columns.clone()), turned, rows));
+                self.multiply(T::ONE, *from, T::ZERO, &mut to)?;
+                each_part(y.nrows, &|rows| window::write(given.select(columns.clone()), turned, rows, Update::new(alpha, beta)));
             }
         }
         Ok(())

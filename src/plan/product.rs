@@ -9,6 +9,7 @@ use crate::kernel::line::Update;
 use crate::kernel::load::chunks;
 use crate::kernel::simd::{Kernel, Variant, Vector};
 use crate::runtime::memory::Grow;
+use crate::runtime::settings::log;
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -60,6 +61,8 @@ impl<T: Scalar> SlicedProduct<T> {
         let (count, variant, update, y) = (self.chunks.len() - 1, Variant::current(), Update::new(alpha, beta), &*y);
         let parts = threads::parts_for(count * x.ncols, GRAIN).min(count.max(1));
         let tasks = if parts == 1 { 1 } else { parts * (count * x.ncols / parts / ROUND).clamp(1, 16) };
+        let path = count.div_ceil(parts) as f64 / count as f64;
+        log!("schedule: {parts} threads, imbalance {:.2}, critical path {path:.3}", path * parts as f64);
         pool::run(tasks, |task| {
             let own = count * task / tasks..count * (task + 1) / tasks;
             for part in chunks(own, if x.ncols == 1 { usize::MAX } else { 4 }) {

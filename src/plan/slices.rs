@@ -266,11 +266,6 @@ impl<T: Scalar> Slices<T> {
         size_of_val(&self.slices[..]) + size_of_val(&self.values[..]) + 4 * self.wide.len() + 2 * self.narrow.len()
     }
 
-    /// The entries of slices that reach further than 16 bits, and so further than a cache.
-    pub fn wide_entries(&self) -> usize {
-        self.slices.iter().filter(|slice| slice.base < 0).map(|slice| slice.gathers as usize * height::<T>()).sum()
-    }
-
     pub fn shrink(&mut self) {
         self.slices.shrink_to_fit();
         self.values.shrink_to_fit();

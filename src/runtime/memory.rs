@@ -57,6 +57,17 @@ pub fn zeroed_on_small_pages<T: Zeroable>(len: usize) -> Result<Vec<T>> {
     }
 }
 
+/// Room for `len` items, which is neither cleared nor touched.
+///
+/// # Safety
+/// Each item is written before it is read.
+#[allow(clippy::uninit_vec)]
+pub unsafe fn unwritten<T: Zeroable + Copy>(len: usize) -> Result<Vec<T>> {
+    let mut items = with_capacity(len)?;
+    unsafe { items.set_len(len) };
+    Ok(items)
+}
+
 /// A copy of `items`.
 pub fn copied<T: Copy>(items: &[T]) -> Result<Vec<T>> {
     let mut copy = with_capacity(items.len())?;

@@ -102,7 +102,8 @@ fn evaluate<T: Scalar, I: Index>(
     // One thread need not count first if room for every term can be had: what it does not touch costs nothing.
     if let Some(terms) =
         (filled && !expression.is_threaded()).then(|| expression.count_terms()).filter(|&terms| terms < 1 << 27)
-        && let (Ok(mut col_idx), Ok(mut values)) = (memory::zeroed(terms), memory::zeroed(terms))
+        // SAFETY: what is not written is cut off.
+        && let (Ok(mut col_idx), Ok(mut values)) = unsafe { (memory::unwritten(terms), memory::unwritten(terms)) }
     {
         expression.in_one_pass(&mut row_ptr, &mut col_idx, &mut values)?;
         let entries = row_ptr[first.nrows()].offset(base);
@@ -111,10 +112,13 @@ fn evaluate<T: Scalar, I: Index>(
     }
     expression.pointers(&mut row_ptr)?;
     let entries = row_ptr[first.nrows()].offset(base);
-    let (mut col_idx, mut values) = (memory::zeroed(entries)?, memory::zeroed(entries)?);
-    if filled {
-        expression.fill(&row_ptr, &mut col_idx, &mut values)?;
+    if !filled {
+        return Ok(Csr { ncols, base, row_ptr, col_idx: memory::zeroed(entries)?, values: memory::zeroed(entries)? });
     }
+    // SAFETY: every entry is written, or else the arrays are dropped.
+    let (mut col_idx, mut values) = unsafe { (memory::unwritten(entries)?, memory::unwritten(entries)?) };
+    let misfit = expression.fill(&row_ptr, &mut col_idx, &mut values)?;
+    ensure!(misfit.is_none(), InvalidMatrix, "an operand changed during the call");
     Ok(Csr { ncols, base, row_ptr, col_idx, values })
 }
 

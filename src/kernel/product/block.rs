@@ -11,9 +11,8 @@ use crate::index::Index;
 use crate::kernel::form::{Band, Form, Term};
 use crate::kernel::line::{self, Multiplier, Update};
 use crate::kernel::load::{RowLoad, chunks, share};
-use crate::kernel::panel::build;
 use crate::kernel::rows::{PREFETCH_AHEAD, RawBlocks, columns_of, hull};
-use crate::kernel::simd::{Kernel, Variant, Vector, prefetch};
+use crate::kernel::simd::{Kernel, Products, Variant, Vector, build, prefetch};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -231,8 +230,8 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
             unsafe {
                 if let Some(term) = form.direct {
                     let mut sum = [T::ZERO; N];
-                    if const { !ROW_MAJOR && N > 1 && N <= V::LEN } {
-                        sum = self.sum_of_columns::<V>(i, term);
+                    if const { N > 1 && N <= 2 * V::LEN } {
+                        sum = self.sum_of_lines::<V, ROW_MAJOR>(i, term);
                     } else {
                         self.each_block::<V>(
                             i,
@@ -278,11 +277,14 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
         mut visit: impl FnMut(usize, *const T),
     ) {
         let (a, columns) = (self.0.a, term.band.columns(i));
+        let ahead = |block: *const T| {
+            (0..N * N).step_by(64 / size_of::<T>()).for_each(|at| prefetch(block.wrapping_add(at + PREFETCH_AHEAD)))
+        };
         unsafe {
             if term.band == Band::ALL {
                 for position in a.rows.span(i) {
                     let (j, block) = a.block(position, N);
-                    prefetch(block.wrapping_add(PREFETCH_AHEAD));
+                    ahead(block);
                     visit(j, block);
                 }
                 return;
@@ -292,44 +294,54 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                 if j == i {
                     self.0.add_diagonal_block::<V>(block, N, i, term, mirrored);
                 } else if columns.holds(j) {
-                    prefetch(block.wrapping_add(PREFETCH_AHEAD));
+                    ahead(block);
                     visit(j, block);
                 }
             }
         }
     }
 
-    /// A row of column-major blocks times x, with each column of a block in one vector and a sum for each.
+    /// A row of blocks times x, with each line of a block in one or two vectors and a sum for each.
     #[inline(always)]
-    unsafe fn sum_of_columns<V: Vector<T>>(&self, i: usize, term: Term) -> [T; N] {
+    unsafe fn sum_of_lines<V: Vector<T>, const ROW_MAJOR: bool>(&self, i: usize, term: Term) -> [T; N] {
         unsafe {
-            let (x, mut sums, mut lanes) = (self.0.x, [V::zero(); N], [T::ZERO; 16]);
+            let (x, parts, mut sums) = (self.0.x, N.div_ceil(V::LEN), [[Products::<V>::zero(); 2]; N]);
             self.each_block::<V>(
                 i,
                 term,
                 false,
                 #[inline(always)]
                 |j, block| {
-                    sums = build(
-                        #[inline(always)]
-                        |column| {
-                            // Lanes past the column are never used, so they may hold the next one.
-                            let (line, whole) = (block.add(column * N), column * N + V::LEN <= N * N);
-                            let line = if whole { V::load(line) } else { V::load_first(line, N) };
-                            Multiplier::new(*x.add(j * N + column), term.conjugate).fma_lanes(line, sums[column])
-                        },
-                    );
+                    for (line, sums) in sums.iter_mut().enumerate() {
+                        for (part, sum) in sums.iter_mut().enumerate().take(parts) {
+                            // Lanes past the line are never used, so they may hold the next one.
+                            let (at, count) = (line * N + part * V::LEN, V::LEN.min(N - part * V::LEN));
+                            let values = V::load_first(block.add(at), if at + V::LEN <= N * N { V::LEN } else { count });
+                            if ROW_MAJOR {
+                                sum.add(V::load_first(x.add(j * N + part * V::LEN), count), values);
+                            } else {
+                                sum.add_multiple(*x.add(j * N + line), values);
+                            }
+                        }
+                    }
                 },
             );
-            let mut total = sums[0];
-            for &sum in &sums[1..] {
-                total = total.add(sum);
+            // The sums are of x·a, and conj(a)·x = conj(conj(x)·a).
+            let (mut total, mut lanes) = ([T::ZERO; N], [T::ZERO; 32]);
+            for line in 0..if ROW_MAJOR { N } else { 1 } {
+                for part in 0..parts {
+                    let others = if ROW_MAJOR { &sums[..0] } else { &sums[1..] };
+                    let mut sum = sums[line][part];
+                    for other in others {
+                        sum = sum.merged(other[part]);
+                    }
+                    sum.lanes(term.conjugate).store(lanes.as_mut_ptr().add(part * V::LEN));
+                }
+                for (k, &lane) in lanes.iter().enumerate().take(N) {
+                    total[if ROW_MAJOR { line } else { k }] += term.read(lane);
+                }
             }
-            total.store(lanes.as_mut_ptr());
-            build(
-                #[inline(always)]
-                |row| lanes[row],
-            )
+            total
         }
     }
 

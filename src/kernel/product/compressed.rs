@@ -1,27 +1,42 @@
 //! Products with compressed rows, which serve CSR and CSC.
 
 use super::schedule::{self, Scatter};
-use super::{Product, panels};
+use super::{Product, panels, window};
+use crate::format::dense::Layout;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::form::{Band, Term};
 use crate::kernel::line::{Dot, Multiplier, Update};
-use crate::kernel::load::{RowLoad, share};
+use crate::kernel::load::{Load, RowLoad, chunks, share};
 use crate::kernel::rows::{PREFETCH_AHEAD, RawRows, Rows, columns_of, hull};
 use crate::kernel::simd::{Kernel, Products, Vector};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
+/// Shorter rows, on average, leave most lanes of the widest gathers empty.
+const LONG_ROW: usize = 12;
+/// The bytes that can be read at random without missing the last cache or its page table.
+const SHARED_CACHE: usize = 4 << 20;
+
 pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>) {
     let (load, operands) = (RowLoad::of(a.pattern, 1), product.operands);
+    // The cache then serves whole columns of X and Y better than it would serve the entries.
+    let together = if 4 * size_of::<T>() * a.ncols() <= SHARED_CACHE { 4 } else { 1 };
+    if operands.layout == Layout::ColumnMajor && operands.columns > together && window::is_scattered(a) {
+        let groups = chunks(0..operands.columns, together).map(|columns| operands.select(columns));
+        return groups.for_each(|operands| unsafe { multiply(&Product { operands, ..*product }, a) });
+    }
     // SAFETY: the schedules give each task outputs of its own.
     unsafe {
         match (product.form.direct, product.form.mirrored) {
+            (Some(_), None) if window::multiply(product, a, &load) => {}
             (Some(term), None) => schedule::by_rows(product, &load, &|rows| {
                 let (a, update, operands) = (RawRows::of(a), product.update(rows.clone()), product.operands);
                 if operands.is_vector() && term.band == Band::ALL {
                     let (x, y) = (operands.x.start, operands.y.start);
-                    operands.variant.run(RowDots { a, rows, conjugate: term.conjugate, update, x, y });
+                    let long = load.total() >= LONG_ROW * load.units();
+                    let variant = if long { operands.variant } else { operands.variant.narrow() };
+                    variant.run(RowDots { a, rows, conjugate: term.conjugate, update, x, y });
                 } else {
                     panels::gather(product, a, rows, update);
                 }
@@ -78,40 +93,60 @@ struct RowDots<T, I> {
 impl<T: Scalar, I: Index> Kernel<T> for RowDots<T, I> {
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
+        unsafe { if !V::MASKED && self.a.erratic { self.all::<V, true>() } else { self.all::<V, false>() } }
+    }
+}
+
+impl<T: Scalar, I: Index> RowDots<T, I> {
+    #[inline(always)]
+    unsafe fn all<V: Vector<T>, const ERRATIC: bool>(self) {
         let Self { a, rows, conjugate, update, x, y } = self;
-        let (x, lanes) = (x.wrapping_sub(a.base), V::LEN as isize);
+        let (x, lanes, group) = (x.wrapping_sub(a.base), V::LEN as isize, V::LEN.min(4) as isize);
         for i in rows {
             unsafe {
                 let Range { start: mut at, end } = a.span(i);
                 a.prefetch(at + PREFETCH_AHEAD as isize);
-                let (values, columns) = (|at| a.values.wrapping_offset(at), |at| a.col_idx.wrapping_offset(at));
-                let mut sum = T::ZERO;
-                if end - at >= lanes.max(8) {
-                    let (mut even, mut odd) = (Products::<V>::zero(), Products::<V>::zero());
-                    while at + 2 * lanes <= end {
-                        even.add(V::load(values(at)), V::gather(x, columns(at)));
-                        odd.add(V::load(values(at + lanes)), V::gather(x, columns(at + lanes)));
-                        at += 2 * lanes;
-                        a.prefetch(at + PREFETCH_AHEAD as isize);
+                let mut sum = Products::<V>::zero();
+                if ERRATIC && end - at >= group {
+                    // The last group overlaps the one before it, so that only the loop's end is mispredicted.
+                    while end - at > group {
+                        Self::add(&mut sum, a, x, at, group, 0);
+                        at += group;
                     }
-                    if at + lanes <= end {
-                        even.add(V::load(values(at)), V::gather(x, columns(at)));
-                        at += lanes;
+                    Self::add(&mut sum, a, x, end - group, group, group - (end - at));
+                } else {
+                    if end - at >= 2 * lanes {
+                        let mut odd = Products::<V>::zero();
+                        while end - at >= 2 * lanes {
+                            Self::add(&mut sum, a, x, at, lanes, 0);
+                            Self::add(&mut odd, a, x, at + lanes, lanes, 0);
+                            at += 2 * lanes;
+                            a.prefetch(at + PREFETCH_AHEAD as isize);
+                        }
+                        sum = sum.merged(odd);
+                    }
+                    for count in [lanes, lanes / 2, lanes / 4, lanes / 8] {
+                        if (count == lanes || (!V::MASKED && count > 0)) && end - at >= count {
+                            Self::add(&mut sum, a, x, at, count, 0);
+                            at += count;
+                        }
                     }
                     if V::MASKED && at < end {
-                        let count = (end - at) as usize;
-                        odd.add(V::load_first(values(at), count), V::gather_first(x, columns(at), count));
-                        at = end;
+                        Self::add(&mut sum, a, x, at, end - at, 0);
                     }
-                    sum = even.merged(odd).lanes(conjugate).sum();
                 }
-                let mut rest = Dot::ZERO;
-                while at < end {
-                    rest.add::<V>(a.value(at), *x.wrapping_add(a.column(at)));
-                    at += 1;
-                }
-                update.apply::<V>(sum + rest.total(conjugate), y.add(i));
+                update.apply::<V>(sum.lanes(conjugate).sum(), y.add(i));
             }
+        }
+    }
+
+    /// Adds the products of `count` entries from `at`, but for the first `skipped`.
+    #[inline(always)]
+    unsafe fn add<V: Vector<T>>(sum: &mut Products<V>, a: RawRows<T, I>, x: *const T, at: isize, count: isize, skipped: isize) {
+        unsafe {
+            let values = V::load_first(a.values.wrapping_offset(at), count as usize);
+            let inputs = V::gather_first(x, a.col_idx.wrapping_offset(at), count as usize);
+            sum.add(values.without_first(skipped as usize), inputs.without_first(skipped as usize));
         }
     }
 }
@@ -140,7 +175,7 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
                     i,
                     #[inline(always)]
                     |j, value| {
-                        *y.wrapping_add(j) = scaled.fma::<V>(value, *y.wrapping_add(j));
+                        scaled.add_to::<V>(value, y.wrapping_add(j));
                     },
                 );
             }
@@ -173,24 +208,24 @@ impl<T: Scalar, I: Index> Kernel<T> for BothSides<T, I> {
             let columns = strict.columns(i);
             unsafe {
                 let scaled = Multiplier::new(mirrored_alpha * *x.wrapping_add(i), mirrored.conjugate);
-                let (mut sum, mut other) = (Dot::ZERO, Dot::ZERO);
+                let (mut sum, mut other) = (Dot::<T, V>::zero(), Dot::zero());
                 a.each_unrolled::<false>(
                     row,
                     #[inline(always)]
                     |j, value| {
                         if columns.holds(j) {
-                            sum.add::<V>(value, *x.wrapping_add(j));
+                            sum.add(value, x.wrapping_add(j));
                             std::mem::swap(&mut sum, &mut other);
-                            *y.wrapping_add(j) = scaled.fma::<V>(value, *y.wrapping_add(j));
+                            scaled.add_to::<V>(value, y.wrapping_add(j));
                         } else if j == i
                             && let Some(term) = diagonal
                         {
-                            sum.add::<V>(value.conj_if(term.conjugate != direct.conjugate), *x.wrapping_add(j));
+                            sum.add(value.conj_if(term.conjugate != direct.conjugate), x.wrapping_add(j));
                         }
                     },
                 );
                 *y.wrapping_add(i) =
-                    V::fma(direct_alpha, sum.merged(other).total(direct.conjugate), *y.wrapping_add(i));
+                    V::fma(direct_alpha, sum.total(other, direct.conjugate), *y.wrapping_add(i));
             }
         }
     }

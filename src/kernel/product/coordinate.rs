@@ -6,7 +6,7 @@ use crate::format::view::CooRef;
 use crate::index::Index;
 use crate::kernel::form::{Band, Term};
 use crate::kernel::load::EvenLoad;
-use crate::kernel::panel::{Operand, Panel, PanelKernel};
+use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
 use crate::kernel::rows::{extent, hull};
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -106,18 +106,18 @@ impl<T: Scalar, I: Index, const FILTER: bool> PanelKernel<T> for Runs<'_, T, I, 
                     at += 1;
                     continue;
                 }
-                let (columns, mut sum) = (term.band.columns(i), P::zero());
+                let (columns, mut sum) = (term.band.columns(i), RowSum::<T, P>::new(P::zero()));
                 loop {
                     let j = inputs.get_unchecked(at).get() as usize;
                     if !FILTER || columns.holds(j) {
-                        sum = P::scale_add(term.read(*values.get_unchecked(at)), panel.load(x, j), sum);
+                        sum.add(term.read(*values.get_unchecked(at)), panel.load(x, j));
                     }
                     at += 1;
                     if at == values.len() || *outputs.get_unchecked(at) != output {
                         break;
                     }
                 }
-                panel.store(y, i, P::scale_add(alpha, sum, panel.load(y, i)));
+                panel.store(y, i, P::scale_add(alpha, sum.total(), panel.load(y, i)));
             }
         }
     }

@@ -5,9 +5,9 @@ use crate::format::view::DiaRef;
 use crate::index::Index;
 use crate::kernel::line::Update;
 use crate::kernel::load::{EvenLoad, chunks};
-use crate::kernel::panel::{Operands, build};
+use crate::kernel::panel::Operands;
 use crate::kernel::rows::{Stripe, overlap};
-use crate::kernel::simd::{Kernel, Products, Vector};
+use crate::kernel::simd::{Kernel, Products, Vector, build};
 use crate::scalar::Scalar;
 use std::ops::Range;
 

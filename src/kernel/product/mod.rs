@@ -9,6 +9,7 @@ mod diagonal;
 mod panels;
 mod schedule;
 mod skyline;
+pub mod window;
 
 use super::form::Form;
 use super::line::Update;

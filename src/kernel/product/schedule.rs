@@ -7,7 +7,7 @@ use crate::kernel::rows::overlap;
 use crate::runtime::cpu::vectorized;
 use crate::runtime::scratch::Scratch;
 use crate::runtime::shared::SharedSlice;
-use crate::runtime::{memory, pool, threads};
+use crate::runtime::{memory, pool, settings, threads};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -16,13 +16,22 @@ const GRAIN: usize = 6_000;
 /// Above this much work for a thread, rows are dealt in several rounds, which evens out cores of unequal speed.
 const ROUND: usize = 400_000;
 /// The work of a chunk: little enough for its entries to stay in cache between two passes.
-const CHUNK: usize = 4096;
+pub const CHUNK: usize = 4096;
 /// A private vector is cleared and summed in blocks of this many entries, and only where it is used.
 const BLOCK: usize = 256;
 
-fn parts_for<T: Scalar>(product: &Product<T>, load: &dyn Load) -> usize {
+pub fn parts_for<T: Scalar>(product: &Product<T>, load: &dyn Load) -> usize {
     let cost = product.operands.columns * if T::IS_COMPLEX { 2 } else { 1 };
     threads::parts_for(load.total().saturating_mul(cost), GRAIN).min(load.units().max(1))
+}
+
+/// The largest part over the mean, and as a share of the whole.
+fn log(load: &dyn Load, parts: usize) {
+    if settings::verbose() && parts > 1 {
+        let work = (0..parts).map(|part| load.part(part, parts)).map(|units| load.before(units.end).abs_diff(load.before(units.start)));
+        let path = work.max().unwrap_or(0) as f64 / load.total() as f64;
+        settings::log!("schedule: {parts} threads, imbalance {:.2}, critical path {path:.3}", path * parts as f64);
+    }
 }
 
 /// For loops in which each output belongs to one unit. Needs no memory.
@@ -34,6 +43,7 @@ pub fn by_rows<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &(dyn Fn
     if parts == 1 && one_pass {
         return sweep(0..load.units());
     }
+    log(load, parts);
     let rounds = (load.total().saturating_mul(product.operands.columns) / parts / ROUND).clamp(1, 16);
     let tasks = if parts == 1 { 1 } else { parts * rounds };
     let chunk = if one_pass { usize::MAX } else { load.units_in(CHUNK) };
@@ -58,6 +68,7 @@ fn deal<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Scatter<T>
     if parts == 1 {
         return None;
     }
+    log(load, parts);
     let mut start = 0;
     let dealt = (0..parts).map(|part| {
         let units = load.part(part, parts);
@@ -121,12 +132,18 @@ pub unsafe fn by_entries<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep
         private.start.wrapping_add(part * blocks * BLOCK)
     };
 
+    // With long rows, whole private vectors cost less than finding out what each chunk reaches.
+    let unscanned = load.total() / dealt.len() >= 6 * outputs;
     let flags = SharedSlice::new(&mut used);
     // SAFETY: each task writes its own flags, its own private vector and the outputs that it owns.
     pool::run(dealt.len(), |part| unsafe {
         let [units, owned] = dealt[part].clone();
         let (used, vector) = (flags.part(part * blocks..(part + 1) * blocks), vector_of(part));
         let spilling = Product { operands: product.operands.writing_to(vector), ..*product };
+        if unscanned {
+            if part == 0 { product.start(0..outputs) } else { clear_unused(vector, used, 0..outputs) }
+            return sweep.add(if part == 0 { product } else { &spilling }, units, 0..outputs);
+        }
         let mut started = owned.start;
         for chunk in chunks(units.clone(), load.units_in(CHUNK)) {
             let reach = sweep.reach(chunk.clone());

@@ -1,6 +1,6 @@
 //! 256-bit vectors with AVX2 and FMA.
 
-use super::{Kernel, Offset, Vector};
+use super::{Kernel, Offset, Vector, unpack};
 use crate::scalar::Scalar;
 use std::arch::x86_64::*;
 use std::marker::PhantomData;
@@ -28,18 +28,26 @@ macro_rules! by_precision {
     };
 }
 
-/// 128 bits of `from[offsets[lane]]`. Separate loads beat the gather instruction on AMD, and on
-/// Intel under its microcode against gather data sampling.
+/// The 128 bits from lane `first` of a gather of `count` lanes. Separate loads beat the gather instruction
+/// on AMD, and on Intel under its microcode against gather data sampling.
 #[inline(always)]
-unsafe fn gather_half<T, O: Offset>(from: *const T, offsets: *const O) -> __m128d {
-    let at = |lane: usize| unsafe { from.wrapping_offset((*offsets.add(lane)).widened()) };
-    let (single, double) =
-        (|lane| unsafe { *at(lane).cast::<f32>() }, |lane| unsafe { at(lane).cast::<f64>().read_unaligned() });
+unsafe fn gather_half<T, O: Offset>(from: *const T, offsets: *const O, first: usize, count: usize) -> __m128d {
+    #[inline(always)]
+    unsafe fn lane<T, O: Offset, Bits>(from: *const T, offsets: *const O, lane: usize, count: usize) -> Bits {
+        unsafe {
+            if lane < count { from.wrapping_add(unpack(offsets, lane, count)).cast::<Bits>().read_unaligned() } else { std::mem::zeroed() }
+        }
+    }
     unsafe {
         match const { size_of::<T>() } {
-            4 => _mm_castps_pd(_mm_setr_ps(single(0), single(1), single(2), single(3))),
-            8 => _mm_setr_pd(double(0), double(1)),
-            _ => _mm_loadu_pd(at(0).cast()),
+            4 => _mm_castps_pd(_mm_setr_ps(
+                lane(from, offsets, first, count),
+                lane(from, offsets, first + 1, count),
+                lane(from, offsets, first + 2, count),
+                lane(from, offsets, first + 3, count),
+            )),
+            8 => _mm_setr_pd(lane(from, offsets, first, count), lane(from, offsets, first + 1, count)),
+            _ => lane(from, offsets, first, count),
         }
     }
 }
@@ -125,11 +133,23 @@ impl<T: Scalar> Vector<T> for Avx2<T> {
 
     #[inline(always)]
     unsafe fn gather<O: Offset>(from: *const T, offsets: *const O) -> Self {
+        unsafe { Self::gather_first(from, offsets, Self::LEN) }
+    }
+
+    #[inline(always)]
+    unsafe fn gather_first<O: Offset>(from: *const T, offsets: *const O, count: usize) -> Self {
         unsafe {
-            Self(
-                _mm256_setr_m128d(gather_half(from, offsets), gather_half(from, offsets.add(Self::LEN / 2))),
-                PhantomData,
-            )
+            let (low, high) = (gather_half(from, offsets, 0, count), gather_half(from, offsets, Self::LEN / 2, count));
+            Self(_mm256_setr_m128d(low, high), PhantomData)
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn without_first(self, count: usize) -> Self {
+        static MASKS: [i64; 8] = [0, 0, 0, 0, -1, -1, -1, -1];
+        unsafe {
+            let mask = MASKS.as_ptr().byte_add(32 - count * size_of::<T>()).cast::<__m256d>().read_unaligned();
+            Self(_mm256_and_pd(self.0, mask), PhantomData)
         }
     }
 

@@ -133,8 +133,13 @@ impl<T: Scalar> Vector<T> for Avx512<T> {
 
     #[inline(always)]
     unsafe fn gather_first<O: Offset>(from: *const T, offsets: *const O, count: usize) -> Self {
-        assert!(Self::MASKED);
-        unsafe { Self::gather_masked(from, offsets, first(count)) }
+        unsafe {
+            match count {
+                _ if Self::MASKED => Self::gather_masked(from, offsets, first(count)),
+                0..=2 => Self::from_halves(Avx2::gather_first(from, offsets, count).0, _mm256_setzero_pd()),
+                _ => Self::gather(from, offsets),
+            }
+        }
     }
 
     #[inline(always)]

@@ -34,6 +34,20 @@ impl Offset for u16 {
     }
 }
 
+/// `offsets[lane]`, one of `count` that are not negative. Neighbours share a load, since loads are what
+/// the sparse loops run out of. `count` is a power of two, and known at compile time.
+#[inline(always)]
+pub unsafe fn unpack<O: Offset>(offsets: *const O, lane: usize, count: usize) -> usize {
+    let (bits, per_word) = (8 * size_of::<O>(), 8 / size_of::<O>());
+    unsafe {
+        if per_word == 1 || count < per_word || cfg!(target_endian = "big") {
+            return (*offsets.add(lane)).widened() as usize;
+        }
+        let word = offsets.add(lane / per_word * per_word).cast::<u64>().read_unaligned();
+        (word >> (lane % per_word * bits) & u64::MAX >> (64 - bits)) as usize
+    }
+}
+
 /// `LEN` scalars in a register. `add`, `mul` and `mul_add` treat real and imaginary parts as separate numbers.
 ///
 /// Every method is `unsafe`: the CPU must have the instruction set, which [`Variant::run`] sees to,
@@ -52,9 +66,9 @@ pub trait Vector<T: Scalar>: Copy {
     /// The first `count` lanes, `count <= LEN`; the rest are zero and are not read.
     unsafe fn load_first(from: *const T, count: usize) -> Self;
     unsafe fn store(self, to: *mut T);
-    /// Stores the first `count < LEN` lanes.
+    /// Stores the first `count` lanes: one, or fewer than `LEN`.
     unsafe fn store_first(self, to: *mut T, count: usize);
-    /// `from[offsets[lane]]` in each lane.
+    /// `from[offsets[lane]]` in each lane. No offset is negative.
     unsafe fn gather<O: Offset>(from: *const T, offsets: *const O) -> Self;
     unsafe fn add(self, other: Self) -> Self;
     unsafe fn mul(self, other: Self) -> Self;
@@ -68,7 +82,7 @@ pub trait Vector<T: Scalar>: Copy {
     unsafe fn imaginary_parts(self) -> Self;
     unsafe fn sum(self) -> T;
 
-    /// As `gather`, for the first `count < LEN` lanes; the rest are zero.
+    /// As `gather`, for the first `count <= LEN` lanes; the rest are zero. Unless `MASKED`, `count` is a power of two.
     #[inline(always)]
     unsafe fn gather_first<O: Offset>(from: *const T, offsets: *const O, count: usize) -> Self {
         let mut lanes = [T::ZERO; 16];
@@ -76,6 +90,17 @@ pub trait Vector<T: Scalar>: Copy {
             for (lane, value) in lanes.iter_mut().enumerate().take(count) {
                 *value = *from.wrapping_offset((*offsets.add(lane)).widened());
             }
+            Self::load(lanes.as_ptr())
+        }
+    }
+
+    /// Zero in the first `count <= LEN` lanes, whatever they held.
+    #[inline(always)]
+    unsafe fn without_first(self, count: usize) -> Self {
+        let mut lanes = [T::ZERO; 16];
+        unsafe {
+            self.store(lanes.as_mut_ptr());
+            lanes.iter_mut().enumerate().for_each(|(lane, value)| *value = if lane < count { T::ZERO } else { *value });
             Self::load(lanes.as_ptr())
         }
     }
@@ -168,6 +193,20 @@ impl<V> Products<V> {
         }
     }
 
+    /// The same, with one `a` for all lanes.
+    #[inline(always)]
+    pub unsafe fn add_multiple<T: Scalar>(&mut self, a: T, x: V)
+    where
+        V: Vector<T>,
+    {
+        unsafe {
+            self.by_real = V::splat_real(a.re()).mul_add(x, self.by_real);
+            if T::IS_COMPLEX {
+                self.by_imaginary = V::splat_real(a.im()).mul_add(x, self.by_imaginary);
+            }
+        }
+    }
+
     #[inline(always)]
     pub unsafe fn merged<T: Scalar>(self, other: Self) -> Self
     where
@@ -190,6 +229,18 @@ impl<V> Products<V> {
         }
         unsafe { self.by_imaginary.swap_parts().mul_add(V::splat(T::from_parts(-sign, sign)), self.by_real) }
     }
+}
+
+/// An array of `N` items, built so that the closure is compiled for the caller's instruction set.
+#[inline(always)]
+pub fn build<R: Copy, const N: usize>(item: impl Fn(usize) -> R) -> [R; N] {
+    let mut items = [item(0); N];
+    let mut at = 1;
+    while at < N {
+        items[at] = item(at);
+        at += 1;
+    }
+    items
 }
 
 /// Asks for the cache line at `address`, which need not exist.
@@ -229,6 +280,16 @@ impl Variant {
             return forced;
         }
         Self::Native(Isa::current())
+    }
+
+    /// The variant for runs too short to fill the widest vectors.
+    #[inline]
+    pub fn narrow(self) -> Self {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Native(Isa::Avx512(wide)) => Self::Native(Isa::Avx2(*wide)),
+            _ => self,
+        }
     }
 
     /// The lanes of this variant's vectors of `T`.

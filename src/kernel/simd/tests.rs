@@ -38,7 +38,8 @@ impl<T: Scalar> Kernel<T> for Operations {
                 let mut stored = vec![T::ZERO; V::LEN];
                 va.store_first(stored.as_mut_ptr(), count);
                 expect(V::load(stored.as_ptr()), &|lane| first(lane, a[lane]));
-                if V::MASKED {
+                expect(va.without_first(count), &|lane| a[lane] - first(lane, a[lane]));
+                if V::MASKED || count.is_power_of_two() {
                     expect(V::gather_first(data.as_ptr(), offsets.as_ptr(), count), &|lane| {
                         first(lane, gathered(lane))
                     });

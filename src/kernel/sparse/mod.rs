@@ -2,16 +2,20 @@
 //! The operands are validated. Rows come out sorted, and entries that cancel are kept.
 
 mod accumulator;
+mod repeats;
 
 use super::load::{Load, RowLoad};
+use super::rows::{RawRows, Rows};
 use crate::error::Result;
 use crate::format::dense::DenseMut;
 use crate::format::view::CsrRef;
 use crate::index::Index;
+use crate::runtime::cpu::vectorized;
 use crate::runtime::shared::SharedSlice;
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
 use accumulator::{Accumulator, Marks};
+use repeats::Repeats;
 use std::ops::Range;
 
 /// The least work for a thread, in terms.
@@ -26,6 +30,34 @@ pub enum Expression<'a, T, I> {
     Sum(CsrRef<'a, T, I>, T, CsrRef<'a, T, I>),
 }
 
+/// An expression's operands, without checks.
+#[derive(Clone, Copy)]
+struct Terms<T, I> {
+    a: RawRows<T, I>,
+    b: RawRows<T, I>,
+    /// Of a sum.
+    beta: Option<T>,
+}
+
+impl<T: Scalar, I: Index> Terms<T, I> {
+    /// Calls `visit(matrix, row, factor)` for each term of row `i`, which exists. Only `factor` reads values.
+    #[inline(always)]
+    unsafe fn each(self, i: usize, mut visit: impl FnMut(&RawRows<T, I>, usize, &dyn Fn() -> T)) {
+        let Self { a, b, beta } = self;
+        if let Some(beta) = beta {
+            for (matrix, factor) in [(a, T::ONE), (b, beta)] {
+                visit(&matrix, i, &|| factor);
+            }
+            return;
+        }
+        unsafe {
+            for position in a.span(i) {
+                visit(&b, a.column(position) - a.base, &|| a.value(position));
+            }
+        }
+    }
+}
+
 impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
     fn operands(&self) -> (CsrRef<'a, T, I>, CsrRef<'a, T, I>) {
         let (Self::Product(a, b) | Self::Sum(a, _, b)) = *self;
@@ -33,20 +65,13 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         (a, b)
     }
 
-    /// Calls `visit(matrix, row, factor)` for each term of row `i`. Only `factor` reads values.
-    #[inline(always)]
-    fn terms(&self, i: usize, mut visit: impl FnMut(&CsrRef<'a, T, I>, usize, &dyn Fn() -> T)) {
-        match self {
-            Self::Product(a, b) => {
-                for (at, k) in a.pattern.columns(i).iter().enumerate() {
-                    visit(b, k.offset(a.pattern.base), &|| a.values(i)[at]);
-                }
-            }
-            Self::Sum(a, beta, b) => {
-                visit(a, i, &|| T::ONE);
-                visit(b, i, &|| *beta);
-            }
-        }
+    fn terms(&self) -> Terms<T, I> {
+        let (a, b) = self.operands();
+        Terms { a: RawRows::of(a), b: RawRows::of(b), beta: if let Self::Sum(_, beta, _) = self { Some(*beta) } else { None } }
+    }
+
+    fn repeats(&self) -> Result<Repeats<'a, I>> {
+        Repeats::new(if let Self::Product(a, b) = self { Some((a.pattern, b.pattern)) } else { None })
     }
 
     fn load(&self) -> RowLoad<'a, I> {
@@ -60,9 +85,9 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
 
     /// The products that are summed: a bound on the entries of the result.
     pub fn count_terms(&self) -> usize {
-        let mut count = 0;
-        (0..self.operands().0.nrows())
-            .for_each(|i| self.terms(i, |matrix, k, _| count += matrix.pattern.span(k).len()));
+        let (terms, mut count) = (self.terms(), 0);
+        // SAFETY: the columns are validated.
+        (0..self.operands().0.nrows()).for_each(|i| unsafe { terms.each(i, |matrix, k, _| count += matrix.span(k).len()) });
         count
     }
 
@@ -82,14 +107,15 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         let (b, counts) = (self.operands().1, SharedSlice::new(&mut row_ptr[1..]));
         self.share_rows(&|rows| {
             let mut marks = Marks::new(b.ncols() + b.pattern.base)?;
+            let (terms, mut repeats, mut count) = (self.terms(), self.repeats()?, 0);
             for i in rows {
-                let mut count = 0;
-                marks.next_row();
                 // SAFETY: the columns are validated, and each row belongs to one task.
                 unsafe {
-                    self.terms(i, |matrix, k, _| {
-                        matrix.pattern.columns(k).iter().for_each(|j| count += marks.mark(j.offset(0)))
-                    });
+                    if repeats.moved(i).is_none() {
+                        marks.next_row();
+                        count = 0;
+                        terms.each(i, #[inline(always)] |matrix, k, _| marks.mark(matrix, k, |_, _, new| count += new));
+                    }
                     *counts.item(i) = I::cast(count);
                 }
             }
@@ -109,15 +135,12 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         let (col_idx, values, origin) = (SharedSlice::new(col_idx), SharedSlice::new(values), row_ptr[0].offset(0));
         let misfit = std::sync::atomic::AtomicUsize::new(usize::MAX);
         self.share_rows(&|rows| {
-            let mut sums = self.accumulator()?;
-            for i in rows {
-                let span = row_ptr[i].offset(origin)..row_ptr[i + 1].offset(origin);
-                // SAFETY: the rows are disjoint, and each belongs to one task.
-                let (columns, values) = unsafe { (col_idx.part(span.clone()), values.part(span.clone())) };
-                if self.row(i, &mut sums, columns, values) != Some(span.len()) {
-                    misfit.fetch_min(i, std::sync::atomic::Ordering::Relaxed);
-                    break;
-                }
+            let span = row_ptr[rows.start].offset(origin)..row_ptr[rows.end].offset(origin);
+            // SAFETY: the rows are disjoint, and each belongs to one task.
+            let (columns, values) = unsafe { (col_idx.part(span.clone()), values.part(span.clone())) };
+            let fits = &mut |i: usize, end: usize| Ok(span.start + end == row_ptr[i + 1].offset(origin));
+            if let Some(row) = self.write(rows, columns, values, fits)? {
+                misfit.fetch_min(row, std::sync::atomic::Ordering::Relaxed);
             }
             Ok(())
         })?;
@@ -126,42 +149,53 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
 
     /// Pointers and entries together. Returns the first row that does not fit, if there is one.
     pub fn in_one_pass(&self, row_ptr: &mut [I], col_idx: &mut [I], values: &mut [T]) -> Result<Option<usize>> {
-        let (mut sums, base, mut used) = (self.accumulator()?, self.operands().0.pattern.base, 0);
+        let base = self.operands().0.pattern.base;
         row_ptr[0] = I::cast(base);
-        for (i, end) in row_ptr[1..].iter_mut().enumerate() {
-            let Some(len) = self.row(i, &mut sums, &mut col_idx[used..], &mut values[used..]) else {
-                return Ok(Some(i));
-            };
-            used += len;
-            *end = I::checked(used + base, "the number of entries in the result")?;
-        }
-        Ok(None)
+        self.write(0..row_ptr.len() - 1, col_idx, values, &mut |i, end| {
+            row_ptr[i + 1] = I::checked(end + base, "the number of entries in the result")?;
+            Ok(true)
+        })
     }
 
-    fn accumulator(&self) -> Result<Accumulator<T, I>> {
-        let b = self.operands().1;
-        Accumulator::new(b.ncols() + b.pattern.base)
-    }
-
-    /// Writes row `i` and returns its length, unless it does not fit.
-    #[inline]
-    fn row(&self, i: usize, sums: &mut Accumulator<T, I>, columns: &mut [I], values: &mut [T]) -> Option<usize> {
-        if let Self::Sum(a, beta, b) = self
-            && let Some(len) =
-                merge((a.pattern.columns(i), a.values(i)), *beta, (b.pattern.columns(i), b.values(i)), columns, values)
-        {
-            return Some(len);
-        }
-        // SAFETY: the columns are validated.
-        self.terms(i, |matrix, k, factor| unsafe { sums.add(factor(), matrix.pattern.columns(k), matrix.values(k)) });
-        sums.drain(columns, values)
+    /// Writes `rows` one after another, and tells `accept` where each ends. Returns the first that does not fit or is refused.
+    fn write(&self, rows: Range<usize>, columns: &mut [I], values: &mut [T], accept: &mut dyn FnMut(usize, usize) -> Result<bool>) -> Result<Option<usize>> {
+        let (b, terms, mut repeats, mut used) = (self.operands().1, self.terms(), self.repeats()?, 0);
+        let mut sums = Accumulator::new(b.ncols() + b.pattern.base)?;
+        vectorized(
+            #[inline(always)]
+            || {
+                for i in rows {
+                    let (columns, values, moved) = (&mut columns[used..], &mut values[used..], repeats.moved(i));
+                    let mut len = match self {
+                        Self::Sum(a, beta, b) => merge((a.pattern.columns(i), a.values(i)), *beta, (b.pattern.columns(i), b.values(i)), columns, values),
+                        Self::Product(..) => None,
+                    };
+                    if len.is_none() {
+                        // SAFETY: the columns are validated.
+                        unsafe {
+                            if moved.is_some() {
+                                terms.each(i, #[inline(always)] |matrix, k, factor| sums.add_to_known(factor(), matrix, k));
+                            } else {
+                                terms.each(i, #[inline(always)] |matrix, k, factor| sums.add(factor(), matrix, k));
+                            }
+                        }
+                        len = sums.drain(moved, columns, values);
+                    }
+                    used += len.unwrap_or(0);
+                    if len.is_none() || !accept(i, used)? {
+                        return Ok(Some(i));
+                    }
+                }
+                Ok(None)
+            },
+        )
     }
 
     /// C ← alpha·result + beta·C, or only its upper triangle. With a zero `beta` C is not read.
     pub fn into_dense(self, alpha: T, beta: T, upper: bool, c: &mut DenseMut<'_, T>) -> Result<()> {
         /// Rows that lie side by side are scaled this many at a time, so that they are in cache when the terms arrive.
         const ROWS_AT_ONCE: usize = 64;
-        let (a, b) = self.operands();
+        let ((a, b), terms) = (self.operands(), self.terms());
         assert!((c.nrows, c.ncols) == (a.nrows(), b.ncols()));
         let (c, by_columns, first) = (&*c, c.row_stride == 1, |i: usize| if upper { i } else { 0 });
         // SAFETY: the columns are validated, and each row belongs to one task.
@@ -179,12 +213,13 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                     scale(c.address_mut(top, left), c.ncols - left);
                 }
                 for i in rows {
-                    self.terms(i, |matrix, k, factor| {
+                    terms.each(i, |matrix, k, factor| {
                         let factor = if alpha == T::ONE { factor() } else { alpha * factor() };
-                        matrix
-                            .row(k)
-                            .filter(|&(j, _)| j >= first(i))
-                            .for_each(|(j, value)| *c.address_mut(i, j) += factor * value);
+                        matrix.each::<false>(k, |j, value| {
+                            if j - matrix.base >= first(i) {
+                                *c.address_mut(i, j - matrix.base) += factor * value;
+                            }
+                        });
                     });
                 }
             }

@@ -99,6 +99,10 @@ static void blocks(void) {
     if (IS("bsr.sv")) RACE(UNKNOWN, MKL(bsrsv)("N", &nb, &size, &one, "TLNF", a, ja, ia, ia + 1, x, y), SOLVES);
     if (IS("bsr.mm"))
         RACE(UNKNOWN, MKL(bsrmm)("N", &nb, &columns, &nb, &size, &one, "G  F", a, ja, ia, ia + 1, x, &n, &zero, y, &n), GIVES_COLUMNS);
+    if (IS("bsr.mv-row")) {
+        job[2] = 0, TO_BSR;
+        RACE(MOVES(bytes), MKL(bsrmv)("N", &nb, &nb, &size, &one, "G  C", a, ja, ia, ia + 1, x, &zero, y), GIVES('N'));
+    }
     free(a);
 }
 

@@ -27,7 +27,7 @@ const CLASSIC: Suite = Suite {
     precision: "d",
     peer: Peer::Mkl2025,
     prefix: "",
-    cases: "csr.mv csr.mv-t csr.mv-s csr.mm-col csr.mm-row csr.sv coo.mv dia.mv bsr.mv multcsr.square",
+    cases: "csr.mv csr.mv-t csr.mv-s csr.mm-col csr.mm-row csr.sv coo.mv dia.mv bsr.mv bsr.mv-row multcsr.square",
     matrices: "grid2d-small grid2d-large grid3d elements-small elements-large power-law bcsstk16 cage11 bayer10 blogcatalog",
 };
 const OTHER_CLASSIC: &str = "csc.mv csc.mv-t csc.mm csc.sv coo.mv-t coo.mm coo.sv dia.mv-t dia.mm dia.sv sky.mv sky.mm \
