@@ -1,6 +1,7 @@
 //! The one error type of the library.
 
 use std::borrow::Cow;
+use std::ffi::CStr;
 use std::fmt::{self, Write};
 
 /// The result of anything that can fail.
@@ -33,7 +34,7 @@ pub enum ErrorKind {
 }
 
 /// A kind of failure and a message that names its cause.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,
     message: Cow<'static, str>,
@@ -46,11 +47,7 @@ impl Error {
     /// Never aborts: without memory for the message, the error is [`ErrorKind::OutOfMemory`].
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: fmt::Arguments<'_>) -> Self {
-        let mut text = FallibleText(String::new());
-        match text.write_fmt(message) {
-            Ok(()) => Self { kind, message: Cow::Owned(text.0) },
-            Err(_) => Self::OUT_OF_MEMORY,
-        }
+        text(message).map_or(Self::OUT_OF_MEMORY, |text| Self { kind, message: Cow::Owned(text) })
     }
 
     /// The same error, with where it happened before its message.
@@ -69,6 +66,12 @@ impl Error {
     }
 }
 
+impl Clone for Error {
+    fn clone(&self) -> Self {
+        Self::new(self.kind, format_args!("{self}"))
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)
@@ -81,9 +84,28 @@ impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
         match error.kind() {
             std::io::ErrorKind::OutOfMemory => Self::OUT_OF_MEMORY,
-            _ => Self::new(ErrorKind::Io, format_args!("{error}")),
+            std::io::ErrorKind::InvalidData => error!(Io, "the packed data are damaged"),
+            std::io::ErrorKind::UnexpectedEof => error!(Io, "the packed data end too early"),
+            // The standard library would allocate the system's text, and abort if it could not.
+            kind => {
+                let mut text = [0u8; 128];
+                // SAFETY: the length is that of the buffer, less a final NUL.
+                let known = error
+                    .raw_os_error()
+                    .is_some_and(|code| unsafe { libc::strerror_r(code, text.as_mut_ptr().cast(), 127) } == 0);
+                match CStr::from_bytes_until_nul(&text).ok().and_then(|text| text.to_str().ok()).filter(|_| known) {
+                    Some(text) => error!(Io, "{text}"),
+                    None => error!(Io, "{kind}"),
+                }
+            }
         }
     }
+}
+
+/// The text of `arguments`, if there is memory for it.
+pub(crate) fn text(arguments: fmt::Arguments<'_>) -> Option<String> {
+    let mut text = FallibleText(String::new());
+    text.write_fmt(arguments).ok().map(|()| text.0)
 }
 
 struct FallibleText(String);

@@ -35,6 +35,11 @@ pub trait Index:
     }
 }
 
+/// The most columns that a matrix can have, for routines that are not told how many it has.
+pub(crate) fn most_columns<I: Index>() -> usize {
+    if size_of::<I>() == 4 { i32::MAX as usize } else { isize::MAX as usize / 2 }
+}
+
 macro_rules! impl_index {
     ($($int:ty),*) => {$(
         impl Index for $int {

@@ -234,9 +234,12 @@ impl<T: Scalar> Job<'_, T> {
             children.iter().try_for_each(|&child| self.add_contribution(child, &shape, Some(contribution), space))?;
         }
         for child in children.iter().rev().map(|&child| leftover(child)) {
-            match child.rare.take().map(|rare| rare.block.capacity()) {
-                None | Some(0) => space.tops[child.stack] = child.place,
-                Some(len) => _ = self.held[0].fetch_sub(len * size_of::<T>(), Relaxed),
+            match child.rare.take().map(|rare| rare.block).filter(|block| block.capacity() > 0) {
+                None => space.tops[child.stack] = child.place,
+                Some(block) => {
+                    self.held[0].fetch_sub(block.capacity() * size_of::<T>(), Relaxed);
+                    memory::release(block);
+                }
             }
         }
 

@@ -118,12 +118,12 @@ fn request(op: Op, part: Part, steps: usize) -> Request<'static> {
     Request { op, part, steps, tolerance: None, selected: &[] }
 }
 
-fn solves<T: Scalar>(seed: u64) {
+fn solves<T: Scalar>(seed: u64, rounds: usize) {
     let mut rng = Rng::with_seed(seed);
     let variants = Variant::all();
-    for round in 0..120 {
+    for round in 0..rounds {
         variants[round / 4 % variants.len()].force();
-        threads::set_local([1, 1, 2, 3, 8][rng.usize(..5)]);
+        threads::set_local([1, 1, 2, 3, 8, 64][rng.usize(..6)]);
         let (n, edges) = match rng.usize(..4) {
             0 => grid([rng.usize(1..30), rng.usize(1..20), 1]),
             1 => grid([rng.usize(2..9), rng.usize(2..9), rng.usize(2..9)]),
@@ -150,10 +150,14 @@ fn solves<T: Scalar>(seed: u64) {
 
 #[test]
 fn every_kind_solves_in_every_precision() {
-    solves::<f32>(1);
-    solves::<f64>(2);
-    solves::<Complex32>(3);
-    solves::<Complex64>(4);
+    let all = |rounds| {
+        solves::<f32>(1, rounds);
+        solves::<f64>(2, rounds);
+        solves::<Complex32>(3, rounds);
+        solves::<Complex64>(4, rounds);
+    };
+    all(120);
+    crate::testing::guarded(|| all(20));
 }
 
 #[test]

@@ -74,7 +74,12 @@ pub fn place<T: Copy, I: Index>(
 /// The row pointers, counted from `base`, of entries whose `rows` do not fall and count from `row_base`.
 pub fn pointers_of_sorted<I: Index>(rows: &[I], row_base: usize, nrows: usize, base: usize) -> Result<Vec<I>> {
     let (mut row_ptr, mut end) = (memory::zeroed::<I>(nrows + 1)?, I::cast(base));
-    (base + 1..).zip(rows).for_each(|(end, i)| row_ptr[i.offset(row_base) + 1] = I::cast(end));
+    pool::each_chunk(&mut row_ptr[1..], nrows.div_ceil(threads::parts_for(rows.len(), GRAIN)).max(1), |first, ends| {
+        let [start, stop] = [first, first + ends.len()].map(|row| rows.partition_point(|i| i.offset(row_base) < row));
+        (base + start + 1..)
+            .zip(&rows[start..stop])
+            .for_each(|(end, i)| ends[i.offset(row_base + first)] = I::cast(end));
+    });
     for pointer in &mut row_ptr {
         end = end.max(*pointer);
         *pointer = end;
@@ -142,8 +147,12 @@ impl<T: Scalar, I: Index> Csr<T, I> {
     /// Sorts the rows and adds up entries in the same place.
     pub(crate) fn sum_duplicates(&mut self) -> Result<()> {
         sort_rows(&self.row_ptr, &mut self.col_idx, &mut self.values)?;
-        let (mut kept, mut start) = (0, 0);
-        for pointer in &mut self.row_ptr[1..] {
+        // Equal neighbours are rare, even counting those in different rows.
+        let Some(twin) = self.col_idx.windows(2).position(|pair| pair[0] == pair[1]) else { return Ok(()) };
+        let first_row = self.row_ptr.partition_point(|pointer| pointer.offset(self.base) <= twin) - 1;
+        let mut start = self.row_ptr[first_row].offset(self.base);
+        let mut kept = start;
+        for pointer in &mut self.row_ptr[first_row + 1..] {
             let (first, end) = (kept, pointer.offset(self.base));
             for at in start..end {
                 if kept > first && self.col_idx[kept - 1] == self.col_idx[at] {
@@ -228,26 +237,42 @@ impl<T: Scalar, I: Index> Coo<T, I> {
     /// the new ones fill, so that memory never holds both whole.
     fn fill_buckets(&mut self, shift: u32) -> Result<Vec<usize>> {
         let (entries, base) = (self.values.len(), self.base);
-        let mut next = memory::zeroed::<usize>(self.nrows.div_ceil(1 << shift) + 1)?;
-        self.row_idx.iter().for_each(|i| next[i.offset(base) >> shift] += 1);
-        (1..next.len()).for_each(|bucket| next[bucket] += next[bucket - 1]);
+        let (buckets, parts) = (self.nrows.div_ceil(1 << shift) + 1, threads::parts_for(entries / 8, GRAIN));
+        let cut = |segment: usize| (entries as u128 * segment as u128 / (8 * parts) as u128) as usize;
+        // For each segment of the entries, how many it has in each bucket; then where they go.
+        let mut next = memory::zeroed::<usize>(8 * parts * buckets)?;
+        pool::each_chunk(&mut next, buckets, |at, counts| {
+            self.row_idx[cut(at / buckets)..cut(at / buckets + 1)]
+                .iter()
+                .for_each(|i| counts[i.offset(base) >> shift] += 1)
+        });
+        let places = (0..buckets).flat_map(|bucket| (bucket..8 * parts * buckets).step_by(buckets));
+        places.fold(0, |start, at| start + std::mem::replace(&mut next[at], start));
+        let starts = memory::copied(&next[..buckets])?;
         let (mut rows, mut columns, mut values) = (
             memory::zeroed_on_small_pages(entries)?,
             memory::zeroed_on_small_pages(entries)?,
             memory::zeroed_on_small_pages(entries)?,
         );
-        for start in (0..8).rev().map(|eighth| entries / 8 * eighth) {
-            let part = self.row_idx[start..].iter().zip(&self.col_idx[start..]).zip(&self.values[start..]);
-            for ((&i, &j), &value) in part.rev() {
-                let at = &mut next[i.offset(base) >> shift];
-                *at -= 1;
-                (rows[*at], columns[*at], values[*at]) = (i, j, value);
-            }
+        for (eighth, next) in next.chunks_mut(parts * buckets).enumerate().rev() {
+            let to = (SharedSlice::new(&mut rows), SharedSlice::new(&mut columns), SharedSlice::new(&mut values));
+            pool::each_chunk(next, buckets, |at, next| {
+                let span = cut(eighth * parts + at / buckets)..cut(eighth * parts + at / buckets + 1);
+                for ((&i, &j), &value) in
+                    self.row_idx[span.clone()].iter().zip(&self.col_idx[span.clone()]).zip(&self.values[span])
+                {
+                    let at = &mut next[i.offset(base) >> shift];
+                    // SAFETY: each segment has places of its own.
+                    unsafe { (*to.0.item(*at), *to.1.item(*at), *to.2.item(*at)) = (i, j, value) };
+                    *at += 1;
+                }
+            });
+            let start = cut(eighth * parts);
             memory::resize(&mut self.row_idx, start, I::default())?;
             memory::resize(&mut self.col_idx, start, I::default())?;
             memory::resize(&mut self.values, start, T::ZERO)?;
         }
         (self.row_idx, self.col_idx, self.values) = (rows, columns, values);
-        Ok(next)
+        Ok(starts)
     }
 }

@@ -107,12 +107,22 @@ impl<T, I> Coo<T, I> {
     }
 }
 
+impl<T: Copy, I: Index> Coo<T, I> {
+    /// A view, after checking every length and index.
+    pub(crate) fn checked_view(&self) -> Result<MatrixRef<'_, T, I>> {
+        let whole =
+            self.base <= 1 && self.row_idx.len() == self.values.len() && self.col_idx.len() == self.values.len();
+        ensure!(whole, InvalidMatrix, "the base and the lengths of the arrays do not agree");
+        validate(MatrixRef::Coo(self.view())).map(|()| MatrixRef::Coo(self.view()))
+    }
+}
+
 impl<T: Copy, I: Index> Matrix<T, I> {
     /// A view, after checking every length and index.
     pub(crate) fn checked_view(&self) -> Result<MatrixRef<'_, T, I>> {
         let whole = match self {
             Self::Csr(a) | Self::Csc(a) => a.is_whole(1),
-            Self::Coo(a) => a.base <= 1 && a.row_idx.len() == a.values.len() && a.col_idx.len() == a.values.len(),
+            Self::Coo(a) => return a.checked_view(),
             Self::Dia(a) => a.nrows.checked_mul(a.distances.len()) == Some(a.values.len()),
             Self::Sky(a) => {
                 a.pointers.last().is_some_and(|last| last.get().abs_diff(a.pointers[0].get()) == a.values.len())

@@ -26,12 +26,14 @@ pub enum FileKind {
 impl FileKind {
     /// The kind that an extension asks for, with or without `.gz`: `.mtx`, `.mm`, `.rb`, `.hb`, or a type such as `.rua`.
     pub fn from_name(path: impl AsRef<Path>) -> Option<Self> {
-        let name = path.as_ref().file_name()?.to_string_lossy().to_ascii_lowercase();
-        match name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?.1 {
-            "mtx" | "mm" => Some(Self::Coordinate),
-            "rb" => Some(Self::RutherfordBoeing),
-            "hb" => Some(Self::HarwellBoeing),
-            code => super::harwell::parse_type(code.as_bytes()).map(|_| Self::HarwellBoeing),
+        let mut extensions = path.as_ref().file_name()?.as_encoded_bytes().rsplit(|&byte| byte == b'.').peekable();
+        extensions.next_if(|last| last.eq_ignore_ascii_case(b"gz"));
+        let (code, _stem) = (extensions.next()?, extensions.next()?);
+        let is = |name: &str| code.eq_ignore_ascii_case(name.as_bytes());
+        match super::harwell::parse_type(code) {
+            _ if is("mtx") || is("mm") => Some(Self::Coordinate),
+            _ if is("rb") => Some(Self::RutherfordBoeing),
+            code => (code.is_some() || is("hb")).then_some(Self::HarwellBoeing),
         }
     }
 }

@@ -1,5 +1,8 @@
 //! Where a file departs from its format although its meaning is plain.
 
+use crate::error::Result;
+use crate::runtime::memory;
+
 /// One kind of departure.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -13,8 +16,9 @@ pub struct Departure {
     pub warning: bool,
 }
 
+/// There is room for every kind, so that noting one cannot fail.
 #[derive(Default)]
-pub struct Departures(pub Vec<Departure>);
+pub struct Departures([Option<Departure>; 20]);
 
 impl Departures {
     #[cold]
@@ -28,14 +32,19 @@ impl Departures {
     }
 
     pub fn add(&mut self, new: Departure) {
-        match self.0.iter_mut().find(|known| known.what == new.what) {
-            Some(known) => known.count += new.count,
-            None => self.0.push(new),
+        match self.0.iter_mut().find(|known| known.as_ref().is_none_or(|known| known.what == new.what)) {
+            Some(Some(known)) => known.count += new.count,
+            free => *free.expect("there is room for every kind") = Some(new),
         }
     }
 
-    pub fn take(&mut self) -> Vec<Departure> {
-        self.0.sort_by_key(|departure| departure.line);
-        std::mem::take(&mut self.0)
+    pub fn drain(&mut self) -> impl Iterator<Item = Departure> {
+        self.0.iter_mut().map_while(Option::take)
+    }
+
+    /// In the order of their lines.
+    pub fn take(&mut self) -> Result<Vec<Departure>> {
+        self.0.sort_unstable_by_key(|known| known.as_ref().map_or((usize::MAX, ""), |known| (known.line, known.what)));
+        memory::collect(self.drain())
     }
 }

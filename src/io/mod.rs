@@ -12,6 +12,7 @@
 
 mod contents;
 mod departures;
+pub(crate) mod gzip;
 mod harwell;
 mod input;
 mod market;
@@ -22,6 +23,7 @@ mod triangles;
 
 pub use contents::{Elements, Field, FileKind, Header, MatrixFile, Vectors, WriteOptions};
 pub use departures::Departure;
+pub(crate) use text::decode;
 pub(crate) use triangles::one_triangle;
 
 use crate::error::{Result, ensure, error};

@@ -4,8 +4,10 @@ use super::Field;
 use super::departures::Departures;
 use super::text::quoted;
 use crate::error::{Error, Result, ensure, error};
+use crate::runtime::memory;
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
+use std::io::Write;
 
 const PAYLOAD: u64 = (1 << 52) - 1;
 
@@ -102,7 +104,9 @@ pub fn real<R: Real>(text: &[u8], decimals: usize, scale: i32) -> Result<R> {
     {
         return Ok(value);
     }
-    let mut plain: Vec<u8> = trimmed.iter().filter(|&&byte| byte != b' ').map(u8::to_ascii_lowercase).collect();
+    // With room for an exponent.
+    let mut plain = memory::with_capacity(trimmed.len() + 24)?;
+    plain.extend(trimmed.iter().filter(|&&byte| byte != b' ').map(u8::to_ascii_lowercase));
     let signed = usize::from(matches!(plain.first(), Some(b'+' | b'-')));
     if let Some(value) = special(&plain[signed..]) {
         return Ok(R::from_f64(if plain[0] == b'-' { -value } else { value }));
@@ -168,12 +172,12 @@ pub fn push_shortest<R: Real>(out: &mut Vec<u8>, value: R) {
 #[cold]
 pub fn push_special(out: &mut Vec<u8>, value: f64) {
     let (sign, payload) = (if value.is_sign_negative() { "-" } else { "" }, value.to_bits() & PAYLOAD);
-    let text = match payload {
-        0 => format!("{sign}inf"),
-        _ if payload == f64::NAN.to_bits() & PAYLOAD => format!("{sign}nan"),
-        _ => format!("{sign}nan({payload:#x})"),
+    // Writing to a vector cannot fail.
+    let _ = match payload {
+        0 => write!(out, "{sign}inf"),
+        _ if payload == f64::NAN.to_bits() & PAYLOAD => write!(out, "{sign}nan"),
+        _ => write!(out, "{sign}nan({payload:#x})"),
     };
-    out.extend(text.bytes());
 }
 
 /// The digits of a whole number. 2⁶³ is what the largest 64-bit integer was rounded to, and goes back to that.

@@ -1,9 +1,12 @@
 //! Writing a file so that the destination changes only when the new one is complete.
 
+use super::gzip;
 use crate::error::Result;
-use flate2::write::GzEncoder;
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use crate::runtime::file::{self, Name};
+use crate::runtime::memory;
+use std::fs::Permissions;
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -11,49 +14,73 @@ pub type Output<'a> = &'a mut (dyn Write + Send);
 
 /// Gives `write` the stream for `path`, gzipped if its name says so, and puts the name before any error.
 pub fn replace(path: &Path, write: &mut dyn FnMut(Output<'_>) -> Result<()>) -> Result<()> {
-    let gzip = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-    let mut fill = |out: Output<'_>| -> Result<()> {
-        let buffered = |out: Output<'_>, write: &mut dyn FnMut(Output<'_>) -> Result<()>| -> Result<()> {
-            let mut out = BufWriter::with_capacity(1 << 16, out);
-            write(&mut out)?;
-            Ok(out.flush()?)
-        };
-        if !gzip {
-            return buffered(out, write);
-        }
-        let mut packed = GzEncoder::new(out, flate2::Compression::default());
-        buffered(&mut packed, write)?;
-        Ok(packed.try_finish()?)
+    let mut buffered = |out: Output<'_>| -> Result<()> {
+        let mut out = Buffered { out, waiting: memory::with_capacity(1 << 16)? };
+        write(&mut out)?;
+        Ok(out.flush()?)
     };
-    let result = if path == Path::new("-") { fill(&mut io::stdout()) } else { through_draft(path, &mut fill) };
+    let mut fill = |out: Output<'_>| {
+        if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")) {
+            return buffered(out);
+        }
+        let mut packed = gzip::Encoder::new(out)?;
+        buffered(&mut packed)?;
+        packed.finish()
+    };
+    let result = if path == Path::new("-") {
+        fill(&mut *file::standard(libc::STDOUT_FILENO))
+    } else {
+        through_draft(path, &mut fill)
+    };
     result.map_err(|error| error.within(path.display()))
 }
 
 fn through_draft(path: &Path, fill: &mut dyn FnMut(Output<'_>) -> Result<()>) -> Result<()> {
     static DRAFTS: AtomicUsize = AtomicUsize::new(0);
-    let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|data| !data.is_file()) {
+    let name = Name::of(path)?;
+    let existing = name.mode();
+    if existing.is_some_and(|mode| mode & libc::S_IFMT != libc::S_IFREG) {
         // A pipe or a device cannot be replaced.
-        return fill(&mut File::create(path)?);
+        return fill(&mut name.open(libc::O_WRONLY)?);
     }
     // A link stays a link, and the file that it names is replaced.
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let name = name.resolved()?;
     let (draft, mut file) = loop {
-        let draft = path.with_file_name(format!(
-            ".spkl-{}-{}.part",
-            std::process::id(),
-            DRAFTS.fetch_add(1, Ordering::Relaxed)
-        ));
-        match File::create_new(&draft) {
+        let number = DRAFTS.fetch_add(1, Ordering::Relaxed);
+        let draft =
+            name.beside(memory::formatted(format_args!(".spkl-{}-{number}.part", std::process::id()))?.as_bytes())?;
+        match draft.open(libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
             file => break (draft, file?),
         }
     };
-    let permitted = existing.map_or(Ok(()), |data| file.set_permissions(data.permissions()));
-    let result =
-        permitted.map_err(Into::into).and_then(|()| fill(&mut file)).and_then(|()| Ok(fs::rename(&draft, &path)?));
+    let permitted = existing.map_or(Ok(()), |mode| file.set_permissions(Permissions::from_mode(mode as _)));
+    let result = permitted.map_err(Into::into).and_then(|()| fill(&mut file)).and_then(|()| Ok(draft.rename(&name)?));
     if result.is_err() {
-        let _ = fs::remove_file(&draft);
+        let _ = draft.remove();
     }
     result
+}
+
+/// Like the standard library's, but its buffer is allocated beforehand.
+struct Buffered<'a> {
+    out: Output<'a>,
+    waiting: Vec<u8>,
+}
+
+impl Write for Buffered<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if bytes.len() > self.waiting.capacity() - self.waiting.len() {
+            self.flush()?;
+        }
+        if bytes.len() > self.waiting.capacity() {
+            return self.out.write(bytes);
+        }
+        self.waiting.extend_from_slice(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.write_all(&self.waiting).map(|()| self.waiting.clear())
+    }
 }

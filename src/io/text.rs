@@ -3,7 +3,7 @@
 use super::departures::Departures;
 use crate::error::{Error, Result, ensure};
 use crate::runtime::memory;
-use std::borrow::Cow;
+use std::fmt::{self, Write};
 use std::io::{ErrorKind, Read};
 use std::ops::Range;
 
@@ -130,11 +130,22 @@ pub fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
 }
 
 /// UTF-8 if it is that, else Latin-1.
-pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    std::str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), Cow::Borrowed)
+pub fn decode(bytes: &[u8]) -> impl Iterator<Item = char> {
+    let (text, latin) = std::str::from_utf8(bytes).map_or(("", bytes), |text| (text, &[]));
+    text.chars().chain(latin.iter().map(|&byte| char::from(byte)))
 }
 
 /// The start of some text, fit for a message of one line.
-pub fn quoted(bytes: &[u8]) -> String {
-    format!("\"{}\"", decode(&bytes[..bytes.len().min(40)]).trim().escape_debug())
+pub fn quoted(bytes: &[u8]) -> impl fmt::Display {
+    struct Quoted<'a>(&'a [u8]);
+    impl fmt::Display for Quoted<'_> {
+        fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            ['"']
+                .into_iter()
+                .chain(decode(self.0).flat_map(char::escape_debug))
+                .chain(['"'])
+                .try_for_each(|c| f.write_char(c))
+        }
+    }
+    Quoted(bytes[..bytes.len().min(40)].trim_ascii())
 }

@@ -59,7 +59,11 @@ impl<T: Scalar, V: Vector<T>> Dot<T, V> {
     #[inline(always)]
     pub unsafe fn add(&mut self, a: T, x: *const T) {
         unsafe {
-            if T::IS_COMPLEX { self.complex.add_multiple(a, V::load_first(x, 1)) } else { self.real = V::axpy(a.re(), *x, self.real) }
+            if T::IS_COMPLEX {
+                self.complex.add_multiple(a, V::load_first(x, 1))
+            } else {
+                self.real = V::axpy(a.re(), *x, self.real)
+            }
         }
     }
 

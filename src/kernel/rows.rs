@@ -80,7 +80,11 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
 
     /// Visits the first `N` of the entries that are `left`, or the last.
     #[inline(always)]
-    unsafe fn take<const REVERSE: bool, const N: usize>(&self, left: &mut Range<isize>, visit: &mut impl FnMut(usize, T)) {
+    unsafe fn take<const REVERSE: bool, const N: usize>(
+        &self,
+        left: &mut Range<isize>,
+        visit: &mut impl FnMut(usize, T),
+    ) {
         let first = if REVERSE { left.end - N as isize } else { left.start };
         // Loading first keeps the loads from waiting behind the stores of `visit`.
         let entries: [_; N] = build(
@@ -143,7 +147,11 @@ impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
                 }
             } else {
                 while left.end - left.start >= 4 {
-                    self.prefetch(if REVERSE { left.end - PREFETCH_AHEAD as isize } else { left.start + PREFETCH_AHEAD as isize });
+                    self.prefetch(if REVERSE {
+                        left.end - PREFETCH_AHEAD as isize
+                    } else {
+                        left.start + PREFETCH_AHEAD as isize
+                    });
                     self.take::<REVERSE, 4>(&mut left, &mut visit);
                 }
                 if left.end - left.start >= 2 {

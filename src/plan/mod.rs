@@ -107,7 +107,10 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                 plan.slices.on_diagonals,
                 plan.slices.bytes()
             ),
-            Ok(Self::Mirror(plan)) => log!("plan for {work:?}, {reading:?}: the mirror image in slices, {} bytes against {stored}", plan.slices.bytes()),
+            Ok(Self::Mirror(plan)) => log!(
+                "plan for {work:?}, {reading:?}: the mirror image in slices, {} bytes against {stored}",
+                plan.slices.bytes()
+            ),
             Ok(Self::Levels(plan)) => log!(
                 "plan for {work:?}, {reading:?}: {} levels in slices; threads would gain {:.2}, threaded: {}",
                 plan.depth,
@@ -147,7 +150,8 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                 let plan = SlicedProduct::new(view)?;
                 if work == Work::ColumnProduct && !indirect {
                     // Copying a row of each operand costs about as much as four entries save.
-                    let (long, mostly_gathered) = (explicit >= 24 * view.nrows(), 2 * plan.slices.on_diagonals < explicit);
+                    let (long, mostly_gathered) =
+                        (explicit >= 24 * view.nrows(), 2 * plan.slices.on_diagonals < explicit);
                     if long && !by_blocks || mostly_gathered && explicit >= 8 * view.nrows() {
                         return Ok(Ok(Self::ThroughRows));
                     }
@@ -169,7 +173,9 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                     return Ok(Ok(Self::Sliced(plan)));
                 }
                 drop(plan);
-                if work == Work::Product && let Some(mirror) = mirror_image(a, reading)? {
+                if work == Work::Product
+                    && let Some(mirror) = mirror_image(a, reading)?
+                {
                     let plan = SlicedProduct::new(mirror.view())?;
                     if plan.slices.bytes() <= budget {
                         return Ok(Ok(Self::Mirror(plan)));
@@ -251,14 +257,18 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
         let Reading { op, descriptor, block_size } = self.reading;
         unsafe {
             match self.plan {
-                Some(Plan::ThroughRows) if x.ncols >= 4 && alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
+                Some(Plan::ThroughRows)
+                    if x.ncols >= 4 && alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) =>
+                {
                     Self { plan: None, ..*self }.through_rows(alpha, x, beta, y)?
                 }
                 Some(Plan::Sliced(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
                     plan.multiply(alpha, x, beta, y)
                 }
                 Some(Plan::Mirror(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
-                    let (MatrixRef::Csr(rows) | MatrixRef::Csc(rows)) = self.a else { unreachable!("only rows get this plan") };
+                    let (MatrixRef::Csr(rows) | MatrixRef::Csc(rows)) = self.a else {
+                        unreachable!("only rows get this plan")
+                    };
                     kernel::multiply(alpha, Op::None, MatrixRef::Csr(rows), Descriptor::General, x, beta, y)?;
                     plan.multiply(alpha, x, T::ONE, y)
                 }
@@ -296,7 +306,9 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
                 let turned = Operands::new(*from, &mut to);
                 each_part(x.nrows, &|rows| window::read(given.select(columns.clone()), turned, rows));
                 self.multiply(T::ONE, *from, T::ZERO, &mut to)?;
-                each_part(y.nrows, &|rows| window::write(given.select(columns.clone()), turned, rows, Update::new(alpha, beta)));
+                each_part(y.nrows, &|rows| {
+                    window::write(given.select(columns.clone()), turned, rows, Update::new(alpha, beta))
+                });
             }
         }
         Ok(())

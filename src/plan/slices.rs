@@ -267,10 +267,10 @@ impl<T: Scalar> Slices<T> {
     }
 
     pub fn shrink(&mut self) {
-        self.slices.shrink_to_fit();
-        self.values.shrink_to_fit();
-        self.wide.shrink_to_fit();
-        self.narrow.shrink_to_fit();
+        memory::shrink(&mut self.slices);
+        memory::shrink(&mut self.values);
+        memory::shrink(&mut self.wide);
+        memory::shrink(&mut self.narrow);
     }
 
     /// The rows of a slice that is not consecutive.

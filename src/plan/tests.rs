@@ -4,7 +4,7 @@ use super::*;
 use crate::format::Coo;
 use crate::kernel::simd::Variant;
 use crate::runtime::threads;
-use crate::testing::{epsilon, random};
+use crate::testing::{epsilon, guarded, random};
 use crate::{Complex32, Complex64};
 use fastrand::Rng;
 
@@ -30,12 +30,12 @@ fn matrix<T: Scalar>(nrows: usize, ncols: usize, rng: &mut Rng) -> Coo<T, i32> {
     a
 }
 
-fn check<T: Scalar>(seed: u64) {
+fn check<T: Scalar>(seed: u64, sizes: [usize; 5]) {
     let (mut rng, variants) = (Rng::with_seed(seed), Variant::all());
     for round in 0..100 {
         variants[round % variants.len()].force();
         threads::set_local([1, 2, 8, 64][rng.usize(..4)]);
-        let (n, solving) = ([1, 9, 300, 5000, 70_000][if round < 4 { 4 } else { rng.usize(..4) }], round % 2 == 1);
+        let (n, solving) = (sizes[if round < 4 { 4 } else { rng.usize(..4) }], round % 2 == 1);
         let (triangle, diagonal) =
             ([Triangle::Lower, Triangle::Upper][rng.usize(..2)], [Diagonal::Stored, Diagonal::Unit][rng.usize(..2)]);
         let descriptors = [
@@ -87,10 +87,47 @@ fn check<T: Scalar>(seed: u64) {
 
 #[test]
 fn every_plan_gives_what_no_plan_gives() {
-    check::<f32>(1);
-    check::<f64>(2);
-    check::<Complex32>(3);
-    check::<Complex64>(4);
+    let all = |sizes| {
+        check::<f32>(1, sizes);
+        check::<f64>(2, sizes);
+        check::<Complex32>(3, sizes);
+        check::<Complex64>(4, sizes);
+    };
+    all([1, 9, 300, 5000, 70_000]);
+    guarded(|| all([1, 9, 33, 70, 300]));
+}
+
+#[test]
+fn a_stored_triangle_and_its_mirror_image_make_the_whole() {
+    let (mut rng, n, mut planned) = (Rng::with_seed(7), 200, 0);
+    for round in 0..24 {
+        let (triangle, op) = (
+            [Triangle::Lower, Triangle::Upper][round % 2],
+            [Op::None, Op::Transpose, Op::ConjugateTranspose][round % 3],
+        );
+        let (descriptor, by_columns) =
+            ([Descriptor::Symmetric, Descriptor::Hermitian][round / 6 % 2](triangle, Diagonal::Stored), round >= 12);
+        let mut rows = matrix::<Complex64>(n, n, &mut rng).into_csr(0).unwrap();
+        rows.retain(|i, j| i == j || (i > j) == ((triangle == Triangle::Lower) != by_columns));
+        let (a, reading) = (
+            if by_columns { MatrixRef::Csc } else { MatrixRef::Csr }(rows.view()),
+            Reading { op, descriptor, block_size: 1 },
+        );
+        let Some(image) = mirror_image(a, reading).unwrap() else { continue };
+        let (plan, x): (_, Vec<Complex64>) =
+            (Plan::Mirror(SlicedProduct::new(image.view()).unwrap()), (0..n).map(|_| random(&mut rng)).collect());
+        let [found, expected] = [Some(&plan), None].map(|plan| {
+            let mut y = x.clone();
+            unsafe {
+                Operator { a, reading, plan }.multiply(x[0], DenseRef::vector(&x), x[1], &mut DenseMut::vector(&mut y))
+            }
+            .unwrap();
+            y
+        });
+        assert!(found.iter().zip(expected).all(|(found, expected)| (found - expected).norm() < 1e-13), "round {round}");
+        planned += 1;
+    }
+    assert!(planned >= 12);
 }
 
 #[test]

@@ -12,11 +12,13 @@ pub enum Isa {
     Avx2(pulp::x86::V3),
     #[cfg(target_arch = "x86_64")]
     Avx512(pulp::x86::V4),
+    #[cfg(target_arch = "aarch64")]
+    Neon,
 }
 
 impl Isa {
     /// The names that `SPKL_ISA` takes, from the narrowest set to the widest.
-    pub const NAMES: [&str; 3] = ["plain", "avx2", "avx512"];
+    pub const NAMES: [&str; 4] = ["plain", "neon", "avx2", "avx512"];
 
     /// The set called `name`, if this CPU has it.
     pub fn named(name: &str) -> Option<Self> {
@@ -26,6 +28,8 @@ impl Isa {
             "avx2" => pulp::x86::V3::try_new().map(Self::Avx2),
             #[cfg(target_arch = "x86_64")]
             "avx512" => pulp::x86::V4::try_new().map(Self::Avx512),
+            #[cfg(target_arch = "aarch64")]
+            "neon" => Some(Self::Neon),
             _ => None,
         }
     }
@@ -37,6 +41,8 @@ impl Isa {
             Self::Avx2(_) => "avx2",
             #[cfg(target_arch = "x86_64")]
             Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon => "neon",
         }
     }
 
@@ -64,11 +70,11 @@ impl Isa {
 #[inline(always)]
 pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     match Isa::current() {
-        Isa::Plain => work(),
         #[cfg(target_arch = "x86_64")]
         Isa::Avx2(simd) => simd.vectorize(work),
         #[cfg(target_arch = "x86_64")]
         Isa::Avx512(simd) => simd.vectorize(work),
+        _ => work(),
     }
 }
 

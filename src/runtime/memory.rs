@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use std::alloc::{self, Layout};
+use std::fmt;
 
 /// A type for which all-zero bytes are a value.
 ///
@@ -70,7 +71,12 @@ pub unsafe fn unwritten<T: Zeroable + Copy>(len: usize) -> Result<Vec<T>> {
 
 /// A copy of `items`.
 pub fn copied<T: Copy>(items: &[T]) -> Result<Vec<T>> {
-    let mut copy = with_capacity(items.len())?;
+    moved(items, items.len())
+}
+
+/// A copy of `items` with room for `capacity`, which is no less.
+pub fn moved<T: Copy>(items: &[T], capacity: usize) -> Result<Vec<T>> {
+    let mut copy = with_capacity(capacity)?;
     copy.extend_from_slice(items);
     Ok(copy)
 }
@@ -79,8 +85,51 @@ pub fn copied<T: Copy>(items: &[T]) -> Result<Vec<T>> {
 pub fn resize<T: Copy>(items: &mut Vec<T>, len: usize, value: T) -> Result<()> {
     items.try_reserve_exact(len.saturating_sub(items.len())).map_err(|_| Error::OUT_OF_MEMORY)?;
     items.resize(len, value);
-    items.shrink_to_fit();
+    shrink(items);
     Ok(())
+}
+
+/// Gives back the room that `items` does not use, if the allocator can take it.
+pub fn shrink<T>(items: &mut Vec<T>) {
+    if items.is_empty() {
+        *items = Vec::new();
+    } else if let Ok(layout) = Layout::array::<T>(items.capacity())
+        && size_of_val(&items[..]) < layout.size()
+    {
+        // SAFETY: the layout is the vector's. If the block moves, the old vector is forgotten unread.
+        unsafe {
+            let (len, bytes) = (items.len(), size_of_val(&items[..]));
+            let start = alloc::realloc(items.as_mut_ptr().cast(), layout, bytes);
+            if !start.is_null() {
+                std::ptr::write(items, Vec::from_raw_parts(start.cast(), len, len));
+            }
+        }
+    }
+}
+
+/// Frees a large block so that its pages go back to the system, even where the allocator would keep them.
+pub fn release<T: Copy>(items: Vec<T>) {
+    #[cfg(target_os = "linux")]
+    advise(&items, libc::MADV_DONTNEED);
+    drop(items);
+}
+
+/// The text of `arguments`.
+pub fn formatted(arguments: fmt::Arguments<'_>) -> Result<String> {
+    crate::error::text(arguments).ok_or(Error::OUT_OF_MEMORY)
+}
+
+/// Appends `characters` to `text`.
+pub fn push_text(text: &mut String, characters: impl IntoIterator<Item = char>) -> Result<()> {
+    characters
+        .into_iter()
+        .try_for_each(|character| text.try_reserve(4).map(|()| text.push(character)).map_err(|_| Error::OUT_OF_MEMORY))
+}
+
+/// The text of `characters`.
+pub fn text(characters: impl IntoIterator<Item = char>) -> Result<String> {
+    let mut text = String::new();
+    push_text(&mut text, characters).map(|()| text)
 }
 
 /// What `items` yields.
@@ -122,15 +171,19 @@ impl<T> Grow<T> for Vec<T> {
 }
 
 /// Asks for huge pages inside a large block of our own: one fault then maps 2 MiB instead of 4 KiB.
-fn advise_huge_pages<T>(items: &Vec<T>) {
+fn advise_huge_pages<T>(_items: &Vec<T>) {
+    #[cfg(target_os = "linux")]
+    advise(_items, libc::MADV_HUGEPAGE);
+}
+
+/// Gives advice on the huge pages that lie wholly inside a block.
+#[cfg(target_os = "linux")]
+fn advise<T>(items: &Vec<T>, advice: std::ffi::c_int) {
     const HUGE_PAGE: usize = 2 << 20;
     let first = items.as_ptr().addr().next_multiple_of(HUGE_PAGE);
     let end = (items.as_ptr().addr() + items.capacity() * size_of::<T>()) / HUGE_PAGE * HUGE_PAGE;
     if first < end {
-        // SAFETY: the range lies inside the vector's block, and the advice changes no contents.
-        #[cfg(target_os = "linux")]
-        unsafe {
-            libc::madvise(items.as_ptr().with_addr(first).cast_mut().cast(), end - first, libc::MADV_HUGEPAGE)
-        };
+        // SAFETY: the range lies inside the vector's block, and only advice for one that is being freed changes contents.
+        unsafe { libc::madvise(items.as_ptr().with_addr(first).cast_mut().cast(), end - first, advice) };
     }
 }

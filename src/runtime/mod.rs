@@ -1,6 +1,9 @@
-//! What every layer takes from the machine: threads, memory, the instruction set and settings.
+//! What every layer takes from the machine: threads, memory, files, the instruction set and settings.
 
+mod cores;
 pub mod cpu;
+pub mod file;
+mod host;
 pub mod memory;
 pub mod pool;
 pub mod scratch;

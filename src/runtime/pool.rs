@@ -6,7 +6,7 @@
 
 use super::cpu::FloatMode;
 use super::shared::SharedSlice;
-use super::{memory, threads};
+use super::{host, memory, threads};
 use crate::error::{Error, Result};
 use std::any::Any;
 use std::ffi::c_void;
@@ -98,7 +98,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 fn run_many(tasks: usize, task: &(dyn Fn(usize) + Sync)) {
     let count = threads::count();
-    let width = if threads::dynamic() { count.min(threads::cores()) } else { count }.min(tasks);
+    let width = threads::running(count).min(tasks);
     let pool = if width > 1 && u32::try_from(tasks).is_ok() { Pool::get() } else { None };
     match pool {
         Some(pool) if !pool.busy.swap(true, Acquire) => {
@@ -153,6 +153,7 @@ impl Pool {
         // SAFETY: the handler only stores to an atomic, and `POOL` holds null or a leaked box.
         unsafe {
             if POOL.load(Acquire).is_null() {
+                host::stay_loaded();
                 AT_FORK.call_once(|| _ = libc::pthread_atfork(None, None, Some(forget_pool)));
                 let fresh = Box::into_raw(memory::boxed(Self::default()).ok()?);
                 if POOL.compare_exchange(ptr::null_mut(), fresh, AcqRel, Acquire).is_err() {

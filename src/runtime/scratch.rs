@@ -1,6 +1,6 @@
 //! Work space that outlives a call, because faulting fresh pages in costs more than a product.
 
-use super::{memory, pool};
+use super::{host, memory};
 use crate::error::{Error, Result};
 use std::sync::Mutex;
 
@@ -34,6 +34,7 @@ impl Scratch {
 
 impl Drop for Scratch {
     fn drop(&mut self) {
+        host::stay_loaded();
         if let Ok(mut kept) = KEPT.try_lock()
             && kept.capacity() < self.0.capacity()
         {
@@ -44,5 +45,5 @@ impl Drop for Scratch {
 
 /// Frees the kept block.
 pub fn release() {
-    *pool::lock(&KEPT) = Vec::new();
+    drop(Scratch::take::<u8>(0).map(|mut kept| std::mem::take(&mut kept.0)));
 }

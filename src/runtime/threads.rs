@@ -1,6 +1,6 @@
 //! How many threads a call may use.
 
-use super::settings;
+use super::{cores, host, settings};
 use std::cell::Cell;
 use std::ffi::CStr;
 use std::sync::LazyLock;
@@ -28,16 +28,10 @@ thread_local! {
     static LOCAL: Cell<usize> = const { Cell::new(0) };
 }
 
-/// The cores that the process may use, by its affinity mask and its cgroup's quota.
-pub fn cores() -> usize {
-    static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-    *CORES
-}
-
 fn from_environment() -> usize {
     // OpenMP lists one count for each level of nesting; the first is the outermost.
     let read = |name: &CStr| settings::variable(name, |v| v.split(',').next()?.trim().parse().ok().filter(|&n| n > 0));
-    read(c"MKL_NUM_THREADS").or_else(|| read(c"OMP_NUM_THREADS")).unwrap_or_else(cores)
+    read(c"MKL_NUM_THREADS").or_else(|| read(c"OMP_NUM_THREADS")).unwrap_or_else(cores::available)
 }
 
 /// The count for `domain`: the first that is set of this thread's, the domain's, the process's and the environment's.
@@ -80,7 +74,16 @@ pub fn with_count<R>(count: usize, work: impl FnOnce() -> R) -> R {
     work()
 }
 
-/// Whether the pool keeps to [`cores`] threads when more are asked for. Results are the same either way.
+/// How many of `count` threads really run. Results are the same either way.
+pub fn running(count: usize) -> usize {
+    match dynamic() {
+        true if count > 1 && host::in_openmp_region() => 1,
+        true => count.min(cores::available()),
+        false => count,
+    }
+}
+
+/// Whether no more threads run than there are cores, and only the caller's within an OpenMP region.
 pub fn dynamic() -> bool {
     DYNAMIC.load(Relaxed)
 }

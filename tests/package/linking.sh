@@ -10,6 +10,7 @@ grep -oE 'mkl_(cspblas_)?[sdcz](csr|csc|coo|dia|sky|bsr|dns)[a-z]+' "$old/includ
 [ "$(wc -l <"$work/classic")" -eq 216 ]
 for library in libspkl.so libspkl_ilp64.so; do
     nm -D --defined-only "$prefix/lib/$library" | awk '{ print $3 }' | sort >"$work/exported"
+    sed -n 's/(.*//p' include/spkl/symbols.txt | sort | diff - "$work/exported"
     awk '{ print; print $0 "_"; print toupper($0) }' "$work/classic" | sort | comm -23 - "$work/exported" >"$work/missing"
     [ ! -s "$work/missing" ] || { cat "$work/missing"; exit 1; }
     if grep -viE '^(mkl_|spkl_|pardiso|dss_|dcg|dfgmres|dcsrilu|sparse_matrix_checker|(cblas_)?[sdcz](axpyi|dot[cu]?i|gthr|roti|sctr)|dsecnd|second)' "$work/exported"; then exit 1; fi

@@ -80,7 +80,8 @@ int MKL_Domain_Set_Num_Threads(int nt, int domain);
 int MKL_Domain_Get_Max_Threads(int domain);
 
 /*
- If flag is not 0, which is the default, no more threads run than there are cores.
+ If flag is not 0, which is the default, no more threads run than there are cores, and none starts
+ within an OpenMP region.
  */
 void MKL_Set_Dynamic(int flag);
 

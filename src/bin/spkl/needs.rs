@@ -47,7 +47,7 @@ fn source(symbol: &str) -> Option<Source> {
         .or(name.strip_prefix('v'))
         .and_then(|name| name.strip_prefix(['s', 'd', 'c', 'z']))
         .is_some_and(|name| listed(VECTOR_MATH, name));
-    if EXPORTED.lines().any(|exported| exported == symbol) {
+    if EXPORTED.lines().any(|line| line.split_once('(').is_some_and(|(name, _)| name == symbol)) {
         Some(Source::Spkl)
     } else if dense && (wrapped.is_some() || symbol == format!("{name}_")) {
         Some(Source::Dense)

@@ -5,7 +5,7 @@ use crate::error::{Result, error};
 use crate::format::compress;
 use crate::format::validate;
 use crate::format::view::{CsrRef, MatrixRef, Pattern};
-use crate::index::Index;
+use crate::index::{Index, most_columns};
 use crate::scalar::Scalar;
 
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ impl<T: Copy + 'static, I: Index> CsrArrays<T, I> {
         let [values, indices, pointers] = self.names;
         let arrays =
             Compressed::three((values, self.values.cast_const()), (indices, self.indices), (pointers, self.pointers));
-        let a = unsafe { arrays.csr(nrows, ncols.unwrap_or(isize::MAX as usize / 2), self.base) }?;
+        let a = unsafe { arrays.csr(nrows, ncols.unwrap_or(most_columns::<I>()), self.base) }?;
         validate::compressed(a.pattern, "row", "column")
             .map_err(|fault| error!(InvalidMatrix, "arguments {pointers} and {indices}: {fault}"))?;
         Ok(a)

@@ -60,6 +60,7 @@ impl<I: Index> Arguments<'_, I> {
     unsafe fn pattern(&self) -> Result<(Lists, Vec<u32>)> {
         ensure!(self.n > 0, InvalidArgument, "argument n is 0");
         let (base, size, upper) = (self.iparm.base(), self.iparm.block_size(), self.kind != Kind::General);
+        i32::checked(self.n + 1, "the order of the matrix")?;
         let ia = unsafe { slice("ia", self.ia, self.n + 1) }?;
         let pattern =
             input::pattern(ia, unsafe { slice("ja", self.ja, input::count_entries(ia, base)?) }?, base, upper)?;

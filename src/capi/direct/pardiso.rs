@@ -357,8 +357,8 @@ unsafe fn restore<I: Index>(call: Call, pt: *mut c_void, dirname: *const c_char,
 unsafe fn delete<I: Index>(call: Call, dirname: *const c_char, error: Out<I>) -> Result<()> {
     unsafe {
         with_status(call, error, || {
-            let path = stored::path(dirname)?;
-            std::fs::remove_file(&path).map_err(|error| crate::Error::from(error).within(path.display()))
+            let name = stored::path(dirname)?;
+            name.remove().map_err(|error| crate::Error::from(error).within(name.path().display()))
         })
     }
 }

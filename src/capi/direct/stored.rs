@@ -14,14 +14,11 @@ use crate::direct::order::graph::Lists;
 use crate::direct::solver::Solver;
 use crate::direct::{Kind, input};
 use crate::error::{Error, ErrorKind, Result, ensure, error};
-use crate::io::output;
+use crate::io::{gzip, output};
+use crate::runtime::file::{Name, read_up_to};
 use crate::runtime::memory::{self, Grow};
 use crate::scalar::{Real, Scalar};
-use flate2::{Crc, CrcWriter};
-use std::ffi::{CStr, OsStr, c_char};
-use std::io::{Read, Write};
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::ffi::{CStr, c_char};
 
 const MAGIC: &[u8; 8] = b"SPKL-PDS";
 const VERSION: usize = 1;
@@ -38,36 +35,41 @@ const PERMS: [Perm; 8] = [
     Perm::Schur { sparse: true, factored: true },
 ];
 
-pub(super) unsafe fn path(dirname: *const c_char) -> Result<PathBuf> {
+pub(super) unsafe fn path(dirname: *const c_char) -> Result<Name> {
     present("dirname", dirname, 1)?;
-    Ok(Path::new(OsStr::from_bytes(unsafe { CStr::from_ptr(dirname) }.to_bytes().trim_ascii_end())).join("handle.pds"))
+    let folder = unsafe { CStr::from_ptr(dirname) }.to_bytes().trim_ascii_end();
+    Name::new(&[folder, if folder.last().is_none_or(|&last| last == b'/') { b"" } else { b"/" }, b"handle.pds"])
 }
 
-pub(super) fn write(handle: &Handle, path: &Path) -> Result<()> {
-    output::replace(path, &mut |out| {
-        let mut out = Writer(CrcWriter::new(out), Vec::new());
-        out.0.write_all(MAGIC)?;
+pub(super) fn write(handle: &Handle, name: &Name) -> Result<()> {
+    output::replace(name.path(), &mut |out| {
+        let mut out = Writer { out, sum: 0 };
+        out.bytes(MAGIC)?;
         with_scalar!(handle.precision, T => write_contents::<T>(handle, &mut out))?;
-        let sum = out.0.crc().sum();
-        Ok(out.0.write_all(&sum.to_le_bytes())?)
+        out.bytes(&out.sum.to_le_bytes())
     })
 }
 
-struct Writer<'a>(CrcWriter<output::Output<'a>>, Vec<u8>);
+struct Writer<'a> {
+    out: output::Output<'a>,
+    sum: u32,
+}
 
 impl Writer<'_> {
+    fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        self.sum = gzip::checksum(self.sum, bytes);
+        Ok(self.out.write_all(bytes)?)
+    }
+
     fn number(&mut self, number: usize) -> Result<()> {
-        Ok(self.0.write_all(&(number as u64).to_le_bytes())?)
+        self.bytes(&(number as u64).to_le_bytes())
     }
 
     fn array<V: Copy, const N: usize>(&mut self, items: &[V], bytes: impl Fn(V) -> [u8; N]) -> Result<()> {
         self.number(items.len())?;
-        items.chunks(1 << 12).try_for_each(|chunk| {
-            self.1.clear();
-            self.1.try_grow(chunk.len() * N)?;
-            self.1.extend(chunk.iter().flat_map(|&item| bytes(item)));
-            Ok(self.0.write_all(&self.1)?)
-        })
+        items
+            .chunks(1 << 12)
+            .try_for_each(|chunk| self.bytes(memory::collect(chunk.iter().map(|&item| bytes(item)))?.as_flattened()))
     }
 }
 
@@ -101,15 +103,13 @@ fn write_contents<T: Scalar>(handle: &Handle, out: &mut Writer<'_>) -> Result<()
     })
 }
 
-pub(super) fn read(path: &Path) -> Result<Handle> {
+pub(super) fn read(name: &Name) -> Result<Handle> {
     let checked = || {
-        let mut bytes = Vec::new();
-        std::fs::File::open(path)?.read_to_end(&mut bytes)?;
+        let bytes = read_up_to(&mut name.open(libc::O_RDONLY)?, usize::MAX)?;
         let contents = bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_last_chunk);
         let (contents, sum) = contents.ok_or_else(|| error!(InvalidFile, "this is no handle that SPKL stored"))?;
-        let (mut reader, mut crc) = (Reader(contents), Crc::new());
-        crc.update(&bytes[..bytes.len() - sum.len()]);
-        ensure!(crc.sum() == u32::from_le_bytes(*sum), InvalidFile, "the file is damaged: its checksum is wrong");
+        let (mut reader, found) = (Reader(contents), gzip::checksum(0, &bytes[..bytes.len() - sum.len()]));
+        ensure!(found == u32::from_le_bytes(*sum), InvalidFile, "the file is damaged: its checksum is wrong");
         let version = reader.number(usize::MAX)?;
         ensure!(version == VERSION, InvalidFile, "the file has version {version}, and needs a later SPKL");
         read_contents(&mut reader).map_err(|error| {
@@ -120,7 +120,7 @@ pub(super) fn read(path: &Path) -> Result<Handle> {
             }
         })
     };
-    checked().map_err(|error: Error| error.within(path.display()))
+    checked().map_err(|error: Error| error.within(name.path().display()))
 }
 
 struct Reader<'a>(&'a [u8]);

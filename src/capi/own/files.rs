@@ -12,7 +12,6 @@ use crate::io::{self, Elements, Field, FileKind, MatrixFile, Vectors, WriteOptio
 use crate::runtime::memory;
 use crate::scalar::Scalar;
 use spkl_export::export;
-use std::borrow::Cow;
 use std::ffi::{CStr, OsStr, c_char, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -93,12 +92,10 @@ unsafe fn read(
 
 fn read_as<T: Scalar>(path: &Path, format: i32, block_size: MklInt, flags: i32, mut gift: Gift) -> Result<spkl_matrix> {
     let (base, mut file) = (base_of(gift.matrix.base)?, io::read::<T, MklInt>(path)?);
-    let warnings: String = file
-        .departures
-        .iter()
-        .filter(|found| found.warning)
-        .map(|found| format!("line {}: {}\n", found.line, found.what))
-        .collect();
+    let mut warnings = String::new();
+    for found in file.departures.iter().filter(|found| found.warning) {
+        warnings = memory::formatted(format_args!("{warnings}line {}: {}\n", found.line, found.what))?;
+    }
     let mut text =
         |text: &str| gift.keep(memory::collect(text.bytes().chain([0]))?).map(|start| start.cast_const().cast());
     let texts = (text(&file.header.title)?, text(&file.header.key)?, text(&file.header.comments)?, text(&warnings)?);
@@ -174,10 +171,10 @@ unsafe fn write_as<T: Scalar>(
         )
     };
     let text = |text: *const c_char| {
-        if text.is_null() { Cow::Borrowed("") } else { unsafe { CStr::from_ptr(text) }.to_string_lossy() }
+        memory::text(io::decode(if text.is_null() { &[] } else { unsafe { CStr::from_ptr(text) }.to_bytes() }))
     };
-    let (len, [title, key, comments]) =
-        (decode::extent::<T>("rhs", nrows, count)?, [matrix.title, matrix.key, matrix.comments].map(text));
+    let (len, title, key, comments) =
+        (decode::extent::<T>("rhs", nrows, count)?, text(matrix.title)?, text(matrix.key)?, text(matrix.comments)?);
     decode::present("rhs", matrix.rhs, len)?;
     let right_hand_sides = Coo::from_dense(nrows, count, copy(matrix.rhs, len)?)?;
     let vectors = Vectors {

@@ -47,7 +47,8 @@ fn domain_count(domain: i32) -> Result<i32> {
     Ok(threads::of_domain(domain_of(domain).unwrap_or(Domain::All)) as i32)
 }
 
-/// If flag is not 0, which is the default, no more threads run than there are cores.
+/// If flag is not 0, which is the default, no more threads run than there are cores, and none starts
+/// within an OpenMP region.
 #[export(c = "MKL_Set_Dynamic")]
 fn set_dynamic(flag: i32) -> Result<()> {
     threads::set_dynamic(flag != 0);

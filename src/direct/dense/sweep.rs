@@ -1,7 +1,7 @@
 //! Triangular solves with the columns of one front, for one vector or a block of them.
 
 use super::Columns;
-use crate::kernel::simd::{Kernel, Products, Variant, Vector, prefetch};
+use crate::kernel::simd::{Kernel, Products, Variant, Vector, build, keep_order, prefetch};
 use crate::runtime::pool;
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -261,10 +261,15 @@ impl<T: Scalar> Sweep<T> {
         unsafe {
             let mut sums = [[V::zero(); N]; R];
             for source in sources {
+                let row: [V; N] = build(
+                    #[inline(always)]
+                    |v| V::load(w(source, v)),
+                );
                 for r in 0..R {
+                    keep_order();
                     let factor = if TRANSPOSED { *columns[r].wrapping_add(source) } else { *across.add(r) };
                     for v in 0..N {
-                        sums[r][v] = V::load(w(source, v)).scale_add(factor, sums[r][v]);
+                        sums[r][v] = row[v].scale_add(factor, sums[r][v]);
                     }
                 }
                 across = across.wrapping_add(l.step(source));

@@ -4,7 +4,7 @@
 use super::{Columns, Pivot, scaled_entry};
 use crate::direct::schedule::GRAIN;
 use crate::error::Result;
-use crate::kernel::simd::{Kernel, Variant, Vector, prefetch};
+use crate::kernel::simd::{Kernel, Variant, Vector, keep_order, prefetch};
 use crate::runtime::memory;
 use crate::runtime::pool;
 use crate::runtime::shared::SharedSlice;
@@ -101,7 +101,7 @@ struct Tile<'a, T> {
 /// The columns across a register tile. With [`TALL`], the sums fill three quarters of the registers.
 #[inline(always)]
 const fn group<T: Scalar, V: Vector<T>>() -> usize {
-    (if V::LEN * size_of::<T>() == 64 { 8 } else { 4 }) / if T::IS_COMPLEX { 2 } else { 1 }
+    (V::REGISTERS / 4) / if T::IS_COMPLEX { 2 } else { 1 }
 }
 
 impl<T: Scalar> Kernel<T> for Tile<'_, T> {
@@ -272,6 +272,7 @@ impl<T: Scalar, const N: usize> Kernel<T> for Registers<T, N> {
                     *a = V::load(left.add(v * stride));
                 }
                 for (c, sums) in sums.iter_mut().enumerate().take(reals) {
+                    keep_order();
                     let b = V::splat_real(*right.add(c));
                     for v in 0..N {
                         sums[v] = a[v].mul_add(b, sums[v]);

@@ -1,10 +1,11 @@
 //! Reading a block of numbers under a format, as one Fortran READ does.
 
-use super::descriptors::{Field, Format};
-use crate::error::{Result, error};
+use super::descriptors::{Field, Format, Place};
+use crate::error::{ErrorKind, Result, error};
 use crate::io::departures::Departures;
 use crate::io::number;
 use crate::io::text::{Text, words};
+use crate::runtime::memory::Grow;
 
 /// A number of a block, as text.
 pub struct Item<'a> {
@@ -22,17 +23,18 @@ pub fn read_block(
     (count, name): (usize, &str),
     take: &mut dyn FnMut(Item<'_>) -> Result<()>,
 ) -> Result<()> {
-    let (mut format, mut fields, mut line, mut done) = (format.clone(), Vec::new(), Vec::new(), 0);
+    let (mut place, mut fields, mut line, mut done) = (Place::default(), Vec::new(), Vec::new(), 0);
     let skips = format.skips();
     while done < count {
         let Some(next) = text.next_line()? else {
             return Err(error!(InvalidFile, "the file ends after {done} of its {count} {name}").on_line(text.line));
         };
         line.clear();
+        line.try_grow(next.len())?;
         line.extend_from_slice(&next[next.iter().take(indent).take_while(|byte| byte.is_ascii_whitespace()).count()..]);
-        format.next_line(&mut fields);
+        format.next_line(&mut place, &mut fields)?;
         fields.truncate(count - done);
-        let by_words = has_a_word_for_each(&line, &fields, skips);
+        let by_words = has_a_word_for_each(&line, &fields, skips)?;
         let mut words = words(&line);
         for field in fields.iter().filter(|field| by_words || field.columns.start < line.len()) {
             let cut = &line[field.columns.start.min(line.len())..field.columns.end.min(line.len())];
@@ -50,15 +52,19 @@ pub fn read_block(
 
 /// Editors and C programs move numbers out of their columns. A line with just one number for each
 /// field has a plain meaning wherever they stand; any other line is cut by the format alone.
-fn has_a_word_for_each(line: &[u8], fields: &[Field], skips: bool) -> bool {
+fn has_a_word_for_each(line: &[u8], fields: &[Field], skips: bool) -> Result<bool> {
     let in_columns = words(line)
         .zip(fields)
         .all(|(word, field)| word.as_ptr_range().end.addr() - line.as_ptr().addr() == field.columns.end);
-    let suits = |(word, field): (&[u8], &Field)| {
-        (word.len() <= field.columns.len() || (fields.len() > 1 && !skips)) && number::real::<f64>(word, 0, 0).is_ok()
-    };
-    !in_columns
-        && (!skips || line.contains(&b'\t'))
-        && words(line).count() == fields.len()
-        && words(line).zip(fields).all(suits)
+    if in_columns || (skips && !line.contains(&b'\t')) || words(line).count() != fields.len() {
+        return Ok(false);
+    }
+    for (word, field) in words(line).zip(fields) {
+        match number::real::<f64>(word, 0, 0) {
+            Ok(_) if word.len() <= field.columns.len() || (fields.len() > 1 && !skips) => {}
+            Err(error) if error.kind() == ErrorKind::OutOfMemory => return Err(error),
+            _ => return Ok(false),
+        }
+    }
+    Ok(true)
 }

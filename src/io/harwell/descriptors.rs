@@ -2,6 +2,7 @@
 
 use crate::error::{Result, error};
 use crate::io::text::quoted;
+use crate::runtime::memory::{self, Grow};
 use std::ops::Range;
 
 /// Bounds on what a format may expand to, far above any real one.
@@ -30,21 +31,27 @@ pub struct Field {
 }
 
 /// A parsed format, with its groups and repeat counts written out.
-#[derive(Clone)]
 pub struct Format {
     items: Vec<Item>,
     /// Where later lines start when the items run out: at the last outermost group, else at the first item.
     reversion: usize,
+}
+
+/// How far a READ has come in its format.
+#[derive(Default)]
+pub struct Place {
     next: usize,
     scale: i32,
 }
 
 impl Format {
     pub fn parse(text: &[u8]) -> Result<Self> {
-        let plain: Vec<u8> =
-            text.iter().filter(|byte| !byte.is_ascii_whitespace()).map(u8::to_ascii_uppercase).collect();
-        let (mut format, mut rest) = (Self { items: Vec::new(), reversion: 0, next: 0, scale: 0 }, &plain[..]);
+        let plain =
+            memory::collect(text.iter().filter(|byte| !byte.is_ascii_whitespace()).map(u8::to_ascii_uppercase))?;
+        let (mut format, mut rest) =
+            (Self { items: memory::with_capacity(MOST_ITEMS + plain.len())?, reversion: 0 }, &plain[..]);
         let parsed = take(&mut rest, b"(") && format.group(&mut rest, 0).is_some();
+        memory::shrink(&mut format.items);
         let reads = parsed && format.items[format.reversion..].iter().any(|item| matches!(item, Item::Number { .. }));
         reads
             .then_some(format)
@@ -83,23 +90,27 @@ impl Format {
     }
 
     /// Replaces `fields` with those of the next line that has any.
-    pub fn next_line(&mut self, fields: &mut Vec<Field>) {
+    pub fn next_line(&self, place: &mut Place, fields: &mut Vec<Field>) -> Result<()> {
         let mut column = 0usize;
         fields.clear();
         loop {
-            let item = self.items.get(self.next).copied();
-            self.next = if item.is_some() { self.next + 1 } else { self.reversion };
+            let item = self.items.get(place.next).copied();
+            place.next = if item.is_some() { place.next + 1 } else { self.reversion };
             match item {
                 Some(Item::Number { width, decimals }) => {
-                    let scale = decimals.map_or(0, |_| self.scale);
-                    fields.push(Field { columns: column..column + width, decimals: decimals.unwrap_or(0), scale });
+                    let scale = decimals.map_or(0, |_| place.scale);
+                    fields.try_push(Field {
+                        columns: column..column + width,
+                        decimals: decimals.unwrap_or(0),
+                        scale,
+                    })?;
                     column += width;
                 }
                 Some(Item::Move(by)) => column = column.saturating_add_signed(by),
                 Some(Item::Column(at)) => column = at.saturating_sub(1),
-                Some(Item::Scale(scale)) => self.scale = scale,
+                Some(Item::Scale(scale)) => place.scale = scale,
                 None | Some(Item::NewLine) if fields.is_empty() => column = 0,
-                None | Some(Item::NewLine) => return,
+                None | Some(Item::NewLine) => return Ok(()),
             }
         }
     }

@@ -1,10 +1,11 @@
 //! The four or five header lines. They are read by their words, since many files do not keep to the columns.
 
 use super::descriptors::Format;
-use crate::error::{Result, ensure, error};
+use crate::error::{ErrorKind, Result, ensure, error};
 use crate::format::Symmetry;
 use crate::io::text::{Text, decode, quoted, words};
 use crate::io::{Field, FileKind, Header, number};
+use crate::runtime::memory::{self, Grow};
 
 /// The field, the symmetry, and whether the matrix is elemental, from a type such as RUA.
 pub fn parse_type(code: &[u8]) -> Option<(Field, Symmetry, bool)> {
@@ -54,7 +55,7 @@ pub struct Layout {
 }
 
 fn next(text: &mut Text<'_>) -> Result<Vec<u8>> {
-    let line = text.next_line()?.map(<[u8]>::to_vec);
+    let line = text.next_line()?.map(memory::copied).transpose()?;
     line.ok_or_else(|| {
         error!(
             InvalidFile,
@@ -95,7 +96,9 @@ pub fn read_header(text: &mut Text<'_>) -> Result<(Header, Layout)> {
         text.departures.note(size_line, "an assembled matrix has a count of element values");
     }
 
-    let title = decode(&title[title.iter().take(indent).take_while(|byte| byte.is_ascii_whitespace()).count()..]);
+    let title = memory::text(decode(
+        &title[title.iter().take(indent).take_while(|byte| byte.is_ascii_whitespace()).count()..],
+    ))?;
     let (title, key) = title.split_at(title.char_indices().nth(72).map_or(title.len(), |(at, _)| at));
     let mut header = Header {
         kind: if card_counts == 4 && sizes[indent].is_ascii_lowercase() {
@@ -109,8 +112,8 @@ pub fn read_header(text: &mut Text<'_>) -> Result<(Header, Layout)> {
         ncols: if elemental { nrows } else { lists },
         stored,
         elements: elemental.then_some(lists),
-        title: title.trim_end().to_owned(),
-        key: key.trim().to_owned(),
+        title: memory::text(title.trim_end().chars())?,
+        key: memory::text(key.trim().chars())?,
         ..Header::default()
     };
     let formats =
@@ -129,7 +132,7 @@ pub fn read_header(text: &mut Text<'_>) -> Result<(Header, Layout)> {
 
     // Pointers are digits, so a letter starts a fifth line whatever the line counts say.
     if text.preview().trim_ascii_start().first().is_some_and(u8::is_ascii_alphabetic) {
-        let line = next(text)?.trim_ascii_start().to_ascii_uppercase();
+        let line = memory::collect(next(text)?.trim_ascii_start().iter().map(u8::to_ascii_uppercase))?;
         let (code, numbers) = line.split_at(line.iter().take_while(|byte| !byte.is_ascii_digit()).count());
         ensure!(
             b"FM".contains(&code[0]),
@@ -155,8 +158,8 @@ fn formats(line: &[u8], needed: usize) -> Result<Vec<Format>> {
             (b'(', _) => depth += 1,
             (b')', 1) if all.len() < 4 => {
                 match Format::parse(&line[start..=at]) {
-                    Ok(format) => all.push(format),
-                    Err(error) if all.len() < needed => return Err(error),
+                    Ok(format) => all.try_push(format)?,
+                    Err(error) if all.len() < needed || error.kind() == ErrorKind::OutOfMemory => return Err(error),
                     Err(_) => break,
                 }
                 depth = 0;

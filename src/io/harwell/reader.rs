@@ -47,7 +47,7 @@ pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>
     if text.next_line()?.is_some() {
         text.departures.warn(text.line, "there is more text after the matrix; it is not read");
     }
-    Ok(MatrixFile { header, symmetry, departures: text.departures.take(), vectors, body })
+    Ok(MatrixFile { header, symmetry, departures: text.departures.take()?, vectors, body })
 }
 
 fn by_columns<T: Scalar, I: Index>(

@@ -2,10 +2,11 @@
 
 use crate::error::{Result, ensure};
 use crate::format::view::MatrixRef;
-use crate::format::{Coo, Matrix, Symmetry, Triangle};
+use crate::format::{Coo, Symmetry, Triangle};
 use crate::index::Index;
 use crate::io::output::Output;
 use crate::io::{Elements, Field, FileKind, WriteOptions, number};
+use crate::runtime::memory;
 use crate::scalar::{Real, Scalar};
 use std::io::Write;
 
@@ -105,14 +106,14 @@ impl<T: Scalar, I: Index> Lists<'_, T, I> {
         } else {
             ['U', 'S', 'Z', 'H'][symmetry as usize]
         };
-        let code = String::from_iter([['R', 'C', 'I', 'P'][field as usize], shape, if elemental { 'E' } else { 'A' }]);
+        let code = [['R', 'C', 'I', 'P'][field as usize], shape, if elemental { 'E' } else { 'A' }];
         let rutherford = kind == FileKind::RutherfordBoeing;
         // Some readers strip the line before they cut the key from it.
         writeln!(
             out,
             "{:72.72}{:8.8}",
-            plain(options.title),
-            plain(if options.key.trim().is_empty() { "0" } else { options.key })
+            plain(options.title)?,
+            plain(if options.key.trim().is_empty() { "0" } else { options.key })?
         )?;
         write!(out, "{:14}", lines.iter().sum::<usize>())?;
         lines[..if rutherford { 3 } else { 4 }].iter().try_for_each(|lines| write!(out, "{lines:14}"))?;
@@ -120,23 +121,23 @@ impl<T: Scalar, I: Index> Lists<'_, T, I> {
         writeln!(
             out,
             "\n{:14}{nrows:14}{count:14}{:14}{element_values:14}",
-            if rutherford { code.to_lowercase() } else { code },
+            memory::text(code.map(|letter| if rutherford { letter.to_ascii_lowercase() } else { letter }))?,
             indices.len()
         )?;
-        let value_format = if field == Field::Pattern { String::new() } else { value.format() };
+        let value_format = if field == Field::Pattern { String::new() } else { value.format()? };
         writeln!(
             out,
             "{:16}{:16}{value_format:20}{}",
-            pointer.format(),
-            index.format(),
+            pointer.format()?,
+            index.format()?,
             sides.as_ref().map_or("", |_| REAL_FORMAT)
         )?;
         if let Some(Sides { columns, sparse, guesses, solutions }) = &sides {
-            let code = String::from_iter([
+            let code = memory::text([
                 if *sparse { 'M' } else { 'F' },
                 if guesses.is_empty() { ' ' } else { 'G' },
                 if solutions.is_empty() { ' ' } else { 'X' },
-            ]);
+            ])?;
             writeln!(out, "{code:14}{:14}{:14}", columns.nrows, side_indices.unwrap_or(0))?;
         }
 
@@ -177,7 +178,7 @@ impl<'a, T: Scalar, I: Index> Sides<'a, T, I> {
             && [&vectors.guesses, &vectors.solutions].iter().all(|all| all.is_empty() || all.len() == full);
         ensure!(whole, InvalidArgument, "right-hand sides, guesses and solutions must each have {nrows} rows");
         ensure!(options.qualifiers().0 != Field::Pattern, InvalidArgument, "a pattern cannot have right-hand sides");
-        let columns = Coo::of(Matrix::Coo(sides.clone()).checked_view()?)?.transposed().into_sorted()?;
+        let columns = Coo::of(sides.checked_view()?)?.transposed().into_sorted()?;
         Ok(Some(Self {
             columns,
             sparse: vectors.sparse && !elemental,
@@ -188,18 +189,16 @@ impl<'a, T: Scalar, I: Index> Sides<'a, T, I> {
 }
 
 /// A header is cut by bytes, so it holds only printable ASCII.
-fn plain(text: &str) -> String {
-    text.chars()
-        .map(|c| {
-            if c.is_ascii_graphic() || c == ' ' {
-                c
-            } else if c.is_ascii() {
-                ' '
-            } else {
-                '?'
-            }
-        })
-        .collect()
+fn plain(text: &str) -> Result<String> {
+    memory::text(text.chars().map(|c| {
+        if c.is_ascii_graphic() {
+            c
+        } else if c.is_ascii() {
+            ' '
+        } else {
+            '?'
+        }
+    }))
 }
 
 /// Lines of as many fields of one width as fit.
@@ -217,8 +216,12 @@ impl Cards {
         fields.div_ceil(80 / self.width)
     }
 
-    fn format(self) -> String {
-        if self.width == REAL_WIDTH { REAL_FORMAT.to_owned() } else { format!("({}I{})", 80 / self.width, self.width) }
+    fn format(self) -> Result<String> {
+        if self.width == REAL_WIDTH {
+            memory::text(REAL_FORMAT.chars())
+        } else {
+            memory::formatted(format_args!("({}I{})", 80 / self.width, self.width))
+        }
     }
 
     fn write<N>(
@@ -227,7 +230,7 @@ impl Cards {
         numbers: impl Iterator<Item = N>,
         print: impl Fn(&mut Vec<u8>, N),
     ) -> Result<()> {
-        let (mut line, mut field) = (Vec::new(), Vec::new());
+        let (mut line, mut field) = (memory::with_capacity(81)?, memory::with_capacity(80)?);
         let mut numbers = numbers.peekable();
         while numbers.peek().is_some() {
             line.clear();

@@ -4,6 +4,7 @@
 //! into buffers of their own. Meanwhile the caller appends the pieces of the round before and reads the
 //! text of the next. Errors come in the order of the file.
 
+use super::bytes::{Bytes, Words};
 use super::line::{Line, Spare};
 use super::read_header;
 use crate::error::{Result, ensure, error};
@@ -13,7 +14,7 @@ use crate::io::contents::Body;
 use crate::io::departures::Departures;
 use crate::io::text::{Text, words};
 use crate::io::{Departure, Field, FileKind, Header, MatrixFile, number, triangles};
-use crate::runtime::cpu::vectorized;
+use crate::kernel::simd::Variant;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
@@ -41,7 +42,13 @@ pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>
     }
     let line_of = |entry: usize| size_line + 1 + entry + gaps.partition_point(|&before| before <= entry);
     let symmetry = triangles::settle(&mut entries, header.symmetry, &mut text.departures, &line_of)?;
-    Ok(MatrixFile { header, symmetry, departures: text.departures.take(), vectors: None, body: Body::Entries(entries) })
+    Ok(MatrixFile {
+        header,
+        symmetry,
+        departures: text.departures.take()?,
+        vectors: None,
+        body: Body::Entries(entries),
+    })
 }
 
 /// The entries, and for each line without one the number of entries before it.
@@ -77,7 +84,7 @@ fn read_entries<T: Scalar, I: Index>(text: &mut Text<'_>, header: &Header) -> Re
                     .map_err(|error| error.on_line(text.line + piece.lines))?;
             }
             piece.gaps.iter().try_for_each(|gap| gaps.try_push(before + gap))?;
-            for departure in piece.departures.0.drain(..) {
+            for departure in piece.departures.drain() {
                 text.departures.add(Departure { line: text.line + departure.line, ..departure });
             }
             (text.line, before) = (text.line + piece.lines, before + piece.entries.values.len());
@@ -92,8 +99,12 @@ fn append<T: Scalar, I: Index>(all: &mut Coo<T, I>, pieces: &mut [Piece<'_, T, I
     for Piece { entries: new, header, .. } in pieces {
         let before = all.values.len();
         if new.values.len() > all.values.capacity() - before {
-            // Room follows what has been read; the size line only caps it.
-            all.reserve((header.stored - before).min(3 * before + new.values.len()))?;
+            // Room follows what has been read, in steps that end at what the size line promises.
+            let steps = std::iter::successors(Some(header.stored), |room| Some(room / 32));
+            let room = steps.take_while(|&room| room >= before + new.values.len()).last().unwrap_or(header.stored);
+            all.row_idx = memory::moved(&all.row_idx, room)?;
+            all.col_idx = memory::moved(&all.col_idx, room)?;
+            all.values = memory::moved(&all.values, room)?;
         }
         all.row_idx.append(&mut new.row_idx);
         all.col_idx.append(&mut new.col_idx);
@@ -149,13 +160,17 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
     fn parse(&mut self, text: &[u8], room: usize) -> Result<()> {
         self.entries.truncate(0);
         self.gaps.clear();
-        (self.departures.0, self.lines) = (Vec::new(), 0);
+        (self.departures, self.lines) = Default::default();
         let mut start = 0;
         while start < text.len() {
-            start = vectorized(
-                #[inline(always)]
-                || self.usual_lines(text, start, room),
-            );
+            start = match Variant::current().narrow() {
+                #[cfg(target_arch = "x86_64")]
+                // SAFETY: `wide` is the proof that the CPU has the instructions.
+                Variant::Native(crate::runtime::cpu::Isa::Avx2(wide)) => unsafe {
+                    self.wide_lines(wide, text, start, room)
+                },
+                _ => self.usual_lines(Words, (self.indices, self.header.field), text, start, room),
+            };
             if start < text.len() {
                 let end = memchr::memchr(b'\n', &text[start..]).map_or(text.len(), |len| start + len + 1);
                 self.lines += 1;
@@ -166,15 +181,32 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
         Ok(())
     }
 
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
+    fn wide_lines(&mut self, wide: pulp::x86::V3, text: &[u8], start: usize, room: usize) -> usize {
+        match (self.indices, self.header.field) {
+            // The most common kind gets a loop without the others' branches.
+            (2, Field::Real) => self.usual_lines(wide, (2, Field::Real), text, start, room),
+            kind => self.usual_lines(wide, kind, text, start, room),
+        }
+    }
+
     /// Takes lines from `start` while they are usual and fit, and returns where it stopped.
     #[inline(always)]
-    fn usual_lines(&mut self, text: &[u8], mut start: usize, room: usize) -> usize {
-        let (&Header { field, nrows, ncols, .. }, indices) = (self.header, self.indices);
+    fn usual_lines(
+        &mut self,
+        bytes: impl Bytes,
+        (indices, field): (usize, Field),
+        text: &[u8],
+        mut start: usize,
+        room: usize,
+    ) -> usize {
+        let &Header { nrows, ncols, .. } = self.header;
         let Coo { row_idx, col_idx, values, .. } = &mut self.entries;
         let (mut spare, before, mut count) = (Spare::default(), values.len(), 0);
         let places = row_idx.spare_capacity_mut().iter_mut().zip(col_idx.spare_capacity_mut());
         for ((i, j), value) in places.zip(values.spare_capacity_mut()).take(room - before) {
-            let line = Line::new(text, start, &mut spare);
+            let line = Line::new(bytes, text, start, &mut spare);
             let Some((entry, len)) = usual_line(line, indices, field, nrows, ncols) else { break };
             i.write(I::cast(entry.0));
             j.write(I::cast(entry.1));
@@ -268,14 +300,16 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
 /// The entry on a line with nothing remarkable about it, and the length of the line.
 #[inline(always)]
 fn usual_line<T: Scalar>(
-    mut line: Line<'_>,
+    mut line: Line<'_, impl Bytes>,
     indices: usize,
     field: Field,
     nrows: usize,
     ncols: usize,
 ) -> Option<((usize, usize, T), usize)> {
-    let i = if indices > 0 { line.index(nrows)? } else { 0 };
-    let j = if indices > 1 { line.index(ncols)? } else { 0 };
+    let (i, j) = line.place(indices, nrows, ncols)?;
+    if T::IS_COMPLEX && field == Field::Complex {
+        line = line.advance()?;
+    }
     let re: T::Real = if field == Field::Pattern { T::Real::ONE } else { line.real()? };
     let im = if T::IS_COMPLEX && field == Field::Complex { line.real()? } else { T::Real::ZERO };
     if field == Field::Integer && !(re.abs() < T::Real::epsilon().recip() && re.fract() == T::Real::ZERO) {

@@ -4,16 +4,21 @@ use crate::error::{Error, Result, ensure, error};
 use crate::format::Symmetry;
 use crate::io::text::{Text, decode, quoted, words};
 use crate::io::{Field, FileKind, Header, number};
+use crate::runtime::memory;
 
 /// What follows the words Matrix Market, if the line is a banner.
-fn banner(line: &[u8]) -> Option<String> {
-    let line = decode(line).to_lowercase();
-    let rest =
-        line.trim_start_matches(|c: char| c == '%' || c == '\u{feff}' || c.is_whitespace()).strip_prefix("matrix")?;
-    let rest = rest.trim_start_matches([' ', '-', '_']).strip_prefix("market")?;
+fn banner(line: &[u8]) -> Option<&[u8]> {
+    fn after<'a>(text: &'a [u8], skipped: fn(&u8) -> bool, word: &str) -> Option<&'a [u8]> {
+        let (start, rest) =
+            text[text.iter().take_while(|byte| skipped(byte)).count()..].split_at_checked(word.len())?;
+        start.eq_ignore_ascii_case(word.as_bytes()).then_some(rest)
+    }
+    let rest = after(line, |byte| *byte == b'%' || !byte.is_ascii_graphic(), "matrix")?;
+    let rest = after(rest, |byte| b" -_".contains(byte), "market")?;
     // A comment may speak of Matrix Market too.
-    let strict = line.trim_start().starts_with("%%matrixmarket");
-    (strict || ["coord", "array"].iter().any(|word| rest.contains(word))).then(|| rest.to_owned())
+    let strict = after(line, u8::is_ascii_whitespace, "%%matrixmarket").is_some();
+    (strict || rest.windows(5).any(|word| word.eq_ignore_ascii_case(b"coord") || word.eq_ignore_ascii_case(b"array")))
+        .then_some(rest)
 }
 
 /// Whether a file that starts like this has a banner before its data.
@@ -25,20 +30,20 @@ pub fn recognizes(start: &[u8]) -> bool {
 pub fn read_header(text: &mut Text<'_>) -> Result<Header> {
     let (mut header, mut qualifiers) = (Header::default(), None);
     loop {
-        let Some(line) = text.next_line()?.map(<[u8]>::to_vec) else {
+        let Some(line) = text.next_line()?.map(memory::copied).transpose()? else {
             return Err(error!(InvalidFile, "the file ends before its size line").on_line(text.line));
         };
         let on_line = |error: Error| error.on_line(text.line);
         if let Some(rest) = banner(&line).filter(|_| qualifiers.is_none()) {
-            let (found, strict) = read_banner(&rest, &mut header).map_err(on_line)?;
+            let (found, strict) =
+                read_banner(&memory::text(decode(rest).flat_map(char::to_lowercase))?, &mut header).map_err(on_line)?;
             if !(strict && text.line == 1 && line.starts_with(b"%%MatrixMarket ")) {
                 text.departures
                     .note(text.line, "the banner is not a first line of %%MatrixMarket and its four standard words");
             }
             qualifiers = Some(found);
         } else if let Some(comment) = line.trim_ascii_start().strip_prefix(b"%") {
-            header.comments.try_reserve(2 * comment.len() + 1).map_err(|_| Error::OUT_OF_MEMORY)?;
-            header.comments.extend([&*decode(comment), "\n"]);
+            memory::push_text(&mut header.comments, decode(comment).chain(['\n']))?;
         } else {
             let missing = || error!(InvalidFile, "there is no %%MatrixMarket banner before {}", quoted(&line));
             qualifiers.ok_or_else(missing).and_then(|found| read_sizes(&line, found, &mut header)).map_err(on_line)?;
@@ -57,7 +62,8 @@ struct Qualifiers {
 /// The words may come in any order, and those with an obvious default may be missing. Also returns whether they are standard.
 fn read_banner(rest: &str, header: &mut Header) -> Result<(Qualifiers, bool)> {
     let (mut found, mut field, mut symmetry) = (Qualifiers::default(), None, None);
-    let joined = rest.split('%').next().unwrap_or_default().replace("skew ", "skew-");
+    let joined = rest.char_indices().map(|(at, c)| if c == ' ' && rest[..at].ends_with("skew") { '-' } else { c });
+    let joined = memory::text(joined.take_while(|&c| c != '%'))?;
     for word in joined.split(|c: char| c.is_whitespace() || c == ',').filter(|word| !word.is_empty()) {
         let mut set_field = |new| field.replace(new).is_none_or(|old| old == new);
         let mut set_symmetry = |new| symmetry.replace(new).is_none_or(|old| old == new);
@@ -84,8 +90,10 @@ fn read_banner(rest: &str, header: &mut Header) -> Result<(Qualifiers, bool)> {
 }
 
 fn read_sizes(line: &[u8], found: Qualifiers, header: &mut Header) -> Result<()> {
-    let mut sizes =
-        words(line).take_while(|word| word[0] != b'%').take(8).map(number::count).collect::<Result<Vec<_>>>()?;
+    let mut sizes = memory::with_capacity(9)?;
+    for word in words(line).take_while(|word| word[0] != b'%').take(8) {
+        sizes.push(number::count(word)?);
+    }
     let given = sizes.len();
     header.kind = found.kind.unwrap_or(if given == 3 { FileKind::Coordinate } else { FileKind::Array });
     let (needed, names) =

@@ -1,26 +1,29 @@
-//! The fields of a line with nothing remarkable about it, read eight digits at a time and with few branches.
+//! The fields of a line with nothing remarkable about it, read with few branches.
 
+use super::bytes::{Bytes, DIGITS, last_digits};
 use crate::io::number;
 use crate::scalar::Real;
 
 /// Digits are loaded from their end, so this many bytes before a line are looked at, and masked off.
-const BEFORE: usize = 24;
-/// The last place where a field can start, as a mask.
+const BEFORE: usize = DIGITS + 1;
+/// The bytes that are classified at once. The fields, and the line's end, must lie among them.
+const SPAN: usize = 64;
+/// The last place where anything is read, as a mask.
 const REACH: usize = 255;
-const WINDOW: usize = REACH + 1 + 48;
-const TENS: [u64; 20] = {
-    let (mut tens, mut at) = ([1; 20], 1);
-    while at < 20 {
-        tens[at] = 10 * tens[at - 1];
-        at += 1;
-    }
-    tens
-};
+const WINDOW: usize = REACH + 1 + SPAN;
 
-/// A place in a line. Each method gives `None` for whatever it does not expect.
-pub struct Line<'a> {
+/// The fields that are left of a line. Each method gives `None` for whatever it does not expect.
+pub struct Line<'a, B> {
+    bytes: B,
     window: &'a [u8; WINDOW],
-    at: usize,
+    /// The place of the first bit of the masks.
+    origin: usize,
+    /// A bit for the first byte of each field, and for the blank after it, as far as the line's end.
+    starts: u64,
+    ends: u64,
+    newlines: u64,
+    /// A bit for each byte that is no digit.
+    marks: u64,
 }
 
 /// Room for a line that is too near an end of its text.
@@ -32,23 +35,50 @@ impl Default for Spare {
     }
 }
 
-impl<'a> Line<'a> {
+impl<'a, B: Bytes> Line<'a, B> {
     /// The line at `text[start..]`.
     #[inline(always)]
-    pub fn new(text: &'a [u8], start: usize, spare: &'a mut Spare) -> Self {
-        let window = text.get(start.wrapping_sub(BEFORE)..).and_then(<[u8]>::first_chunk).unwrap_or_else(|| {
-            let len = (text.len() - start).min(WINDOW - BEFORE);
-            spare.0[BEFORE..][..len].copy_from_slice(&text[start..][..len]);
-            spare.0[BEFORE + len..].fill(0);
-            &spare.0
-        });
-        Self { window, at: BEFORE }
+    pub fn new(bytes: B, text: &'a [u8], start: usize, spare: &'a mut Spare) -> Self {
+        if start >= BEFORE
+            && let Some(window) = text[start - BEFORE..].first_chunk()
+        {
+            return Self::at(bytes, window, BEFORE);
+        }
+        let len = (text.len() - start).min(WINDOW - BEFORE);
+        spare.0[BEFORE..][..len].copy_from_slice(&text[start..][..len]);
+        spare.0[BEFORE + len..].fill(0);
+        Self::at(bytes, &spare.0, BEFORE)
     }
 
-    /// Past [`REACH`] the bytes are the wrong ones, and [`Self::end`] refuses the line.
+    /// All the fields are found at once, so that reading one does not wait for the one before it.
     #[inline(always)]
-    fn bytes<const N: usize>(&self, at: usize) -> [u8; N] {
-        std::array::from_fn(|k| self.window[(at & REACH) + k])
+    fn at(bytes: B, window: &'a [u8; WINDOW], origin: usize) -> Self {
+        let [blanks, newlines, marks] = bytes.classify(window[origin & REACH..].first_chunk().unwrap_or(&[0; SPAN]));
+        let (after_blanks, line) = (blanks << 1 | 1, newlines ^ newlines.wrapping_sub(1));
+        Self {
+            bytes,
+            window,
+            origin,
+            starts: !blanks & after_blanks & line,
+            ends: blanks & !after_blanks & line,
+            newlines,
+            marks,
+        }
+    }
+
+    /// Looks further ahead, from the next field, for lines too long for one span.
+    #[inline(always)]
+    pub fn advance(self) -> Option<Self> {
+        if self.starts == 0 {
+            None
+        } else {
+            Some(Self::at(self.bytes, self.window, self.origin + self.starts.trailing_zeros() as usize))
+        }
+    }
+
+    #[inline(always)]
+    fn before<const N: usize>(&self, end: usize) -> &[u8; N] {
+        self.window[end.wrapping_sub(N) & REACH..].first_chunk().unwrap_or(&[0; N])
     }
 
     #[inline(always)]
@@ -56,130 +86,91 @@ impl<'a> Line<'a> {
         self.window[at & REACH]
     }
 
+    /// Where the next field starts, its length, and the marks from its start.
     #[inline(always)]
-    fn skip_spaces(&mut self) {
-        while self.byte(self.at) <= b' ' && matches!(self.byte(self.at), b' ' | b'\t' | b'\r') && self.at < REACH {
-            self.at += 1;
+    fn field(&mut self) -> Option<(usize, usize, u64)> {
+        if self.ends == 0 {
+            return None;
         }
+        let (start, end) = (self.starts.trailing_zeros(), self.ends.trailing_zeros());
+        (self.starts, self.ends) = (self.starts & self.starts.wrapping_sub(1), self.ends & (self.ends - 1));
+        Some((self.origin + start as usize, (end - start) as usize, self.marks.wrapping_shr(start)))
     }
 
-    /// A bit for each of the 32 bytes from here that is no digit, and for all after them.
+    /// The last eight digits of a field that has only digits, and what those before them are worth.
     #[inline(always)]
-    fn marks(&self) -> u64 {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: every x86-64 CPU has SSE2.
-        let half = |at: usize| unsafe {
-            use std::arch::x86_64::*;
-            let bytes: __m128i = std::mem::transmute(self.bytes::<16>(at));
-            _mm_movemask_epi8(_mm_cmpgt_epi8(_mm_add_epi8(bytes, _mm_set1_epi8(0x50)), _mm_set1_epi8(-0x77))) as u64
-        };
-        #[cfg(not(target_arch = "x86_64"))]
-        let half = |at: usize| {
-            self.bytes::<16>(at).iter().rev().fold(0, |marks, byte| marks << 1 | u64::from(!byte.is_ascii_digit()))
-        };
-        half(self.at) | half(self.at + 16) << 16 | !0 << 32
-    }
-
-    /// The value of those of the `count <= 24` digits before `end` that lie in the `group`th eight from the end.
-    #[inline(always)]
-    fn eight(&self, end: usize, count: usize, group: usize) -> u64 {
-        const MASKS: [u8; 64] = {
-            let (mut masks, mut at) = ([0; 64], BEFORE);
-            while at < 64 {
-                masks[at] = 0x0f;
-                at += 1;
-            }
-            masks
-        };
-        let mask = u64::from_le_bytes(std::array::from_fn(|k| MASKS[(count & 31) + 16 - 8 * group + k]));
-        let digits = u64::from_le_bytes(self.bytes(end - 8 - 8 * group)) & mask;
-        // Sum the digits in pairs, fours and eights.
-        let pairs = digits.wrapping_mul(10 << 8 | 1) >> 8 & 0x00ff_00ff_00ff_00ff;
-        let fours = pairs.wrapping_mul(100 << 16 | 1) >> 16 & 0x0000_ffff_0000_ffff;
-        fours.wrapping_mul(10_000 << 32 | 1) >> 32
-    }
-
-    /// The value of the `count <= 16` digits before `end`.
-    #[inline(always)]
-    fn sixteen(&self, end: usize, count: usize) -> u64 {
-        self.eight(end, count, 0) + if count > 8 { TENS[8] * self.eight(end, count, 1) } else { 0 }
-    }
-
-    /// Steps past a field that ends at `end`, if white space follows it.
-    #[inline(always)]
-    fn leave(&mut self, end: usize) -> Option<()> {
-        if self.byte(end) == b' ' {
-            self.at = end + 1;
-            return Some(());
+    fn whole(&mut self) -> Option<(u64, usize)> {
+        let (start, len, marks) = self.field()?;
+        let (end, mut high) = (start + len, 0);
+        if marks.trailing_zeros() as usize != len {
+            return None;
         }
-        self.at = end;
-        self.byte(end).is_ascii_whitespace().then_some(())
+        if len > 8 {
+            high = self.bytes.eights([last_digits(self.before(end - 8), len - 8), 0])[0] as usize * 100_000_000;
+        }
+        (len <= 16).then_some((last_digits(self.before(end), len), high))
     }
 
-    /// An index from 1 to `len`, counted from 0.
+    /// A row and a column, counted from 0 and in range. Each is 0 if the line has fewer than two `indices`.
     #[inline(always)]
-    pub fn index(&mut self, len: usize) -> Option<usize> {
-        self.skip_spaces();
-        let count = Some(self.marks().trailing_zeros() as usize).filter(|&count| count <= 16)?;
-        let index = (self.sixteen(self.at + count, count) as usize).wrapping_sub(1);
-        self.leave(self.at + count)?;
-        (index < len).then_some(index)
+    pub fn place(&mut self, indices: usize, nrows: usize, ncols: usize) -> Option<(usize, usize)> {
+        let row = if indices > 0 { self.whole()? } else { (0, 1) };
+        let column = if indices > 1 { self.whole()? } else { (0, 1) };
+        let [i, j] = self.bytes.eights([row.0, column.0]);
+        let (i, j) = ((row.1 + i as usize).wrapping_sub(1), (column.1 + j as usize).wrapping_sub(1));
+        (i < nrows && j < ncols).then_some((i, j))
     }
 
     /// A finite number in C's spelling.
     #[inline(always)]
     pub fn real<R: Real>(&mut self) -> Option<R> {
-        self.skip_spaces();
-        let (value, end) = match self.short_real() {
-            Some(found) => found,
-            None => {
-                let (value, len) = number::leading::<R>(self.window.get(self.at..)?)?;
-                (value.is_finite().then_some(value)?, self.at + len)
-            }
-        };
-        self.leave(end).map(|()| value)
+        let (start, len, marks) = self.field()?;
+        if let Some(value) = self.short_real(start, len, marks) {
+            return Some(value);
+        }
+        let (value, used) = number::leading::<R>(self.window.get(start..start + len)?)?;
+        (value.is_finite() && used == len).then_some(value)
     }
 
-    /// A number of up to 19 significant digits, and where it ends.
+    /// A number of up to 19 significant digits.
     #[inline(always)]
-    fn short_real<R: Real>(&self) -> Option<(R, usize)> {
-        let negative = self.byte(self.at) == b'-';
-        let marks = self.marks() & !u64::from(negative);
+    fn short_real<R: Real>(&self, start: usize, len: usize, marks: u64) -> Option<R> {
+        let negative = self.byte(start) == b'-';
+        let marks = marks & !u64::from(negative);
         let point = marks.trailing_zeros() as usize;
-        let whole = Some(point - usize::from(negative)).filter(|whole| (1..=16).contains(whole))?;
-        let (mut end, mut exponent) = (self.at + point, 0);
-        let mut digits = if whole == 1 { u64::from(self.byte(end - 1) & 15) } else { self.sixteen(end, whole) };
-        if self.byte(end) == b'.' {
-            let count = (marks & (marks - 1)).trailing_zeros() as usize - point - 1;
-            let limit = if digits == 0 { 24 } else { 19 };
-            if count + whole > limit || point + count >= 31 {
+        let has_point = usize::from(self.byte(start + point) == b'.');
+        let marks = marks & marks.wrapping_sub(has_point as u64);
+        let stop = marks.trailing_zeros() as usize;
+        let (count, fraction) = (stop - has_point - usize::from(negative), stop - has_point - point);
+        let (end, mut exponent) = (start + stop, -(fraction as i32));
+        let [top, high, middle, low] =
+            self.bytes.joined(self.before(end - has_point), self.before(end), count, fraction);
+        if !(1..DIGITS).contains(&count) || top != 0 || high >= 1000 {
+            return None;
+        }
+        if stop != len {
+            let sign = self.byte(end + 1);
+            // Only the comma lies between the two signs.
+            let first = stop + 1 + usize::from(sign.wrapping_sub(b'+') & !2 == 0);
+            let digits = marks.wrapping_shr(first as u32).trailing_zeros() as usize;
+            if self.byte(end) | 0x20 != b'e' || first + digits != len || !(1..4).contains(&digits) {
                 return None;
             }
-            (end, exponent) = (end + count + 1, -(count as i32));
-            let mut fraction = self.eight(end, count, 0);
-            if count > 8 {
-                let top = Some(self.eight(end, count, 2)).filter(|&top| top < 1000)?;
-                fraction += TENS[8] * self.eight(end, count, 1) + TENS[16] * top;
-            }
-            digits = digits * TENS[count.min(19)] + fraction;
+            let power = self.bytes.eights([last_digits(self.before(start + len), digits), 0])[0] as i32;
+            exponent += if sign == b'-' { -power } else { power };
         }
-        if self.byte(end) | 0x20 == b'e' {
-            let [_, sign, tens, ones] = self.bytes(end);
-            if !(sign.wrapping_sub(b'+') & !2 == 0 && tens.is_ascii_digit() && ones.is_ascii_digit()) {
-                return None;
-            }
-            // The comma lies between the two signs.
-            exponent += (i32::from(b',') - i32::from(sign)) * i32::from(10 * (tens & 15) + (ones & 15));
-            end += 4;
-        }
-        (!self.byte(end).is_ascii_digit()).then_some((number::nearest(negative, digits, exponent)?, end))
+        number::nearest(
+            negative,
+            (u64::from(high) * 100_000_000 + u64::from(middle)) * 100_000_000 + u64::from(low),
+            exponent,
+        )
     }
 
     /// The length of the line, if nothing more is on it.
     #[inline(always)]
-    pub fn end(mut self) -> Option<usize> {
-        self.skip_spaces();
-        (self.at <= REACH - 32 && self.byte(self.at) == b'\n').then_some(self.at + 1 - BEFORE)
+    pub fn end(self) -> Option<usize> {
+        (self.starts == 0 && self.newlines != 0)
+            .then_some(self.origin + self.newlines.trailing_zeros() as usize + 1 - BEFORE)
     }
 }
 
@@ -187,18 +178,27 @@ impl<'a> Line<'a> {
 mod tests {
     use super::*;
 
+    use crate::io::market::bytes::Words;
+
     fn agrees_with_std<R: Real + std::str::FromStr>(word: &str) {
-        let text = format!("7 {word}\n");
+        agrees_in::<R>(Words, word);
+        #[cfg(target_arch = "x86_64")]
+        pulp::x86::V3::try_new().into_iter().for_each(|wide| agrees_in::<R>(wide, word));
+    }
+
+    fn agrees_in<R: Real + std::str::FromStr>(bytes: impl Bytes, word: &str) {
+        let text = format!("7\t1234567890 {word}\r\n8 9 1\n");
         let mut spare = Spare::default();
-        let mut line = Line::new(text.as_bytes(), 0, &mut spare);
-        assert_eq!(line.index(7), Some(6));
+        let mut line = Line::new(bytes, text.as_bytes(), 0, &mut spare);
+        assert_eq!(line.place(2, 7, usize::MAX), Some((6, 1_234_567_889)));
+        line = line.advance().unwrap();
         let (found, expected) = (line.real::<R>(), word.parse::<R>().ok().filter(|value| value.is_finite()));
         assert_eq!(
             found.map(|value| value.as_f64().to_bits()),
             expected.map(|value| value.as_f64().to_bits()),
             "{word}"
         );
-        assert!(found.is_none() || line.end() == Some(text.len()));
+        assert!(found.is_none() || line.end() == Some(text.len() - 6));
     }
 
     #[test]
@@ -208,12 +208,14 @@ mod tests {
             let mut digits = |most: usize| -> String { (0..rng.usize(..most)).map(|_| rng.digit(10)).collect() };
             let (whole, fraction, power) = (digits(if round % 2 == 0 { 3 } else { 20 }), digits(26), digits(4));
             let sign = ["", "-"][rng.usize(..2)];
-            let word = match round % 7 {
+            let word = match round % 9 {
                 0 => format!("{sign}{whole}"),
                 1 => format!("{sign}{whole}.{fraction}"),
                 2 => format!("{sign}0.0000{fraction}"),
                 3 => format!("{sign}{whole}.{fraction}e+{power}"),
                 4 => format!("{sign}{whole}.{fraction}E-{power}"),
+                7 => format!("{sign}{whole}e{power}"),
+                8 => (0..rng.usize(..7)).map(|_| char::from(*rng.choice(b"0123.+-eE,").unwrap())).collect(),
                 // Halfway between two doubles, and between two singles.
                 5 => format!("{}.0", ((rng.u64(..) >> 10 | 1 << 53 | 1) << rng.usize(..3)) >> rng.usize(..2)),
                 _ => format!("{}.{}", rng.u64(1 << 23..1 << 24), ["5", "50000000001", "49999999999"][round % 3]),

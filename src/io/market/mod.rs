@@ -1,6 +1,7 @@
 //! The Matrix Market format (Boisvert, Pozo and Remington, NIST, 1996).
 
 mod body;
+mod bytes;
 mod header;
 mod line;
 mod writer;

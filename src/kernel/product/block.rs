@@ -316,7 +316,8 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                         for (part, sum) in sums.iter_mut().enumerate().take(parts) {
                             // Lanes past the line are never used, so they may hold the next one.
                             let (at, count) = (line * N + part * V::LEN, V::LEN.min(N - part * V::LEN));
-                            let values = V::load_first(block.add(at), if at + V::LEN <= N * N { V::LEN } else { count });
+                            let values =
+                                V::load_first(block.add(at), if at + V::LEN <= N * N { V::LEN } else { count });
                             if ROW_MAJOR {
                                 sum.add(V::load_first(x.add(j * N + part * V::LEN), count), values);
                             } else {

@@ -142,7 +142,14 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
 
     /// Adds the products of `count` entries from `at`, but for the first `skipped`.
     #[inline(always)]
-    unsafe fn add<V: Vector<T>>(sum: &mut Products<V>, a: RawRows<T, I>, x: *const T, at: isize, count: isize, skipped: isize) {
+    unsafe fn add<V: Vector<T>>(
+        sum: &mut Products<V>,
+        a: RawRows<T, I>,
+        x: *const T,
+        at: isize,
+        count: isize,
+        skipped: isize,
+    ) {
         unsafe {
             let values = V::load_first(a.values.wrapping_offset(at), count as usize);
             let inputs = V::gather_first(x, a.col_idx.wrapping_offset(at), count as usize);
@@ -224,8 +231,7 @@ impl<T: Scalar, I: Index> Kernel<T> for BothSides<T, I> {
                         }
                     },
                 );
-                *y.wrapping_add(i) =
-                    V::fma(direct_alpha, sum.total(other, direct.conjugate), *y.wrapping_add(i));
+                *y.wrapping_add(i) = V::fma(direct_alpha, sum.total(other, direct.conjugate), *y.wrapping_add(i));
             }
         }
     }

@@ -28,7 +28,9 @@ pub fn parts_for<T: Scalar>(product: &Product<T>, load: &dyn Load) -> usize {
 /// The largest part over the mean, and as a share of the whole.
 fn log(load: &dyn Load, parts: usize) {
     if settings::verbose() && parts > 1 {
-        let work = (0..parts).map(|part| load.part(part, parts)).map(|units| load.before(units.end).abs_diff(load.before(units.start)));
+        let work = (0..parts)
+            .map(|part| load.part(part, parts))
+            .map(|units| load.before(units.end).abs_diff(load.before(units.start)));
         let path = work.max().unwrap_or(0) as f64 / load.total() as f64;
         settings::log!("schedule: {parts} threads, imbalance {:.2}, critical path {path:.3}", path * parts as f64);
     }
@@ -141,7 +143,11 @@ pub unsafe fn by_entries<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep
         let (used, vector) = (flags.part(part * blocks..(part + 1) * blocks), vector_of(part));
         let spilling = Product { operands: product.operands.writing_to(vector), ..*product };
         if unscanned {
-            if part == 0 { product.start(0..outputs) } else { clear_unused(vector, used, 0..outputs) }
+            if part == 0 {
+                product.start(0..outputs)
+            } else {
+                clear_unused(vector, used, 0..outputs)
+            }
             return sweep.add(if part == 0 { product } else { &spilling }, units, 0..outputs);
         }
         let mut started = owned.start;

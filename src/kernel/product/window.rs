@@ -37,14 +37,16 @@ pub unsafe fn write<T: Scalar>(given: Operands<T>, turned: Operands<T>, rows: Ra
     for rows in chunks(rows, TILE) {
         for c in 0..given.columns {
             let (from, to) = (turned.y.start.wrapping_add(c), given.y.start.wrapping_add(c * given.y.leading));
-            rows.clone().for_each(|i| unsafe { update.apply::<Plain<T>>(*from.wrapping_add(i * turned.y.leading), to.add(i)) });
+            rows.clone()
+                .for_each(|i| unsafe { update.apply::<Plain<T>>(*from.wrapping_add(i * turned.y.leading), to.add(i)) });
         }
     }
 }
 
 /// Whether, by a sample, neighbouring rows reach much further than a window.
 pub(super) fn is_scattered<T: Scalar, I: Index>(a: CsrRef<'_, T, I>) -> bool {
-    let reach = |eighth: usize| columns_of(a.pattern, a.nrows() / 8 * eighth..a.nrows().min(a.nrows() / 8 * eighth + 8));
+    let reach =
+        |eighth: usize| columns_of(a.pattern, a.nrows() / 8 * eighth..a.nrows().min(a.nrows() / 8 * eighth + 8));
     a.ncols() > WINDOW && (1..8).filter(|&eighth| reach(eighth).len() > 2 * WINDOW).count() > 4
 }
 
@@ -60,7 +62,10 @@ pub(super) unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrR
     // SAFETY: each task has rows of Y and a part of the scratch of its own, and a window holds what its rows read.
     pool::run(parts, |part| unsafe {
         let (space, raw, mut left) = (&space, RawRows::of(a), load.part(part, parts));
-        let from_row = |place: usize, first: usize| Operand { start: space.start.add(place * width).wrapping_sub(first * width), ..*space };
+        let from_row = |place: usize, first: usize| Operand {
+            start: space.start.add(place * width).wrapping_sub(first * width),
+            ..*space
+        };
         while !left.is_empty() {
             let (mut rows, mut reach) = (left.start..left.start, 0..0);
             for next in chunks(left.clone(), step) {
@@ -77,7 +82,11 @@ pub(super) unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrR
                 continue;
             }
             for given in chunks(0..given.columns, width).map(|columns| given.select(columns)) {
-                let turned = Operands { x: from_row(part * (room + TILE) + TILE, reach.start), layout: Layout::RowMajor, ..given };
+                let turned = Operands {
+                    x: from_row(part * (room + TILE) + TILE, reach.start),
+                    layout: Layout::RowMajor,
+                    ..given
+                };
                 read(given, turned, reach.clone());
                 for tile in chunks(rows.clone(), TILE) {
                     let operands = Operands { y: from_row(part * (room + TILE), tile.start), ..turned };

@@ -35,7 +35,11 @@ unsafe fn gather_half<T, O: Offset>(from: *const T, offsets: *const O, first: us
     #[inline(always)]
     unsafe fn lane<T, O: Offset, Bits>(from: *const T, offsets: *const O, lane: usize, count: usize) -> Bits {
         unsafe {
-            if lane < count { from.wrapping_add(unpack(offsets, lane, count)).cast::<Bits>().read_unaligned() } else { std::mem::zeroed() }
+            if lane < count {
+                from.wrapping_add(unpack(offsets, lane, count)).cast::<Bits>().read_unaligned()
+            } else {
+                std::mem::zeroed()
+            }
         }
     }
     unsafe {

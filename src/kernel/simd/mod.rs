@@ -5,6 +5,8 @@ mod array;
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 
 use crate::index::Index;
 use crate::runtime::cpu::Isa;
@@ -56,6 +58,8 @@ pub trait Vector<T: Scalar>: Copy {
     const LEN: usize;
     /// Whether the CPU multiplies and adds in one instruction.
     const FUSED: bool;
+    /// How many vectors the CPU holds.
+    const REGISTERS: usize = if Self::LEN * size_of::<T>() == 64 { 32 } else { 16 };
     /// Whether a gather of some lanes costs no more than a whole one.
     const MASKED: bool = false;
 
@@ -243,6 +247,14 @@ pub fn build<R: Copy, const N: usize>(item: impl Fn(usize) -> R) -> [R; N] {
     items
 }
 
+/// Keeps the compiler from moving later loads up to here. Where the sums fill the registers, a value that is
+/// loaded early pushes one of them out to memory, which halves the speed.
+#[inline(always)]
+pub fn keep_order() {
+    // SAFETY: there is no instruction.
+    unsafe { std::arch::asm!("", options(nostack, preserves_flags)) }
+}
+
 /// Asks for the cache line at `address`, which need not exist.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {
@@ -315,6 +327,8 @@ impl Variant {
         unsafe {
             match self {
                 Self::Native(Isa::Plain) => Array::<T, 16>::apart(kernel),
+                #[cfg(target_arch = "aarch64")]
+                Self::Native(Isa::Neon) => neon::Neon::<T>::apart(kernel),
                 #[cfg(target_arch = "x86_64")]
                 Self::Native(Isa::Avx2(_)) => avx2::run(kernel),
                 #[cfg(target_arch = "x86_64")]

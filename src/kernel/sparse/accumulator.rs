@@ -32,7 +32,12 @@ impl Marks {
 
     /// Marks the columns of a row, which are in range, and tells `visit` of each, and 1 if it is new to this row.
     #[inline(always)]
-    pub unsafe fn mark<T: Scalar, I: Index>(&mut self, a: &RawRows<T, I>, i: usize, mut visit: impl FnMut(isize, usize, usize)) {
+    pub unsafe fn mark<T: Scalar, I: Index>(
+        &mut self,
+        a: &RawRows<T, I>,
+        i: usize,
+        mut visit: impl FnMut(isize, usize, usize),
+    ) {
         let (marks, row) = (self.last_row.as_mut_ptr(), self.row);
         unsafe {
             for position in a.span(i) {
@@ -138,7 +143,8 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
     #[inline(always)]
     fn sort_by_rank(&mut self, len: usize) {
         for first in (0..len).step_by(RANKED) {
-            let (block, mut ranks): ([I; RANKED], _) = (*self.found[first..].first_chunk().expect("there is room"), [0u32; RANKED]);
+            let (block, mut ranks): ([I; RANKED], _) =
+                (*self.found[first..].first_chunk().expect("there is room"), [0u32; RANKED]);
             for &other in &self.found[..len] {
                 // Keeps the compiler from vectorizing the outer loop instead.
                 std::hint::black_box(());

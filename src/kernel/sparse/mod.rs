@@ -67,7 +67,11 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
 
     fn terms(&self) -> Terms<T, I> {
         let (a, b) = self.operands();
-        Terms { a: RawRows::of(a), b: RawRows::of(b), beta: if let Self::Sum(_, beta, _) = self { Some(*beta) } else { None } }
+        Terms {
+            a: RawRows::of(a),
+            b: RawRows::of(b),
+            beta: if let Self::Sum(_, beta, _) = self { Some(*beta) } else { None },
+        }
     }
 
     fn repeats(&self) -> Result<Repeats<'a, I>> {
@@ -87,7 +91,8 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
     pub fn count_terms(&self) -> usize {
         let (terms, mut count) = (self.terms(), 0);
         // SAFETY: the columns are validated.
-        (0..self.operands().0.nrows()).for_each(|i| unsafe { terms.each(i, |matrix, k, _| count += matrix.span(k).len()) });
+        (0..self.operands().0.nrows())
+            .for_each(|i| unsafe { terms.each(i, |matrix, k, _| count += matrix.span(k).len()) });
         count
     }
 
@@ -114,7 +119,11 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                     if repeats.moved(i).is_none() {
                         marks.next_row();
                         count = 0;
-                        terms.each(i, #[inline(always)] |matrix, k, _| marks.mark(matrix, k, |_, _, new| count += new));
+                        terms.each(
+                            i,
+                            #[inline(always)]
+                            |matrix, k, _| marks.mark(matrix, k, |_, _, new| count += new),
+                        );
                     }
                     *counts.item(i) = I::cast(count);
                 }
@@ -158,7 +167,13 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
     }
 
     /// Writes `rows` one after another, and tells `accept` where each ends. Returns the first that does not fit or is refused.
-    fn write(&self, rows: Range<usize>, columns: &mut [I], values: &mut [T], accept: &mut dyn FnMut(usize, usize) -> Result<bool>) -> Result<Option<usize>> {
+    fn write(
+        &self,
+        rows: Range<usize>,
+        columns: &mut [I],
+        values: &mut [T],
+        accept: &mut dyn FnMut(usize, usize) -> Result<bool>,
+    ) -> Result<Option<usize>> {
         let (b, terms, mut repeats, mut used) = (self.operands().1, self.terms(), self.repeats()?, 0);
         let mut sums = Accumulator::new(b.ncols() + b.pattern.base)?;
         vectorized(
@@ -167,16 +182,30 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                 for i in rows {
                     let (columns, values, moved) = (&mut columns[used..], &mut values[used..], repeats.moved(i));
                     let mut len = match self {
-                        Self::Sum(a, beta, b) => merge((a.pattern.columns(i), a.values(i)), *beta, (b.pattern.columns(i), b.values(i)), columns, values),
+                        Self::Sum(a, beta, b) => merge(
+                            (a.pattern.columns(i), a.values(i)),
+                            *beta,
+                            (b.pattern.columns(i), b.values(i)),
+                            columns,
+                            values,
+                        ),
                         Self::Product(..) => None,
                     };
                     if len.is_none() {
                         // SAFETY: the columns are validated.
                         unsafe {
                             if moved.is_some() {
-                                terms.each(i, #[inline(always)] |matrix, k, factor| sums.add_to_known(factor(), matrix, k));
+                                terms.each(
+                                    i,
+                                    #[inline(always)]
+                                    |matrix, k, factor| sums.add_to_known(factor(), matrix, k),
+                                );
                             } else {
-                                terms.each(i, #[inline(always)] |matrix, k, factor| sums.add(factor(), matrix, k));
+                                terms.each(
+                                    i,
+                                    #[inline(always)]
+                                    |matrix, k, factor| sums.add(factor(), matrix, k),
+                                );
                             }
                         }
                         len = sums.drain(moved, columns, values);

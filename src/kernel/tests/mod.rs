@@ -4,11 +4,12 @@ mod storage;
 
 use super::simd::Variant;
 use super::{multiply, solve};
+use crate::format::Csr;
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
 use crate::runtime::threads;
 use crate::scalar::Scalar;
-use crate::testing::{epsilon, random};
+use crate::testing::{epsilon, guarded, random};
 use crate::{Complex32, Complex64};
 use fastrand::Rng;
 use storage::{FORMATS, Format, Stored};
@@ -76,8 +77,9 @@ impl<T: Scalar> Dense<T> {
     fn new(rng: &mut Rng, shape: (usize, usize), layout: Layout, filled: bool) -> Self {
         let (lines, len) = if layout == Layout::RowMajor { shape } else { (shape.1, shape.0) };
         let (leading, nan) = (len + rng.usize(..3), Complex64::new(f64::NAN, f64::NAN).convert());
-        let values =
-            (0..lines * leading).map(|at| if filled && at % leading < len { random(rng) } else { nan }).collect();
+        let values = (0..(lines * leading).saturating_sub(leading - len))
+            .map(|at| if filled && at % leading < len { random(rng) } else { nan })
+            .collect();
         Self { values, shape, layout, leading }
     }
 
@@ -167,11 +169,18 @@ fn check<T: Scalar>(rng: &mut Rng, format: Format, descriptor: Descriptor, op: O
 }
 
 fn check_all<T: Scalar>(seed: u64) {
+    check_sizes::<T>(seed, &[0..3, 3..12, 30..60, 1500..3000]);
+    // No kernel, of any width, touches what lies past its arrays.
+    guarded(|| check_sizes::<T>(seed + 4, &[1..6, 6..40]));
+}
+
+fn check_sizes<T: Scalar>(seed: u64, sizes: &[std::ops::Range<usize>]) {
     let rng = &mut Rng::with_seed(seed);
     for format in FORMATS {
         for descriptor in descriptors() {
             for op in [Op::None, Op::Transpose, Op::ConjugateTranspose] {
-                for size in [rng.usize(..3), rng.usize(3..12), rng.usize(30..60), rng.usize(1500..3000)] {
+                for sizes in sizes {
+                    let size = rng.usize(sizes.clone());
                     check::<T>(rng, format, descriptor, op, size);
                 }
             }
@@ -197,6 +206,60 @@ fn single_complex() {
 #[test]
 fn double_complex() {
     check_all::<Complex64>(4);
+}
+
+/// Long rows go through a window, scattered ones column by column, and short uneven ones through loops of their own.
+#[test]
+fn large_rows_of_every_shape() {
+    let rng = &mut Rng::with_seed(9);
+    for round in 0..40 {
+        let (descriptor, op) =
+            (descriptors()[if round % 2 == 0 { 0 } else { rng.usize(..17) }], [Op::None, Op::Transpose][round / 2 % 2]);
+        check::<f64>(rng, [Format::Csr, Format::Csc][round / 4 % 2], descriptor, op, 4000);
+    }
+}
+
+/// Stencils and nodes of several unknowns, whose rows repeat, with some rows that break the pattern.
+#[test]
+fn sparse_products_agree_with_dense_ones() {
+    let mut rng = Rng::with_seed(10);
+    for round in 0..60 {
+        threads::set_local([1, 2, 8, 64][round % 4]);
+        let (n, node, base, width) = (rng.usize(1..500), rng.usize(1..4), rng.usize(..2), [3, 9, 40][round % 3]);
+        let [a, b] = [(); 2].map(|()| {
+            let (steps, broken): (Vec<_>, _) =
+                ((0..rng.usize(..width)).map(|_| rng.usize(..n)).collect(), rng.f64().powi(3));
+            let mut rows =
+                Csr::<f64, i32> { ncols: n, base, row_ptr: vec![base as i32], col_idx: vec![], values: vec![] };
+            for i in 0..n {
+                let regular = rng.f64() > broken;
+                let columns =
+                    steps.iter().map(|step| if regular { i / node * node + step } else { rng.usize(..2 * n) });
+                rows.col_idx.extend(columns.filter(|&j| j < n).map(|j| (j + base) as i32));
+                rows.row_ptr.push((rows.col_idx.len() + base) as i32);
+            }
+            rows.values = rows.col_idx.iter().map(|_| f64::from(rng.u8(1..9))).collect();
+            rows
+        });
+        let mut expected = Csr { ncols: n, base, row_ptr: vec![base as i32], col_idx: vec![], values: vec![] };
+        for i in 0..n {
+            let mut row = vec![0.0; n];
+            a.view().row(i).for_each(|(k, factor)| b.view().row(k).for_each(|(j, value)| row[j] += factor * value));
+            expected.col_idx.extend((0..n).filter(|&j| row[j] > 0.0).map(|j| (j + base) as i32));
+            expected.values.extend(row.iter().filter(|&&sum| sum > 0.0));
+            expected.row_ptr.push((expected.values.len() + base) as i32);
+        }
+        let (product, len) = (super::sparse::Expression::Product(a.view(), b.view()), expected.values.len());
+        for one_pass in [false, true] {
+            let mut c = Csr { ncols: n, base, row_ptr: vec![0; n + 1], col_idx: vec![0; len], values: vec![0.0; len] };
+            let misfit = if one_pass {
+                product.in_one_pass(&mut c.row_ptr, &mut c.col_idx, &mut c.values)
+            } else {
+                product.pointers(&mut c.row_ptr).and_then(|()| product.fill(&c.row_ptr, &mut c.col_idx, &mut c.values))
+            };
+            assert!(misfit == Ok(None) && c == expected, "round {round}");
+        }
+    }
 }
 
 #[test]

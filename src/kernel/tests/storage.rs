@@ -52,6 +52,8 @@ impl<T: Scalar> Stored<T> {
             Format::Sky => a.fill_skyline(rng),
             _ => a.fill_lines(rng),
         }
+        a.values.shrink_to_fit();
+        a.indices.iter_mut().for_each(Vec::shrink_to_fit);
         a
     }
 
@@ -71,6 +73,7 @@ impl<T: Scalar> Stored<T> {
     fn fill_lines(&mut self, rng: &mut Rng) {
         let (lines, len) = if self.format == Format::Csc { (self.shape.1, self.shape.0) } else { self.shape };
         let (reach, loose, b) = ([3, 40, len][rng.usize(..3)], rng.u8(..3) == 0, self.block);
+        let lengths = if rng.u8(..4) == 0 { [9, 6, 11, 14] } else { [0, 6, 6, 50] };
         let mut order: Vec<_> = (0..lines).collect();
         if loose {
             rng.shuffle(&mut order);
@@ -78,8 +81,7 @@ impl<T: Scalar> Stored<T> {
         let mut coordinates = vec![];
         self.indices = [vec![0; lines], vec![0; lines], vec![]];
         for i in order {
-            let (near, count) =
-                (i * len / lines, if len == 0 { 0 } else { rng.usize(..=[0, 6, 6, 50][i % 4]).div_ceil(b) });
+            let (near, count) = (i * len / lines, if len == 0 { 0 } else { rng.usize(..=lengths[i % 4]).div_ceil(b) });
             let mut others: Vec<_> =
                 (0..count).map(|_| rng.usize(near.saturating_sub(reach)..len.min(near + reach + 1))).collect();
             others.extend((i < len).then_some(i));

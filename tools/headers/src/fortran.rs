@@ -49,6 +49,11 @@ fn statement(text: &str) -> String {
 }
 
 fn interface(function: &Function, name: &str, bound: bool) -> String {
+    declaration(function, name, bound).iter().map(|line| statement(line)).collect()
+}
+
+/// The statements of an interface.
+pub fn declaration(function: &Function, name: &str, bound: bool) -> Vec<String> {
     let arguments: Vec<_> = function
         .args
         .iter()
@@ -89,7 +94,7 @@ fn interface(function: &Function, name: &str, bound: bool) -> String {
         lines.push(format!("{} {name}", value(&function.ret, bound)));
     }
     lines.push(format!("end {kind}"));
-    lines.iter().map(|line| statement(line)).collect()
+    lines
 }
 
 fn block(bodies: impl Iterator<Item = String>) -> String {

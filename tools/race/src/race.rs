@@ -69,13 +69,19 @@ impl Bench {
                 for side in (0..2 * rounds).map(|turn| turn % 2).filter(|_| !cases.is_empty()) {
                     workers[side].run(&arguments(&matrix, &cases), threads, None, &mut best[side])?;
                 }
-                let lost = |name: &str| best[1].figures.get(name).is_some_and(|theirs| theirs.seconds < LOSS * best[0].figures[name].seconds);
+                let lost = |name: &str| {
+                    best[1]
+                        .figures
+                        .get(name)
+                        .is_some_and(|theirs| theirs.seconds < LOSS * best[0].figures[name].seconds)
+                };
                 let times = ["", "-total", "-refactor", "-solve1", "-solve32", ".cg", ".ilu0", ".ilut"];
                 cases.retain(|case| times.iter().any(|suffix| lost(&format!("{case}{suffix}"))));
             }
             for (name, ours) in &best[0].figures {
                 let Some(theirs) = best[1].figures.get(name) else { continue };
-                let ([bytes, operations], lanes) = (self.limits[threads - 1], if "sc".contains(suite.precision) { 2.0 } else { 1.0 });
+                let ([bytes, operations], lanes) =
+                    (self.limits[threads - 1], if "sc".contains(suite.precision) { 2.0 } else { 1.0 });
                 let least = (ours.bytes / bytes).max(ours.operations / operations / lanes);
                 let share = (least > 0.0 && !name.ends_with("memory")).then_some(least / ours.seconds);
                 let (case, ratio) = (format!("{}{name}", suite.prefix), theirs.seconds / ours.seconds);
@@ -100,9 +106,17 @@ impl Bench {
                 workers[side].run(&arguments(&matrix, &cases), 2, Some("RACE_GROWTH"), &mut best[side][size])?;
             }
             for (name, small) in &best[0][0].figures {
-                let Some(large) = best[0][1].figures.get(name).filter(|large| large.bytes + large.operations > 0.0) else { continue };
-                let work = if small.operations > 0.0 { large.operations / small.operations } else { large.bytes / small.bytes };
-                let [ours, theirs] = best.each_ref().map(|[small, large]| large.figures[name].seconds / small.figures[name].seconds);
+                let Some(large) = best[0][1].figures.get(name).filter(|large| large.bytes + large.operations > 0.0)
+                else {
+                    continue;
+                };
+                let work = if small.operations > 0.0 {
+                    large.operations / small.operations
+                } else {
+                    large.bytes / small.bytes
+                };
+                let [ours, theirs] =
+                    best.each_ref().map(|[small, large]| large.figures[name].seconds / small.figures[name].seconds);
                 println!("| {name} | {} to {} | {work:.1} | {ours:.1} | {theirs:.1} |", pair[0], pair[1]);
             }
         }
@@ -112,7 +126,9 @@ impl Bench {
     /// What SPKL's log says of its schedules for many threads. The results of those runs are checked too.
     fn schedules(&mut self, suite: Suite) -> Result<()> {
         let [ours, _] = self.workers(suite)?;
-        for (label, case) in suite.matrices.split(' ').flat_map(|label| suite.cases.split(' ').map(move |case| (label, case))) {
+        for (label, case) in
+            suite.matrices.split(' ').flat_map(|label| suite.cases.split(' ').map(move |case| (label, case)))
+        {
             let Some(matrix) = self.matrix(label)? else { continue };
             print!("| {case} | {label} |");
             for threads in [8, 64] {
@@ -120,7 +136,11 @@ impl Bench {
                 if output.contains("wrong") || output.contains("remark") {
                     return Err(output.into());
                 }
-                let last = log.lines().rev().take_while(|line| !line.contains("create_csr")).find_map(|line| line.split_once("imbalance "));
+                let last = log
+                    .lines()
+                    .rev()
+                    .take_while(|line| !line.contains("create_csr"))
+                    .find_map(|line| line.split_once("imbalance "));
                 print!(" {} |", last.map_or("one thread".into(), |line| line.1.replace(", critical path", ",")));
             }
             println!();
@@ -135,7 +155,8 @@ fn arguments<'a>(matrix: &'a [String], cases: &[&'a str]) -> Vec<&'a str> {
 
 fn cpu_name() -> String {
     let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let field = |name| info.lines().find_map(|line| line.strip_prefix(name)?.split_once(": ")).map_or("unknown", |line| line.1);
+    let field =
+        |name| info.lines().find_map(|line| line.strip_prefix(name)?.split_once(": ")).map_or("unknown", |line| line.1);
     format!("{} (family {})", field("model name"), field("cpu family"))
 }
 
@@ -162,7 +183,8 @@ fn main() -> Result<()> {
     println!("\n{:20}{:26}{:>8}{:>12}{:>11}{:>8}", "matrix", "case", "threads", "SPKL (us)", "peer/SPKL", "share");
     let mut races = Vec::new();
     for suite in suites::RACES {
-        let cases: Vec<_> = suite.cases.split(' ').filter(|case| is_wanted(&format!("{}{case}", suite.prefix))).collect();
+        let cases: Vec<_> =
+            suite.cases.split(' ').filter(|case| is_wanted(&format!("{}{case}", suite.prefix))).collect();
         if !cases.is_empty() {
             bench.race(suite, &cases, &mut races)?;
         }

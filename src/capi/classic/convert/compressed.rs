@@ -9,7 +9,7 @@ use crate::error::{Result, error};
 use crate::format::compress::{starts_from_counts, take_place};
 use crate::format::validate::{first_outside, validate};
 use crate::format::view::{CooRef, MatrixRef};
-use crate::index::Index;
+use crate::index::{Index, most_columns};
 use crate::scalar::Scalar;
 use spkl_export::export;
 
@@ -123,7 +123,7 @@ unsafe fn csrcoo<T: Scalar, I: Index>(
                 return Ok(0);
             }
             let (col_idx, values) = (decode::slice("colind", colind, entries)?, decode::slice("acoo", acoo, entries)?);
-            let a = MatrixRef::Coo(CooRef { nrows, ncols: isize::MAX as usize / 2, base, row_idx, col_idx, values });
+            let a = MatrixRef::Coo(CooRef { nrows, ncols: most_columns::<I>(), base, row_idx, col_idx, values });
             validate(a)?;
             csr.fill(a, entries, |_| true)?;
             if direction == 2 {

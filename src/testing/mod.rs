@@ -1,5 +1,9 @@
 //! What the unit tests share.
 
+mod guard;
+
+pub use guard::guarded;
+
 use crate::scalar::{Real, Scalar};
 use num_complex::Complex64;
 

@@ -1,0 +1,13 @@
+# `cpack` in the build folder makes a tarball; `cpack -G DEB` makes a Debian package.
+set(CPACK_GENERATOR TGZ)
+set(CPACK_PACKAGE_NAME spkl)
+set(CPACK_PACKAGE_FILE_NAME spkl-${PROJECT_VERSION}-${CMAKE_SYSTEM_NAME}-${CMAKE_SYSTEM_PROCESSOR})
+set(CPACK_PACKAGE_CONTACT "The SPKL project" CACHE STRING "The maintainer that packages name")
+set(CPACK_PACKAGE_DESCRIPTION "Sparse BLAS, PARDISO, DSS, iterative solvers and matrix files for C and Fortran.")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION math)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libc6, libgcc-s1")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS libopenblas0)
+file(WRITE ${PROJECT_BINARY_DIR}/triggers "activate-noawait ldconfig\n")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_BINARY_DIR}/triggers)
+include(CPack)

@@ -1,0 +1,127 @@
+//! The `spkl` command, and the real matrices through it.
+
+mod common;
+
+use common::*;
+use spkl::Complex64;
+use spkl::format::Symmetry;
+use spkl::io;
+use std::path::{Path, PathBuf};
+
+fn spkl(arguments: &[&Path]) -> std::process::Output {
+    std::process::Command::new(env!("CARGO_BIN_EXE_spkl")).args(arguments).output().unwrap()
+}
+
+#[test]
+fn the_command_reports_through_its_exit_status() {
+    let folder = tempfile::tempdir().unwrap();
+    let [good, bad, out] = ["good", "bad", "out.mtx"].map(|name| folder.path().join(name));
+    std::fs::write(&good, ELEMENTAL).unwrap();
+    std::fs::write(&bad, "nonsense").unwrap();
+    assert_eq!((spkl(&["convert".as_ref(), &bad, &out]).status.code(), out.exists()), (Some(1), false));
+    assert_eq!(spkl(&["convert".as_ref(), &good, &bad]).status.code(), Some(2));
+    assert!(
+        String::from_utf8_lossy(&spkl(&["convert".as_ref(), &good, &out]).stderr)
+            .contains("right-hand sides are dropped")
+    );
+    for (command, text) in [
+        ("show", "rowIndex = (1 3 6 8)"),
+        ("info", "entries:           7"),
+        ("check", ": valid"),
+        ("solve", "backward error:"),
+        ("spy", "3 x 3, 7 entries"),
+    ] {
+        assert!(String::from_utf8_lossy(&spkl(&[command.as_ref(), &out]).stdout).contains(text), "{command}");
+        let mut piped = std::process::Command::new(env!("CARGO_BIN_EXE_spkl"));
+        let piped = piped.args([command, "-"]).stdin(std::fs::File::open(&out).unwrap()).output().unwrap();
+        assert!(String::from_utf8_lossy(&piped.stdout).contains(text), "{command} from standard input");
+    }
+}
+
+#[test]
+fn each_method_of_the_command_solves() {
+    let folder = tempfile::tempdir().unwrap();
+    let [matrix, rhs, out] = ["a.mtx", "b.mtx", "x.mtx"].map(|name| folder.path().join(name));
+    // The second difference of i·(41 − i) is 2.
+    let lines: String = (1..=40)
+        .map(|i| format!("{i} {i} 2\n") + &if i > 1 { format!("{i} {} -1\n", i - 1) } else { String::new() })
+        .collect();
+    std::fs::write(&matrix, format!("%%MatrixMarket matrix coordinate real symmetric\n40 40 79\n{lines}")).unwrap();
+    std::fs::write(&rhs, format!("%%MatrixMarket matrix array real general\n40 1\n{}", "2\n".repeat(40))).unwrap();
+    let solve = |options: &str| {
+        let fixed: [&Path; 5] = ["solve".as_ref(), &matrix, &rhs, "-o".as_ref(), &out];
+        spkl(&fixed.into_iter().chain(options.split(' ').map(Path::new)).collect::<Vec<_>>())
+    };
+    assert_eq!((solve("--method=cg --max-iterations=3").status.code(), out.exists()), (Some(1), false));
+    for (options, text) in [
+        ("--method=direct", "positive definite"),
+        ("--method=cg", "iterations:        20,"),
+        ("--method=fgmres", "iterations:        1,"),
+        ("--method=fgmres --preconditioner=ilut", "iterations:        1,"),
+        ("--method=fgmres --preconditioner=none --restart=15", "1e-10 |"),
+    ] {
+        let report = String::from_utf8(solve(options).stdout).unwrap();
+        assert!(report.contains(text), "{report}");
+        assert!(
+            entries(io::read::<f64, i32>(&out).unwrap())
+                .iter()
+                .all(|&(i, _, x)| (x - f64::from(i * (41 - i))).abs() < 1e-6),
+            "{options}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs SPKL_CORPUS"]
+fn the_corpus_holds_what_its_table_says_and_survives_conversion() {
+    let (corpus, folder) = (PathBuf::from(std::env::var_os("SPKL_CORPUS").unwrap()), tempfile::tempdir().unwrap());
+    for row in std::fs::read_to_string(corpus.join("expected.tsv")).unwrap().lines().skip(1) {
+        let column: Vec<_> = row.split('\t').collect();
+        let (path, number) = (corpus.join(column[0]), |at: usize| column[at].parse::<f64>().unwrap());
+        let file = io::read::<Complex64, i32>(&path);
+        if column[17] == "invalid" {
+            assert!(file.unwrap_err().to_string().contains(": line "), "{row}");
+            continue;
+        }
+        let (file, close) = (file.unwrap(), |found: f64, expected: f64, size: f64| {
+            !size.is_finite() || (found - expected).abs() <= 1e-12 * size
+        });
+        let (header, all) = (&file.header, entries(file.clone()));
+        let found = format!(
+            "{}\t{}\t{}\t{}\t{}\t{}",
+            header.nrows,
+            header.ncols,
+            header.field.name(),
+            header.symmetry.name(),
+            header.stored,
+            all.len()
+        );
+        assert_eq!((found, header.right_hand_sides as f64), (column[1..7].join("\t"), number(10)), "{row}");
+        assert!(column[17] != "mislabelled" || file.departures.iter().any(|found| found.warning), "{row}");
+        let norm = |values: &[Complex64]| values.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
+        let sum: Complex64 = all.iter().map(|&(i, j, value)| value * f64::from(i + 2 * j)).sum();
+        assert!(
+            close(norm(&all.iter().map(|entry| entry.2).collect::<Vec<_>>()), number(7), 10.0 * number(7)),
+            "{row}"
+        );
+        assert!(close(sum.re, number(8), number(13)) && close(sum.im, number(9), number(13)), "{row}");
+        if let Some(vectors) = &file.vectors {
+            for (values, expected) in [&vectors.right_hand_sides.values, &vectors.guesses, &vectors.solutions]
+                .into_iter()
+                .zip(column[15].split(','))
+            {
+                assert!(close(norm(values), expected.parse().unwrap(), norm(values)), "{row}");
+            }
+        }
+        for name in ["copy.mtx", "copy.hb"].into_iter().filter(|_| number(7).is_finite() && all.len() < 200_000) {
+            let copy = folder.path().join(name);
+            assert!(spkl(&["convert".as_ref(), &path, &copy]).status.success(), "{row}");
+            let again = io::read::<Complex64, i32>(&copy).unwrap();
+            assert!(name == "copy.mtx" || again.vectors == file.vectors, "{row}");
+            let kept = |&(i, j, value): &(i32, i32, Complex64)| {
+                i != j || file.symmetry != Symmetry::SkewSymmetric || value != Complex64::ZERO
+            };
+            assert!(entries(again).into_iter().filter(kept).eq(all.iter().copied().filter(kept)), "{name} {row}");
+        }
+    }
+}
