@@ -7,14 +7,16 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// A multiple of the page size of every system.
 const PAGE: usize = 1 << 16;
-/// The address space that guarded blocks come from. None of it is used twice.
-const ARENA: usize = 1 << 36;
+/// The address space that guarded blocks come from.
+const ARENA: usize = 1 << 34;
 
 static START: OnceLock<usize> = OnceLock::new();
 static USED: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     static GUARDING: Cell<bool> = const { Cell::new(false) };
+    /// The free slots of each size, which is a power of two. A slot starts with the address of the next.
+    static FREE: [Cell<usize>; 64] = const { [const { Cell::new(0) }; 64] };
 }
 
 /// Runs `test` with each allocation of this thread guarded. Vectors with room to spare must be shrunk to gain from it.
@@ -34,6 +36,11 @@ unsafe fn map(address: usize, len: usize, protection: i32) -> usize {
     start as usize
 }
 
+/// The bytes of a block, and those of its slot.
+fn sizes(layout: Layout) -> (usize, usize) {
+    (layout.pad_to_align().size(), layout.size().next_power_of_two().max(PAGE))
+}
+
 struct Guard;
 
 #[global_allocator]
@@ -43,20 +50,27 @@ static GUARD: Guard = Guard;
 unsafe impl GlobalAlloc for Guard {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let Some(start) = START.get().filter(|_| GUARDING.get()) else { return unsafe { System.alloc(layout) } };
-        let (size, len) = (layout.pad_to_align().size(), layout.size().next_multiple_of(PAGE));
-        let offset = USED.fetch_add(len + PAGE, Relaxed);
-        if offset + len + PAGE > ARENA {
-            return std::ptr::null_mut();
+        let (size, len) = sizes(layout);
+        let mut slot = FREE.with(|free| free[len.ilog2() as usize].get());
+        if slot != 0 {
+            FREE.with(|free| free[len.ilog2() as usize].set(unsafe { *(slot as *const usize) }));
+        } else {
+            let offset = USED.fetch_add(len + PAGE, Relaxed);
+            if offset + len + PAGE > ARENA {
+                return std::ptr::null_mut();
+            }
+            slot = unsafe { map(start + offset, len, libc::PROT_READ | libc::PROT_WRITE) };
         }
-        (unsafe { map(start + offset, len, libc::PROT_READ | libc::PROT_WRITE) } + len - size) as *mut u8
+        (slot + len - size) as *mut u8
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         if START.get().is_none_or(|start| block.addr().wrapping_sub(*start) >= ARENA) {
             return unsafe { System.dealloc(block, layout) };
         }
-        let (size, len) = (layout.pad_to_align().size(), layout.size().next_multiple_of(PAGE));
-        unsafe { map(block.addr() + size - len, len, libc::PROT_NONE) };
+        let (size, len) = sizes(layout);
+        let slot = block.addr() + size - len;
+        unsafe { *(slot as *mut usize) = FREE.with(|free| free[len.ilog2() as usize].replace(slot)) };
     }
 }
 

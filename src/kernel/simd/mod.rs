@@ -270,6 +270,7 @@ pub fn prefetch<T>(address: *const T) {
 /// A loop written over any vector type. `run` and all that it calls must be `#[inline(always)]`.
 pub trait Kernel<T: Scalar> {
     /// Whether wide vectors help. If not, AVX-512 machines share the AVX2 code.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     const WIDE: bool = true;
 
     unsafe fn run<V: Vector<T>>(self);

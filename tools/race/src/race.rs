@@ -136,11 +136,11 @@ impl Bench {
                 if output.contains("wrong") || output.contains("remark") {
                     return Err(output.into());
                 }
-                let last = log
-                    .lines()
-                    .rev()
-                    .take_while(|line| !line.contains("create_csr"))
-                    .find_map(|line| line.split_once("imbalance "));
+                // A solver's refinement multiplies too, so its factorization's line comes first.
+                let mut lines = log.lines().rev().take_while(|line| !line.contains("create_csr"));
+                let factoring = lines.clone().find(|line| line.contains(" tasks for "));
+                let last = factoring.or_else(|| lines.find(|line| line.contains("imbalance ")));
+                let last = last.and_then(|line| line.split_once("imbalance "));
                 print!(" {} |", last.map_or("one thread".into(), |line| line.1.replace(", critical path", ",")));
             }
             println!();
