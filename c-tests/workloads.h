@@ -196,10 +196,11 @@ static void iterative(void) {
     Rows f = room(n, (2 * fill + 1) * n - fill * (fill + 1) + 1, 1);
 #define STATE &n, LAST(y, 1), LAST(b, 1), &request, ipar, dpar, tmp
     memset(y, 0, n * COLUMNS * sizeof *y), dfgmres_init(STATE);
-    ipar[5] = ipar[6] = ipar[9] = 0, ipar[8] = ipar[10] = 1, ipar[14] = restart, dpar[0] = 1e-11;
+    ipar[6] = ipar[9] = ipar[30] = 0, ipar[8] = ipar[10] = ipar[11] = 1, ipar[14] = restart, dpar[0] = 1e-11, dpar[30] = tolerance;
     dfgmres_check(STATE);
     DO(dcsrilu0(&n, whole.a, whole.ia, whole.ja, lu, ipar, dpar, &info));
     DO(dcsrilut(&n, whole.a, whole.ia, whole.ja, f.a, f.ia, f.ja, &tolerance, &fill, ipar, dpar, &info));
+    EXPECT(info == (errors ? -104 : 0));
     while (DO(dfgmres(STATE)), !errors && request > 0) {
         double *from = tmp + ipar[21] - 1, *to = tmp + ipar[22] - 1;
         if (request == 1) mkl_dcsrgemv("N", &n, whole.a, whole.ia, whole.ja, from, to);
@@ -207,7 +208,7 @@ static void iterative(void) {
     }
     DO(dfgmres_get(STATE, &count)), expect_y(x, 1);
     tmp = NEW(double, 4 * n), memset(y, 0, n * COLUMNS * sizeof *y), dcg_init(STATE);
-    ipar[5] = ipar[6] = ipar[9] = 0, ipar[8] = 1, dpar[0] = 1e-22;
+    ipar[6] = ipar[9] = 0, ipar[8] = 1, dpar[0] = 1e-22;
     DO(dcg_check(STATE));
     while (DO(dcg(STATE)), !errors && request > 0) mkl_dcsrsymv("U", &n, upper.a, upper.ia, upper.ja, tmp, tmp + n);
     expect_y(x, 1);

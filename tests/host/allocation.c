@@ -3,6 +3,7 @@
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
+#include <execinfo.h>
 #include <glob.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -18,17 +19,28 @@ void __libc_free(void *);
 static atomic_long live, attempts;
 static long failing = -1, lasting, threads_left = 1000;
 
-static int refused(void) {
-    long number = attempts++;
-    return failing >= 0 && (lasting ? number >= failing : number == failing) && (errno = ENOMEM);
+/* Large problems allocate too often to try each. There only the first allocation from each chain of callers is numbered. */
+static int by_callers;
+static atomic_char seen[1 << 20];
+
+static int is_first(void) {
+    void *callers[9];
+    size_t hash = 0;
+    for (int k = backtrace(callers, 9); k--;) hash = (hash + (size_t)callers[k]) * 0x9e3779b97f4a7c15;
+    return !atomic_exchange(seen + (hash >> 44), 1);
 }
 
-static void *counted(void *block) { return live += block != NULL, block; }
+static int refused(void) {
+    long number = !by_callers || is_first() ? attempts++ : -1;
+    return failing >= 0 && (lasting ? attempts > failing : number == failing) && (errno = ENOMEM);
+}
+
+static void *counted(void *block) { return atomic_fetch_add(&live, block != NULL), block; }
 void *malloc(size_t size) { return refused() ? NULL : counted(__libc_malloc(size)); }
 void *calloc(size_t count, size_t size) { return refused() ? NULL : counted(__libc_calloc(count, size)); }
 void *realloc(void *block, size_t size) { return !block ? malloc(size) : refused() ? NULL : __libc_realloc(block, size); }
 int posix_memalign(void **block, size_t alignment, size_t size) { return refused() || !(*block = counted(__libc_memalign(alignment, size))) ? ENOMEM : 0; }
-void free(void *block) { live -= block != NULL, __libc_free(block); }
+void free(void *block) { live -= block != NULL; __libc_free(block); }
 
 int pthread_create(pthread_t *thread, const pthread_attr_t *attributes, void *(*start)(void *), void *argument) {
     __typeof__(pthread_create) *real = dlsym(RTLD_NEXT, "pthread_create");
@@ -55,7 +67,9 @@ static void stored(void) { pardiso_of(11, "."); }
 /* Returns the allocations that the workload tried. */
 static long once(void (*run)(void), int size, double diagonal, long number) {
     prepare(size, diagonal);
-    attempts = 0, failing = number;
+    if (by_callers) memset(seen, 0, sizeof seen);
+    attempts = 0;
+    failing = number;
     run();
     failing = -1;
     EXPECT(!errors || (number >= 0 && strstr(first_error, "memory")) || (puts(first_error), 0));
@@ -86,10 +100,11 @@ int main(int argc, char **argv) {
 
     fprintf(stderr, "Allocations that failed in turn:");
     for (int k = 0; k < WORKLOADS; k++) in_turn(workloads[k].run, 6, workloads[k].diagonal);
-    /* Large enough for threads and, the last, for nested dissection. */
-    in_turn(classic, 60, 5), in_turn(handles, 44, 5), in_turn(indefinite, 40, .001), in_turn(definite, 142, 5);
     in_turn(stored, 6, .001);
     for (int k = 1; k < argc; k++) path = argv[k], in_turn(files, 2, 5);
+    /* Large enough for threads and, the last, for nested dissection. The first backtrace loads a library. */
+    is_first(), by_callers = 1;
+    in_turn(classic, 60, 5), in_turn(handles, 44, 5), in_turn(indefinite, 40, .001), in_turn(definite, 142, 5);
     fprintf(stderr, "\n");
     glob_t drafts;
     EXPECT(glob(".spkl-*", 0, NULL, &drafts) == GLOB_NOMATCH);
