@@ -14,6 +14,8 @@ cc $flags -DPLUGIN -shared -fPIC "$root/tests/host/loading.c" -o plugin.so "$pre
 
 localedef -i de_DE -f UTF-8 ./de_DE.UTF-8
 LOCPATH=$work ./process
+# The writers that it killed left their drafts.
+rm .spkl-*.part
 ./direct_resources
 ./large
 ./fuzz
