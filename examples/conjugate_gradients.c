@@ -81,7 +81,12 @@ static int solve(Matrix m) {
 
 int main(int argc, char **argv) {
     spkl_matrix file;
-    if (argc < 2) return solve(laplacian(300));
+    if (argc < 2) {
+        Matrix grid = laplacian(300);
+        int status = solve(grid);
+        mkl_free(grid.ia), mkl_free(grid.ja), mkl_free(grid.a);
+        return status;
+    }
     if (spkl_read(argv[1], SPKL_CSR, SPKL_DOUBLE, 1, 0, 0, &file) != SPKL_SUCCESS) {
         fprintf(stderr, "%s\n", spkl_last_error());
         return 1;

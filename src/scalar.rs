@@ -76,7 +76,8 @@ pub trait Scalar:
     #[doc(hidden)]
     #[inline(always)]
     fn finite(self) -> bool {
-        self.re().is_finite() && self.im().is_finite()
+        // `is_finite` becomes a vector comparison that Valgrind 3.19 gets wrong for NaN.
+        self.re().abs() <= Self::Real::max_value() && self.im().abs() <= Self::Real::max_value()
     }
 
     /// `self / by`, by Smith's method for complex numbers: the `/` operator squares `by` and overflows early.

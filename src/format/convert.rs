@@ -117,18 +117,45 @@ pub fn fill_skyline<T: Scalar, I: Index>(a: CsrRef<'_, T, I>, triangle: Triangle
 pub struct Blocker<'a, I> {
     pattern: Pattern<'a, I>,
     size: usize,
-    /// For each column, its block column: a table is cheaper than dividing each index.
+    /// For each column, its block column: a table is cheaper than dividing each index. Empty if `used` is not.
     block_of: Vec<I>,
-    /// For each block column, 1 + its place in the current row of blocks, or 0.
+    /// The block columns that have entries, sorted, if there are far more columns than entries.
+    used: Vec<usize>,
+    /// For each block column, or each of `used`, 1 + its place in the current row of blocks, or 0.
     place: Vec<usize>,
     found: Vec<usize>,
 }
 
 impl<'a, I: Index> Blocker<'a, I> {
     pub fn new(pattern: Pattern<'a, I>, size: usize) -> Result<Self> {
-        let (mut block_of, blocks) = (memory::zeroed(pattern.ncols)?, pattern.ncols.div_ceil(size));
-        block_of.chunks_mut(size).enumerate().for_each(|(block, columns)| columns.fill(I::cast(block)));
-        Ok(Self { pattern, size, block_of, place: memory::zeroed(blocks)?, found: memory::with_capacity(blocks)? })
+        let (mut block_of, mut used, mut blocks) = (Vec::new(), Vec::new(), pattern.ncols.div_ceil(size));
+        if pattern.ncols / 16 > pattern.count_entries() {
+            let columns = (0..pattern.nrows()).flat_map(|i| pattern.columns(i));
+            used = memory::collect(columns.map(|j| j.offset(pattern.base) / size))?;
+            used.sort_unstable();
+            used.dedup();
+            blocks = used.len();
+        } else {
+            block_of = memory::zeroed(pattern.ncols)?;
+            block_of.chunks_mut(size).enumerate().for_each(|(block, columns)| columns.fill(I::cast(block)));
+        }
+        let (place, found) = (memory::zeroed(blocks)?, memory::with_capacity(blocks)?);
+        Ok(Self { pattern, size, block_of, used, place, found })
+    }
+
+    /// Where `place` keeps a block column.
+    #[inline(always)]
+    fn slot(&self, block: usize) -> usize {
+        if self.used.is_empty() { block } else { self.used.partition_point(|&other| other < block) }
+    }
+
+    /// The block column of a column, and its slot.
+    #[inline(always)]
+    fn locate(&self, j: usize) -> (usize, usize) {
+        match self.block_of.get(j) {
+            Some(block) => (block.offset(0), block.offset(0)),
+            None => (j / self.size, self.slot(j / self.size)),
+        }
     }
 
     pub fn block_rows(&self) -> usize {
@@ -141,19 +168,25 @@ impl<'a, I: Index> Blocker<'a, I> {
 
     /// The block columns of `block_row`, sorted or as they first appear.
     pub fn find(&mut self, block_row: usize, sorted: bool) -> &[usize] {
-        self.found.drain(..).for_each(|block| self.place[block] = 0);
+        while let Some(block) = self.found.pop() {
+            let slot = self.slot(block);
+            self.place[slot] = 0;
+        }
         for i in self.rows(block_row) {
             for j in self.pattern.columns(i) {
-                let block = self.block_of[j.offset(self.pattern.base)].offset(0);
-                if self.place[block] == 0 {
+                let (block, slot) = self.locate(j.offset(self.pattern.base));
+                if self.place[slot] == 0 {
                     self.found.push(block);
-                    self.place[block] = self.found.len();
+                    self.place[slot] = self.found.len();
                 }
             }
         }
         if sorted {
             self.found.sort_unstable();
-            self.found.iter().enumerate().for_each(|(at, &block)| self.place[block] = at + 1);
+            for at in 0..self.found.len() {
+                let slot = self.slot(self.found[at]);
+                self.place[slot] = at + 1;
+            }
         }
         &self.found
     }
@@ -179,9 +212,9 @@ impl<'a, I: Index> Blocker<'a, I> {
         }
         for (r, i) in self.rows(block_row).enumerate() {
             for (j, value) in a.row(i) {
-                let block = self.block_of[j].offset(0);
+                let (block, slot) = self.locate(j);
                 accumulate(
-                    &mut values[(self.place[block] - 1) * stride + r * down + (j - block * size) * across],
+                    &mut values[(self.place[slot] - 1) * stride + r * down + (j - block * size) * across],
                     value,
                 );
             }

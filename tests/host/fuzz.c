@@ -1,6 +1,7 @@
 /* Damaged indices never crash what validates them, nor, under SPKL_CHECK, the products. The first and last pointers
  * stay, since they are all that tells how long the arrays are. */
 #include "workloads.h"
+#include <sys/resource.h>
 
 static unsigned long long state = 1;
 static MKL_INT below(MKL_INT bound) { return (MKL_INT)((state = state * 6364136223846793005ull + 1442695040888963407ull) >> 33) % bound; }
@@ -81,6 +82,9 @@ int main(int argc, char **argv) {
     for (int round = argc > 1 ? atoi(argv[1]) : 20000; round > 0; round--) {
         prepare(4 + 2 * below(2), below(2) ? 5 : .001), spkl_set_error_handler(never_internal, NULL);
         round_of_calls(), free_arrays();
+        /* No index, however large, is taken as a reason to fill memory. */
+        struct rusage usage;
+        EXPECT(!getrusage(RUSAGE_SELF, &usage) && usage.ru_maxrss < 1 << 20);
     }
     return 0;
 }

@@ -74,10 +74,24 @@ static void limits(void) {
     EXPECT(info == -1);
 }
 
+/* Under the same caps: blocks cost memory by the entries, however far the columns reach. */
+static void far_columns(void) {
+    int ia[] = {0, 2, 3, 4}, ja[] = {INT_MAX - 1, 1, INT_MAX - 1, 70000}, four = 4, iab[3], jab[3];
+    float values[] = {1, 2, 3, 4}, blocks[12];
+    mkl_scsrbsr(JOB(0, 0, 0, 0, 0, 1), &three, &two, &four, values, ja, ia, blocks, jab, iab, &info);
+    EXPECT(!info && iab[1] == 2 && iab[2] == 3 && jab[0] == INT_MAX / 2 && jab[1] == 0 && jab[2] == 35000);
+    EXPECT_ARRAY(blocks, 1, 0, 3, 0, 0, 2, 0, 0, 4, 0, 0, 0);
+    spkl_matrix wide = {.precision = SPKL_SINGLE, .rows = 3, .cols = INT_MAX - 1, .values = values, .pointers = ia, .col_indices = ja}, copy = {0};
+    ja[0] = ja[2] = INT_MAX - 3;
+    EXPECT(!spkl_convert(&wide, SPKL_BSR, 0, 2, 0, &copy) && copy.col_indices[0] == 0 && copy.col_indices[1] == INT_MAX / 2 - 1);
+    EXPECT_ARRAY((float *)copy.values, 0, 2, 0, 0, 1, 0, 3, 0, 4, 0, 0, 0);
+    spkl_free(&copy);
+}
+
 int main(void) {
     const size_t bytes = 40ull << 30;
     float *u = space(bytes), *v = space(bytes);
     prepare(2, 5), leading_dimensions(u, v), far_blocks(u, (int *)v), EXPECT(!errors);
-    munmap(u, bytes), munmap(v, bytes), limits();
+    munmap(u, bytes), munmap(v, bytes), limits(), far_columns();
     return 0;
 }

@@ -18,8 +18,7 @@ LOCPATH=$work ./process
 rm .spkl-*.part
 ./direct_resources
 ./large
-./fuzz
-./fuzz64
+(ulimit -v 8000000 && ./fuzz && ./fuzz64)
 for library in "$prefix/lib/libspkl.so" ./plugin.so; do MKL_DYNAMIC=false MKL_NUM_THREADS=3 ./loading "$library"; done
 
 printf '%% caf\351\n%%MatrixMarket matrix coordinate complex skew symmetric\n3 3 2\n1 2 1.5D0 nan\n\n3 1 1 2 %% note\n' >in/sloppy.mtx

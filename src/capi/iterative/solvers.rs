@@ -265,11 +265,9 @@ fn layout<I: Index>(n: usize, restart: isize) -> Result<[usize; 7]> {
     I::checked(offsets[6], "the length of tmp").map(|_| offsets)
 }
 
-/// Writes the offsets to ipar, and says whether they were others.
-fn publish<I: Index>(state: &mut Parameters<'_, I>, offsets: [usize; 7]) -> bool {
-    let moved = (OFFSETS..).zip(&offsets[..6]).any(|(entry, &offset)| state.get(entry) != offset as isize + 1);
+/// Writes the offsets to ipar.
+fn publish<I: Index>(state: &mut Parameters<'_, I>, offsets: [usize; 7]) {
     (OFFSETS..).zip(&offsets[..6]).for_each(|(entry, &offset)| state.set(entry, offset + 1));
-    moved
 }
 
 /// Fills ipar and dpar, of 128 entries each, with the defaults. With m = ipar(15), tmp has (2 m + 1) n + m (m + 9) / 2 + 1 entries.
@@ -311,7 +309,8 @@ unsafe fn gmres_check<I: Index>(
         answer(call, rci_request, ipar, REFUSED, || {
             let (n, mut state) = (positive("n", n)?, parameters(ipar, dpar, 0)?);
             let offsets = layout::<I>(n, state.get(RESTART))?;
-            let moved = publish(&mut state, offsets);
+            let moved = (OFFSETS..).zip(&offsets[..6]).any(|(entry, &offset)| state.get(entry) != offset as isize + 1);
+            publish(&mut state, offsets);
             Ok(check(call, &mut state, n, moved.then_some("ipar(15) has changed; ipar(16) to ipar(21) now follow it")))
         })
     }

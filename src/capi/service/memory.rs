@@ -18,6 +18,9 @@ struct Prefix {
 fn allocate(size: usize, alignment: usize, cleared: bool) -> *mut c_void {
     let alignment = if alignment.is_power_of_two() { alignment.max(64) } else { 64 };
     let total = size.saturating_add(alignment + size_of::<Prefix>());
+    if total > isize::MAX as usize {
+        return std::ptr::null_mut();
+    }
     // SAFETY: the allocation has room for the prefix and the block at any alignment.
     unsafe {
         let allocation = if cleared { libc::calloc(total, 1) } else { libc::malloc(total) };
