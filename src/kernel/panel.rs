@@ -193,8 +193,13 @@ pub trait Panel<T: Scalar>: Copy {
 #[derive(Clone, Copy)]
 struct Columns<V, const N: usize>(PhantomData<V>);
 
+/// Padded, because Rust passes an array of up to 16 bytes as integers, and a sum would then stay in their registers.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct Scalars<T, const N: usize>([T; N]);
+
 impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
-    type Row = [T; N];
+    type Row = Scalars<T, N>;
     const NARROW: bool = N == 1;
     const SINGLE: bool = N == 1;
 
@@ -209,48 +214,48 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
     }
 
     #[inline(always)]
-    unsafe fn zero() -> [T; N] {
-        [T::ZERO; N]
+    unsafe fn zero() -> Scalars<T, N> {
+        Scalars([T::ZERO; N])
     }
 
     #[inline(always)]
-    unsafe fn load(self, from: Operand<T>, i: usize) -> [T; N] {
-        build(
+    unsafe fn load(self, from: Operand<T>, i: usize) -> Scalars<T, N> {
+        Scalars(build(
             #[inline(always)]
             |column| unsafe { *Self::address(from, i, column) },
-        )
+        ))
     }
 
     #[inline(always)]
-    unsafe fn store(self, to: Operand<T>, i: usize, row: [T; N]) {
+    unsafe fn store(self, to: Operand<T>, i: usize, row: Scalars<T, N>) {
         build::<(), N>(
             #[inline(always)]
-            |column| unsafe { *Self::address(to, i, column) = row[column] },
+            |column| unsafe { *Self::address(to, i, column) = row.0[column] },
         );
     }
 
     #[inline(always)]
-    unsafe fn add(a: [T; N], b: [T; N]) -> [T; N] {
-        build(
+    unsafe fn add(a: Scalars<T, N>, b: Scalars<T, N>) -> Scalars<T, N> {
+        Scalars(build(
             #[inline(always)]
-            |column| a[column] + b[column],
-        )
+            |column| a.0[column] + b.0[column],
+        ))
     }
 
     #[inline(always)]
-    unsafe fn scale(factor: T, row: [T; N]) -> [T; N] {
-        build(
+    unsafe fn scale(factor: T, row: Scalars<T, N>) -> Scalars<T, N> {
+        Scalars(build(
             #[inline(always)]
-            |column| factor * row[column],
-        )
+            |column| factor * row.0[column],
+        ))
     }
 
     #[inline(always)]
-    unsafe fn scale_add(factor: T, row: [T; N], addend: [T; N]) -> [T; N] {
-        build(
+    unsafe fn scale_add(factor: T, row: Scalars<T, N>, addend: Scalars<T, N>) -> Scalars<T, N> {
+        Scalars(build(
             #[inline(always)]
-            |column| V::fma(factor, row[column], addend[column]),
-        )
+            |column| V::fma(factor, row.0[column], addend.0[column]),
+        ))
     }
 }
 

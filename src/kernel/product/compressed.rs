@@ -125,11 +125,12 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
                         }
                         sum = sum.merged(odd);
                     }
-                    for count in [lanes, lanes / 2, lanes / 4, lanes / 8] {
-                        if (count == lanes || (!V::MASKED && count > 0)) && end - at >= count {
-                            Self::add(&mut sum, a, x, at, count, 0);
-                            at += count;
-                        }
+                    // Spelled out, since the compiler keeps a loop over the counts, and then knows none of them.
+                    at = Self::take(&mut sum, a, x, at..end, lanes);
+                    if !V::MASKED {
+                        at = Self::take(&mut sum, a, x, at..end, lanes / 2);
+                        at = Self::take(&mut sum, a, x, at..end, lanes / 4);
+                        at = Self::take(&mut sum, a, x, at..end, lanes / 8);
                     }
                     if V::MASKED && at < end {
                         Self::add(&mut sum, a, x, at, end - at, 0);
@@ -138,6 +139,22 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
                 update.apply::<V>(sum.lanes(conjugate).sum(), y.add(i));
             }
         }
+    }
+
+    /// Adds the first `count` of the entries that are `left`, if there are so many, and says where the rest start.
+    #[inline(always)]
+    unsafe fn take<V: Vector<T>>(
+        sum: &mut Products<V>,
+        a: RawRows<T, I>,
+        x: *const T,
+        left: Range<isize>,
+        count: isize,
+    ) -> isize {
+        if count == 0 || left.end - left.start < count {
+            return left.start;
+        }
+        unsafe { Self::add(sum, a, x, left.start, count, 0) };
+        left.start + count
     }
 
     /// Adds the products of `count` entries from `at`, but for the first `skipped`.

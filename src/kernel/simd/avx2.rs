@@ -71,6 +71,11 @@ impl<T: Scalar> Vector<T> for Avx2<T> {
         let bits = unsafe {
             match const { size_of::<T>() } {
                 4 => _mm256_castps_pd(_mm256_set1_ps(transmute_copy(&value))),
+                // Taken as one double, the two parts would be joined in memory, and the load would stall.
+                8 if T::IS_COMPLEX => _mm256_castps_pd(_mm256_unpacklo_ps(
+                    _mm256_set1_ps(transmute_copy(&value.re())),
+                    _mm256_set1_ps(transmute_copy(&value.im())),
+                )),
                 8 => _mm256_set1_pd(transmute_copy(&value)),
                 _ => _mm256_set_m128d(transmute_copy(&value), transmute_copy(&value)),
             }

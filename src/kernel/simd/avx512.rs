@@ -87,6 +87,10 @@ impl<T: Scalar> Vector<T> for Avx512<T> {
         let bits = unsafe {
             match const { size_of::<T>() } {
                 4 => _mm512_castps_pd(_mm512_set1_ps(transmute_copy(&value))),
+                8 if T::IS_COMPLEX => _mm512_castps_pd(_mm512_unpacklo_ps(
+                    _mm512_set1_ps(transmute_copy(&value.re())),
+                    _mm512_set1_ps(transmute_copy(&value.im())),
+                )),
                 8 => _mm512_set1_pd(transmute_copy(&value)),
                 _ => _mm512_broadcast_f64x2(transmute_copy(&value)),
             }

@@ -24,7 +24,11 @@ typedef MKL_Complex16 Wide;
 #define JOIN(a, b, c) PASTE(a, b, c)
 typedef JOIN(Scalar_, PRECISION, ) Scalar;
 #define MKL(name) JOIN(mkl_, PRECISION, name)
+#ifdef __cplusplus
+#define TILT 1.
+#else
 #define TILT ((Scalar)(Wide)(1 + 0.3 * __extension__ 1.0i))
+#endif
 #define IS_COMPLEX ((Wide)TILT != 1)
 #define SIZE ((double)sizeof(Scalar))
 #define TOLERANCE (SIZE / (1 + IS_COMPLEX) == 4 ? 2e-4 : 1e-12)
