@@ -70,7 +70,7 @@ pub const RACES: [Suite; 10] = [
     },
 ];
 
-/// Pairs of matrices, the second with ten times the entries. Those of the kernels both exceed the caches.
+/// Pairs of matrices, the second with ten times the entries.
 pub const GROWTH: [Suite; 3] = [
     Suite { matrices: "grid-800 grid-2530", ..CLASSIC },
     Suite { matrices: "grid-800 grid-2530", cases: "handle.mv handle.mv-s handle.trsv handle.spmm", ..HANDLES },
