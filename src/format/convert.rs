@@ -149,13 +149,12 @@ impl<'a, I: Index> Blocker<'a, I> {
         if self.used.is_empty() { block } else { self.used.partition_point(|&other| other < block) }
     }
 
-    /// The block column of a column, and its slot.
+    /// The block column of a column, and its slot. `TABLE` says whether `block_of` is filled; deciding that
+    /// for each entry costs a third more time.
     #[inline(always)]
-    fn locate(&self, j: usize) -> (usize, usize) {
-        match self.block_of.get(j) {
-            Some(block) => (block.offset(0), block.offset(0)),
-            None => (j / self.size, self.slot(j / self.size)),
-        }
+    fn locate<const TABLE: bool>(&self, j: usize) -> (usize, usize) {
+        let block = if TABLE { self.block_of[j].offset(0) } else { j / self.size };
+        (block, if TABLE { block } else { self.slot(block) })
     }
 
     pub fn block_rows(&self) -> usize {
@@ -172,14 +171,10 @@ impl<'a, I: Index> Blocker<'a, I> {
             let slot = self.slot(block);
             self.place[slot] = 0;
         }
-        for i in self.rows(block_row) {
-            for j in self.pattern.columns(i) {
-                let (block, slot) = self.locate(j.offset(self.pattern.base));
-                if self.place[slot] == 0 {
-                    self.found.push(block);
-                    self.place[slot] = self.found.len();
-                }
-            }
+        if self.used.is_empty() {
+            self.mark::<true>(block_row)
+        } else {
+            self.mark::<false>(block_row)
         }
         if sorted {
             self.found.sort_unstable();
@@ -189,6 +184,18 @@ impl<'a, I: Index> Blocker<'a, I> {
             }
         }
         &self.found
+    }
+
+    fn mark<const TABLE: bool>(&mut self, block_row: usize) {
+        for i in self.rows(block_row) {
+            for j in self.pattern.columns(i) {
+                let (block, slot) = self.locate::<TABLE>(j.offset(self.pattern.base));
+                if self.place[slot] == 0 {
+                    self.found.push(block);
+                    self.place[slot] = self.found.len();
+                }
+            }
+        }
     }
 
     pub fn count(&mut self) -> usize {
@@ -204,15 +211,28 @@ impl<'a, I: Index> Blocker<'a, I> {
         stride: usize,
         values: &mut [T],
     ) {
-        let (size, (down, across)) = (self.size, layout.strides(self.size));
+        let size = self.size;
         if stride == size * size {
             values.fill(T::ZERO)
         } else {
             values.chunks_mut(stride).for_each(|block| block[..size * size].fill(T::ZERO))
         }
+        let add = if self.used.is_empty() { Self::add::<T, true> } else { Self::add::<T, false> };
+        add(self, a, block_row, layout, stride, values);
+    }
+
+    fn add<T: Scalar, const TABLE: bool>(
+        &self,
+        a: CsrRef<'_, T, I>,
+        block_row: usize,
+        layout: Layout,
+        stride: usize,
+        values: &mut [T],
+    ) {
+        let (size, (down, across)) = (self.size, layout.strides(self.size));
         for (r, i) in self.rows(block_row).enumerate() {
             for (j, value) in a.row(i) {
-                let (block, slot) = self.locate(j);
+                let (block, slot) = self.locate::<TABLE>(j);
                 accumulate(
                     &mut values[(self.place[slot] - 1) * stride + r * down + (j - block * size) * across],
                     value,
