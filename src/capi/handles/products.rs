@@ -107,7 +107,13 @@ fn evaluate<T: Scalar, I: Index>(
     {
         expression.in_one_pass(&mut row_ptr, &mut col_idx, &mut values)?;
         let entries = row_ptr[first.nrows()].offset(base);
-        memory::resize(&mut col_idx, entries, I::default()).and(memory::resize(&mut values, entries, T::ZERO))?;
+        col_idx.truncate(entries);
+        values.truncate(entries);
+        // The allocator reuses a block for the next such product only if it is freed at its full size.
+        if terms > 2 * entries {
+            memory::shrink(&mut col_idx);
+            memory::shrink(&mut values);
+        }
         return Ok(Csr { ncols, base, row_ptr, col_idx, values });
     }
     expression.pointers(&mut row_ptr)?;

@@ -1,14 +1,19 @@
 //! Summing sparse rows in a dense vector, and reading the result back in order.
 
+use super::Terms;
+use super::bitmap::{Bitmap, SLACK};
 use crate::error::Result;
+use crate::format::view::Pattern;
 use crate::index::Index;
+use crate::kernel::load::{Load, RowLoad};
 use crate::kernel::rows::{RawRows, Rows};
 use crate::runtime::memory;
 use crate::scalar::Scalar;
 
-/// The columns that are ranked at once, and the most for which ranking beats a general sort.
-const RANKED: usize = 32;
-const FEW: usize = 384;
+/// Longer rows, on average, set one word of a bitmap so many times that marking their columns first is faster.
+const LONG_ROW: usize = 32;
+/// The groups of a bitmap that can be looked at in the time that a general sort takes for one column.
+const GROUPS_PER_COLUMN: usize = 16;
 
 /// Which columns the current row has. Moving to the next row clears nothing.
 pub struct Marks {
@@ -48,7 +53,7 @@ impl Marks {
     }
 }
 
-/// A sum of rows. Between rows `sums` and `bits` are all zero.
+/// A sum of rows. Between rows `sums` is zero and `bitmap` empty.
 pub struct Accumulator<T, I> {
     marks: Marks,
     sums: Vec<T>,
@@ -60,68 +65,123 @@ pub struct Accumulator<T, I> {
     previous_len: usize,
     /// The first column that appeared in the row before.
     previous_first: isize,
-    bits: Vec<u64>,
+    bitmap: Bitmap,
+    /// Whether columns go straight to `bitmap`, and not to `marks` and `found`; and the regions that they went to.
+    direct: bool,
+    regions: u64,
 }
 
 impl<T: Scalar, I: Index> Accumulator<T, I> {
-    pub fn new(columns: usize) -> Result<Self> {
-        let (found, previous) = (memory::zeroed(columns + RANKED)?, memory::zeroed(columns + RANKED)?);
-        let (marks, sums, bits) =
-            (Marks::new(columns)?, memory::zeroed(columns)?, memory::zeroed(columns.div_ceil(64))?);
-        Ok(Self { marks, sums, found, len: 0, previous, previous_len: 0, previous_first: 0, bits })
+    /// For sums of rows like those of `pattern`.
+    pub fn new(pattern: Pattern<'_, I>, columns: usize) -> Result<Self> {
+        let (found, previous) = (memory::zeroed(columns + SLACK)?, memory::zeroed(columns + SLACK)?);
+        let (sums, bitmap) = (memory::zeroed(columns)?, Bitmap::new(columns)?);
+        let short = RowLoad::of(pattern, 1).total() < LONG_ROW * pattern.nrows();
+        let direct = short && bitmap.groups_in_region() <= GROUPS_PER_COLUMN;
+        let marks = Marks::new(if direct { 0 } else { columns })?;
+        Ok(Self {
+            marks,
+            sums,
+            found,
+            len: 0,
+            previous,
+            previous_len: 0,
+            previous_first: 0,
+            bitmap,
+            direct,
+            regions: 0,
+        })
     }
 
-    /// Adds `factor` times a row whose columns are in range. No branch depends on the data.
+    /// Sums the terms of row `i`, whose columns are in range. If `known`, it has those of the row before it, moved.
+    /// No branch depends on a column.
     #[inline(always)]
-    pub unsafe fn add(&mut self, factor: T, a: &RawRows<T, I>, i: usize) {
-        let (sums, found, mut len) = (self.sums.as_mut_ptr(), self.found.as_mut_ptr(), self.len);
+    pub unsafe fn add(&mut self, terms: Terms<T, I>, i: usize, known: bool) {
+        let (sums, found) = (self.sums.as_mut_ptr(), self.found.as_mut_ptr());
         // SAFETY: `found` has room for every column and one more.
         unsafe {
-            self.marks.mark(
-                a,
-                i,
-                #[inline(always)]
-                |position, j, new| {
-                    *sums.add(j) += factor * a.value(position);
-                    (*found.add(len), len) = (I::cast(j), len + new);
-                },
-            );
-        }
-        self.len = len;
-    }
-
-    /// As [`Self::add`], for a row that is to have the columns of the one before it, moved.
-    #[inline(always)]
-    pub unsafe fn add_to_known(&mut self, factor: T, a: &RawRows<T, I>, i: usize) {
-        let sums = self.sums.as_mut_ptr();
-        unsafe {
-            a.each_unrolled::<false>(
-                i,
-                #[inline(always)]
-                |j, value| *sums.add(j) += factor * value,
-            )
+            if known {
+                terms.each(
+                    i,
+                    #[inline(always)]
+                    |a, k, factor| {
+                        let factor = factor();
+                        a.each_unrolled::<false>(
+                            k,
+                            #[inline(always)]
+                            |j, value| *sums.add(j) += factor * value,
+                        )
+                    },
+                );
+            } else if self.direct {
+                let (insert, mut regions) = (self.bitmap.inserter(), 0);
+                terms.each(
+                    i,
+                    #[inline(always)]
+                    |a, k, factor| {
+                        let factor = factor();
+                        for position in a.span(k) {
+                            let j = a.column(position);
+                            *sums.add(j) += factor * a.value(position);
+                            regions |= insert(j);
+                        }
+                    },
+                );
+                self.regions = regions;
+            } else {
+                let mut len = 0;
+                terms.each(
+                    i,
+                    #[inline(always)]
+                    |a, k, factor| {
+                        let factor = factor();
+                        self.marks.mark(
+                            a,
+                            k,
+                            #[inline(always)]
+                            |position, j, new| {
+                                *sums.add(j) += factor * a.value(position);
+                                (*found.add(len), len) = (I::cast(j), len + new);
+                            },
+                        );
+                    },
+                );
+                self.len = len;
+            }
         }
     }
 
     /// Moves the sorted row out and returns its length. If it does not fit, the accumulator is spoilt.
-    /// `moved` is how far right of the row before it lies, if it came from [`Self::add_to_known`].
+    /// `moved` is how far right of the row before it lies, if that was known.
     #[inline(always)]
     pub fn drain(&mut self, moved: Option<isize>, columns: &mut [I], values: &mut [T]) -> Option<usize> {
-        let len = if moved.is_some() { self.previous_len } else { std::mem::take(&mut self.len) };
+        let len = match moved {
+            Some(_) => self.previous_len,
+            // SAFETY: the lists have room for every column.
+            None if self.direct => unsafe {
+                self.bitmap.drain(
+                    std::mem::take(&mut self.regions),
+                    self.found.as_mut_ptr(),
+                    self.previous.as_mut_ptr(),
+                )
+            },
+            None => std::mem::take(&mut self.len),
+        };
         let (columns, values, by) = (columns.get_mut(..len)?, values.get_mut(..len)?, moved.unwrap_or(0));
-        if moved.is_none() && len > 0 {
+        if moved.is_none() && !self.direct && len > 0 {
             let first = self.found[0].get();
             if !(len == self.previous_len && self.shift_previous(first - self.previous_first)) {
                 self.sort(len);
             }
             self.previous_first = first;
         }
-        let sums = self.sums.as_mut_ptr();
-        for ((column, value), j) in columns.iter_mut().zip(values).zip(&mut self.previous) {
-            *j = I::cast_signed(j.get() + by);
-            // SAFETY: the columns of the row are in range.
-            (*column, *value) = (*j, unsafe { sums.add(j.offset(0)).replace(T::ZERO) });
+        let (sums, sorted) = (self.sums.as_mut_ptr(), &mut self.previous[..len]);
+        if by != 0 {
+            sorted.iter_mut().for_each(|j| *j = I::cast_signed(j.get() + by));
         }
+        columns.copy_from_slice(sorted);
+        // SAFETY: the columns of the row are in range.
+        values.iter_mut().zip(sorted).for_each(|(value, j)| *value = unsafe { sums.add(j.offset(0)).replace(T::ZERO) });
         (self.previous_len, self.previous_first) = (len, self.previous_first + by);
         self.marks.next_row();
         Some(len)
@@ -139,45 +199,19 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
         })
     }
 
-    /// Each column's place is the number of smaller ones. Counting them fills vectors and takes no branch.
-    #[inline(always)]
-    fn sort_by_rank(&mut self, len: usize) {
-        for first in (0..len).step_by(RANKED) {
-            let (block, mut ranks): ([I; RANKED], _) =
-                (*self.found[first..].first_chunk().expect("there is room"), [0u32; RANKED]);
-            for &other in &self.found[..len] {
-                // Keeps the compiler from vectorizing the outer loop instead.
-                std::hint::black_box(());
-                for k in 0..RANKED {
-                    ranks[k] += u32::from(other < block[k]);
-                }
-            }
-            for k in 0..RANKED.min(len - first) {
-                self.previous[ranks[k] as usize] = block[k];
-            }
-        }
-    }
-
-    /// Leaves the sorted columns in `previous`: by rank if they are few, through a bitmap if they are dense enough in their range.
+    /// Leaves the sorted columns in `previous`.
     #[inline(always)]
     fn sort(&mut self, len: usize) {
         let found = &mut self.found[..len];
-        let (least, most) =
-            found.iter().fold((usize::MAX, 0), |(least, most), j| (least.min(j.offset(0)), most.max(j.offset(0))));
-        if len <= FEW && len * len < 64 * len + most - least {
-            return self.sort_by_rank(len);
-        }
-        if (most - least) / 64 > 6 * len {
+        let regions = found.iter().fold(0, |regions, j| regions | self.bitmap.region(j.offset(0)));
+        if regions.count_ones() as usize * self.bitmap.groups_in_region() > GROUPS_PER_COLUMN * len {
             found.sort_unstable();
             return std::mem::swap(&mut self.found, &mut self.previous);
         }
-        found.iter().for_each(|j| self.bits[j.offset(0) / 64] |= 1 << (j.offset(0) % 64));
-        let mut next = 0;
-        for (word, bits) in (least / 64..).zip(&mut self.bits[least / 64..=most / 64]) {
-            while *bits != 0 {
-                self.previous[next] = I::cast(word * 64 + bits.trailing_zeros() as usize);
-                (*bits, next) = (*bits & (*bits - 1), next + 1);
-            }
+        // SAFETY: the columns are in range, and the lists have room for them all.
+        unsafe {
+            found.iter().map(|j| j.offset(0)).map(self.bitmap.inserter()).for_each(drop);
+            self.bitmap.drain(regions, self.found.as_mut_ptr(), self.previous.as_mut_ptr());
         }
     }
 }

@@ -2,6 +2,7 @@
 //! The operands are validated. Rows come out sorted, and entries that cancel are kept.
 
 mod accumulator;
+mod bitmap;
 mod repeats;
 
 use super::load::{Load, RowLoad};
@@ -175,7 +176,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         accept: &mut dyn FnMut(usize, usize) -> Result<bool>,
     ) -> Result<Option<usize>> {
         let (b, terms, mut repeats, mut used) = (self.operands().1, self.terms(), self.repeats()?, 0);
-        let mut sums = Accumulator::new(b.ncols() + b.pattern.base)?;
+        let mut sums = Accumulator::new(b.pattern, b.ncols() + b.pattern.base)?;
         vectorized(
             #[inline(always)]
             || {
@@ -193,21 +194,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                     };
                     if len.is_none() {
                         // SAFETY: the columns are validated.
-                        unsafe {
-                            if moved.is_some() {
-                                terms.each(
-                                    i,
-                                    #[inline(always)]
-                                    |matrix, k, factor| sums.add_to_known(factor(), matrix, k),
-                                );
-                            } else {
-                                terms.each(
-                                    i,
-                                    #[inline(always)]
-                                    |matrix, k, factor| sums.add(factor(), matrix, k),
-                                );
-                            }
-                        }
+                        unsafe { sums.add(terms, i, moved.is_some()) };
                         len = sums.drain(moved, columns, values);
                     }
                     used += len.unwrap_or(0);

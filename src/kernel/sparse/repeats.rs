@@ -18,7 +18,7 @@ pub struct Repeats<'a, I> {
 fn is_moved<I: Index>(pattern: Pattern<'_, I>, i: usize, by: isize) -> bool {
     let (before, row) = (pattern.columns(i - 1), pattern.columns(i));
     before.len() == row.len()
-        && before.iter().zip(row).fold(true, |all, (old, new)| all & (old.get() + by == new.get()))
+        && before.iter().zip(row).fold(true, |all, (old, new)| all & (I::cast_signed(old.get() + by) == *new))
 }
 
 impl<'a, I: Index> Repeats<'a, I> {
