@@ -33,7 +33,9 @@ impl<T: Scalar, I: Index> Places<'_, T, I> {
             unsafe { sums[0].add(x, y) };
             sums = [sums[1], sums[2], sums[3], sums[0]];
         }
-        unsafe { sums[0].total(sums[1], conjugate) + sums[2].total(sums[3], conjugate) }
+        unsafe {
+            sums[0].total(conjugate) + sums[1].total(conjugate) + (sums[2].total(conjugate) + sums[3].total(conjugate))
+        }
     }
 
     /// x ← y, and y ← 0 on request.

@@ -1,7 +1,10 @@
 //! Contiguous runs of scalars: the dense loops inside the skyline, diagonal and block kernels.
 
-use super::simd::{Products, Vector, times_i};
+use super::simd::{Offset, Products, Vector, build, times_i, unpack};
 use crate::scalar::Scalar;
+
+/// The most entries of a row that are scattered, or tested, together.
+pub const GROUP: usize = 4;
 
 /// A scalar `s`, ready to multiply matrix entries `a` that may be conjugated: a·s = re(a)·s ± im(a)·(i·s).
 #[derive(Clone, Copy)]
@@ -29,6 +32,12 @@ impl<T: Scalar> Multiplier<T> {
         }
     }
 
+    /// `a · s` in each lane.
+    #[inline(always)]
+    pub unsafe fn times<V: Vector<T>>(self, a: V) -> V {
+        unsafe { if T::IS_COMPLEX { self.fma_lanes(a, V::zero()) } else { a.mul(V::splat(self.by_real)) } }
+    }
+
     /// `a · s + addend` in each lane.
     #[inline(always)]
     pub unsafe fn fma_lanes<V: Vector<T>>(self, a: V, addend: V) -> V {
@@ -40,6 +49,41 @@ impl<T: Scalar> Multiplier<T> {
                 a.mul_add(V::splat(self.by_real), addend)
             }
         }
+    }
+}
+
+/// Calls `visit(position, values, count)` for each vector of the group of `values` that starts at `first`.
+#[inline(always)]
+pub unsafe fn each_of_group<T: Scalar, V: Vector<T>>(
+    values: *const T,
+    first: isize,
+    mut visit: impl FnMut(isize, V, usize),
+) {
+    let count = V::LEN.min(GROUP);
+    for at in (0..GROUP / count).map(|part| first + (part * count) as isize) {
+        visit(at, unsafe { V::load_first(values.wrapping_offset(at), count) }, count);
+    }
+}
+
+/// Adds the first `count` lanes of `terms` to `y` at as many `offsets`, which may repeat.
+#[inline(always)]
+pub unsafe fn scatter<T: Scalar, V: Vector<T>, O: Offset>(terms: V, offsets: *const O, count: usize, y: *mut T) {
+    let mut lanes = [T::ZERO; 16];
+    unsafe {
+        terms.store(lanes.as_mut_ptr());
+        // Read first, so that they need not wait behind the stores.
+        let places: [_; 16] = build(
+            #[inline(always)]
+            |lane| if lane < count { y.wrapping_add(unpack(offsets, lane, count)) } else { y },
+        );
+        build::<(), 16>(
+            #[inline(always)]
+            |lane| match places[lane] {
+                _ if lane >= count => {}
+                to if T::IS_COMPLEX => V::load_first(to, 1).add(V::load_first(&lanes[lane], 1)).store_first(to, 1),
+                to => *to += lanes[lane],
+            },
+        );
     }
 }
 
@@ -67,14 +111,37 @@ impl<T: Scalar, V: Vector<T>> Dot<T, V> {
         }
     }
 
-    /// The sum of both.
+    /// The sum of all `lanes`, to be continued.
     #[inline(always)]
-    pub unsafe fn total(self, other: Self, conjugate: bool) -> T {
-        let mut first = self.real + other.real;
+    pub unsafe fn of(lanes: Products<V>) -> Self {
+        unsafe {
+            if T::IS_COMPLEX {
+                Self { real: T::ZERO, complex: lanes.folded() }
+            } else {
+                Self { real: lanes.lanes(false).sum(), ..Self::zero() }
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub unsafe fn total(self, conjugate: bool) -> T {
+        let mut first = self.real;
         if T::IS_COMPLEX {
-            unsafe { self.complex.merged(other.complex).lanes(conjugate).store_first(&mut first, 1) };
+            unsafe { self.complex.lanes(conjugate).store_first(&mut first, 1) };
         }
         first
+    }
+
+    /// y ← alpha·sum + y
+    #[inline(always)]
+    pub unsafe fn add_scaled_to(self, alpha: T, conjugate: bool, y: *mut T) {
+        unsafe {
+            if T::IS_COMPLEX {
+                self.complex.lanes(conjugate).scale_add(alpha, V::load_first(y, 1)).store_first(y, 1)
+            } else {
+                *y = V::fma(alpha, self.real, *y)
+            }
+        }
     }
 }
 

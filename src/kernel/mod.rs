@@ -17,6 +17,7 @@ pub mod solve;
 pub mod sparse;
 #[cfg(test)]
 mod tests;
+mod triangle;
 pub mod vector;
 
 pub use product::multiply;

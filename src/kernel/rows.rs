@@ -1,6 +1,7 @@
 //! Formats whose entries can be visited row by row, and how much work their rows hold.
 
 use super::form::Band;
+use super::line::GROUP;
 use super::simd::{build, prefetch, unpack};
 use crate::format::validate::bounds;
 use crate::format::view::{BsrRef, CsrRef, DiaRef, Pattern};
@@ -96,6 +97,13 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
             visit(column, value);
         }
         if REVERSE { left.end = first } else { left.start += N as isize }
+    }
+
+    /// Whether `test` holds for a group of columns from `position`. With no branch, it takes one vector.
+    #[inline(always)]
+    pub unsafe fn all_columns(&self, position: isize, test: impl Fn(I) -> bool) -> bool {
+        let group = unsafe { self.col_idx.wrapping_offset(position).cast::<[I; GROUP]>().read() };
+        group.into_iter().fold(true, |all, j| all & test(j))
     }
 
     #[inline(always)]

@@ -3,13 +3,15 @@
 use super::schedule::{self, Scatter};
 use super::{Product, panels, window};
 use crate::format::dense::Layout;
+use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::form::{Band, Term};
-use crate::kernel::line::{Dot, Multiplier, Update};
+use crate::kernel::line::{GROUP, Multiplier, Update, each_of_group, scatter};
 use crate::kernel::load::{Load, RowLoad, chunks, share};
-use crate::kernel::rows::{PREFETCH_AHEAD, RawRows, Rows, columns_of, hull};
+use crate::kernel::rows::{PREFETCH_AHEAD, RawRows, columns_of, hull};
 use crate::kernel::simd::{Kernel, Products, Vector};
+use crate::kernel::triangle::{HalfRow, has_long_rows};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -69,7 +71,13 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
         unsafe {
             match (product.form.direct, product.form.mirrored) {
                 (Some(direct), Some(mirrored)) if operands.is_vector() => {
-                    variant.run(BothSides { a, rows, direct, mirrored, alpha, x, y });
+                    let sides = BothSides { a, rows, direct, mirrored, alpha, x, y };
+                    match (direct.band.side() == Some(Triangle::Upper), has_long_rows(self.a.pattern)) {
+                        (false, false) => variant.run(Loop::<T, I, false, false>(sides)),
+                        (false, true) => variant.run(Loop::<T, I, false, true>(sides)),
+                        (true, false) => variant.run(Loop::<T, I, true, false>(sides)),
+                        (true, true) => variant.run(Loop::<T, I, true, true>(sides)),
+                    }
                 }
                 (None, Some(term)) if operands.is_vector() && term.band == Band::ALL => {
                     variant.run(RowAxpys { a, rows, conjugate: term.conjugate, alpha, x, y });
@@ -175,7 +183,7 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
     }
 }
 
-/// yⱼ ← yⱼ + aᵢⱼ·(alpha·xᵢ) over whole rows. One entry at a time, since a row may repeat a column.
+/// yⱼ ← yⱼ + aᵢⱼ·(alpha·xᵢ) over whole rows.
 struct RowAxpys<T, I> {
     a: RawRows<T, I>,
     rows: Range<usize>,
@@ -194,14 +202,26 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
         let y = y.wrapping_sub(a.base);
         for i in rows {
             unsafe {
+                let Range { start: mut at, end } = a.span(i);
+                a.prefetch(at + PREFETCH_AHEAD as isize);
                 let scaled = Multiplier::new(alpha * *x.add(i), conjugate);
-                a.each_unrolled::<false>(
-                    i,
-                    #[inline(always)]
-                    |j, value| {
-                        scaled.add_to::<V>(value, y.wrapping_add(j));
-                    },
-                );
+                while end - at >= GROUP as isize {
+                    each_of_group(
+                        a.values,
+                        at,
+                        #[inline(always)]
+                        |at, values: V, count| scatter(scaled.times(values), a.col_idx.wrapping_offset(at), count, y),
+                    );
+                    at += GROUP as isize;
+                    a.prefetch(at + PREFETCH_AHEAD as isize);
+                }
+                for _ in 1..GROUP {
+                    if at >= end {
+                        break;
+                    }
+                    scaled.add_to::<V>(a.value(at), y.wrapping_add(a.column(at)));
+                    at += 1;
+                }
             }
         }
     }
@@ -218,37 +238,29 @@ struct BothSides<T, I> {
     y: *mut T,
 }
 
-impl<T: Scalar, I: Index> Kernel<T> for BothSides<T, I> {
+struct Loop<T, I, const UPPER: bool, const LONG: bool>(BothSides<T, I>);
+
+impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool> Kernel<T> for Loop<T, I, UPPER, LONG> {
     const WIDE: bool = false;
 
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
-        let Self { a, rows, direct, mirrored, alpha, x, y } = self;
-        let (x, y) = (x.wrapping_sub(a.base), y.wrapping_sub(a.base));
-        let (strict, diagonal) = (direct.band.strict(), [direct, mirrored].into_iter().find(|term| term.band.holds(0)));
+        let BothSides { a, rows, direct, mirrored, alpha, x, y } = self.0;
+        let (inputs, outputs) = (x.wrapping_sub(a.base), y.wrapping_sub(a.base));
+        let on_diagonal = [direct, mirrored].into_iter().find(|term| term.band.holds(0));
+        let (has_diagonal, flip) =
+            (on_diagonal.is_some(), on_diagonal.is_some_and(|term| term.conjugate != direct.conjugate));
         let (direct_alpha, mirrored_alpha) = (direct.signed(alpha), mirrored.signed(alpha));
-        for row in rows {
-            let i = row + a.base;
-            let columns = strict.columns(i);
+        for i in rows {
             unsafe {
-                let scaled = Multiplier::new(mirrored_alpha * *x.wrapping_add(i), mirrored.conjugate);
-                let (mut sum, mut other) = (Dot::<T, V>::zero(), Dot::zero());
-                a.each_unrolled::<false>(
-                    row,
-                    #[inline(always)]
-                    |j, value| {
-                        if columns.holds(j) {
-                            sum.add(value, x.wrapping_add(j));
-                            std::mem::swap(&mut sum, &mut other);
-                            scaled.add_to::<V>(value, y.wrapping_add(j));
-                        } else if j == i
-                            && let Some(term) = diagonal
-                        {
-                            sum.add(value.conj_if(term.conjugate != direct.conjugate), x.wrapping_add(j));
-                        }
-                    },
-                );
-                *y.wrapping_add(i) = V::fma(direct_alpha, sum.total(other, direct.conjugate), *y.wrapping_add(i));
+                let (row, mut diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
+                let scaled = Multiplier::new(mirrored_alpha * *x.add(i), mirrored.conjugate);
+                let mut sum =
+                    row.sweep::<V, LONG>(true, Some(inputs), Some((scaled, outputs)), |more| diagonal += more);
+                if has_diagonal {
+                    sum.add(diagonal.conj_if(flip), x.add(i));
+                }
+                sum.add_scaled_to(direct_alpha, direct.conjugate, y.add(i));
             }
         }
     }

@@ -5,9 +5,11 @@ use super::schedule::{self, Scatter};
 use crate::format::view::CooRef;
 use crate::index::Index;
 use crate::kernel::form::{Band, Term};
+use crate::kernel::line::{GROUP, each_of_group, scatter};
 use crate::kernel::load::EvenLoad;
 use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
-use crate::kernel::rows::{extent, hull};
+use crate::kernel::rows::{PREFETCH_AHEAD, extent, hull};
+use crate::kernel::simd::{Kernel, Products, Vector, prefetch};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -55,7 +57,19 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
             let owned = owned.start + base..owned.end + base;
             // SAFETY: the caller owns those outputs.
             unsafe {
-                if whole {
+                if whole && product.operands.is_vector() && !has_runs(outputs) {
+                    let (x, y) =
+                        (product.operands.x.start.wrapping_sub(base), product.operands.y.start.wrapping_sub(base));
+                    product.operands.variant.run(Singles {
+                        outputs,
+                        inputs,
+                        values,
+                        conjugate: term.conjugate,
+                        alpha,
+                        x,
+                        y,
+                    });
+                } else if whole {
                     product.operands.run_panels(&Runs::<T, I, false> {
                         outputs,
                         inputs,
@@ -76,6 +90,48 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
                         alpha,
                     });
                 }
+            }
+        }
+    }
+}
+
+/// Whether entries often have the output of the one before. Judges by the first few.
+fn has_runs<I: Index>(outputs: &[I]) -> bool {
+    outputs.windows(2).take(16).filter(|pair| pair[0] == pair[1]).count() >= 6
+}
+
+/// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ for one vector, with no branch on the entries.
+struct Singles<'a, T, I> {
+    outputs: &'a [I],
+    inputs: &'a [I],
+    values: &'a [T],
+    conjugate: bool,
+    alpha: T,
+    x: *const T,
+    y: *mut T,
+}
+
+impl<T: Scalar, I: Index> Kernel<T> for Singles<'_, T, I> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let Self { outputs, inputs, values, conjugate, alpha, x, y } = self;
+        let (outputs, inputs, whole) = (outputs.as_ptr(), inputs.as_ptr(), values.len() / GROUP * GROUP);
+        unsafe {
+            let add = std::convert::identity(
+                #[inline(always)]
+                |at: isize, values: V, count: usize| {
+                    let terms = Products::of(values, V::gather_first(x, inputs.offset(at), count));
+                    scatter(terms.lanes(conjugate).scale(alpha), outputs.offset(at), count, y);
+                },
+            );
+            for first in (0..whole).step_by(GROUP) {
+                prefetch(values.as_ptr().wrapping_add(first + PREFETCH_AHEAD));
+                each_of_group(values.as_ptr(), first as isize, add);
+            }
+            for (at, value) in values.iter().enumerate().skip(whole) {
+                add(at as isize, V::load_first(value, 1), 1);
             }
         }
     }

@@ -7,7 +7,7 @@ mod compressed;
 mod coordinate;
 mod diagonal;
 mod panels;
-mod schedule;
+pub mod schedule;
 mod skyline;
 pub mod window;
 

@@ -183,6 +183,20 @@ impl<V> Products<V> {
     }
 
     #[inline(always)]
+    pub unsafe fn of<T: Scalar>(a: V, x: V) -> Self
+    where
+        V: Vector<T>,
+    {
+        unsafe {
+            if T::IS_COMPLEX {
+                Self { by_real: a.real_parts().mul(x), by_imaginary: a.imaginary_parts().mul(x) }
+            } else {
+                Self { by_real: a.mul(x), by_imaginary: V::zero() }
+            }
+        }
+    }
+
+    #[inline(always)]
     pub unsafe fn add<T: Scalar>(&mut self, a: V, x: V)
     where
         V: Vector<T>,
@@ -221,6 +235,20 @@ impl<V> Products<V> {
         }
     }
 
+    /// The sums of all lanes, in the first.
+    #[inline(always)]
+    pub unsafe fn folded<T: Scalar>(self) -> Self
+    where
+        V: Vector<T>,
+    {
+        unsafe {
+            Self {
+                by_real: V::load_first(&self.by_real.sum(), 1),
+                by_imaginary: V::load_first(&self.by_imaginary.sum(), 1),
+            }
+        }
+    }
+
     /// The sum in each lane.
     #[inline(always)]
     pub unsafe fn lanes<T: Scalar>(self, conjugate: bool) -> V
@@ -254,6 +282,11 @@ pub fn keep_order() {
     // SAFETY: there is no instruction.
     unsafe { std::arch::asm!("", options(nostack, preserves_flags)) }
 }
+
+/// Marks a branch as rare, so that the compiler lays it out of the way.
+#[cold]
+#[inline(always)]
+pub fn cold_path() {}
 
 /// Asks for the cache line at `address`, which need not exist.
 #[inline(always)]

@@ -3,6 +3,7 @@
 //! Without an analysis of the pattern the rows must be taken in turn, so threads share only columns.
 
 mod block;
+mod compressed;
 mod coordinate;
 mod skyline;
 mod substitution;
@@ -11,6 +12,7 @@ use super::form::{Band, Form, Term};
 use super::load::{Load, RowLoad, chunks, share};
 use super::panel::Operands;
 use super::rows::{RawBlocks, RawRows, Rows, Stripe};
+use super::simd::cold_path;
 use crate::error::{Result, ensure};
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Op, Triangle};
@@ -112,7 +114,11 @@ impl<T: Scalar> System<T> {
 
     unsafe fn compressed<I: Index>(self, a: CsrRef<'_, T, I>) {
         // SAFETY: as for `solve`.
-        unsafe { self.substitute(RawRows::of(a), RowLoad::of(a.pattern, 1).total()) }
+        unsafe {
+            if !compressed::solve(self, a) {
+                self.substitute(RawRows::of(a), RowLoad::of(a.pattern, 1).total())
+            }
+        }
     }
 
     unsafe fn substitute<R: Rows<T>>(self, a: R, entries: usize) {
@@ -144,7 +150,11 @@ unsafe fn copy_scaled<T: Scalar>(alpha: T, operands: Operands<T>, order: usize) 
 /// `value / diagonal`, through the reciprocal where that is safe.
 #[inline(always)]
 fn quotient<T: Scalar>(value: T, diagonal: T) -> T {
-    reciprocal(diagonal).map_or_else(|| value.divided(diagonal), |inverse| inverse * value)
+    let Some(inverse) = reciprocal(diagonal) else {
+        cold_path();
+        return value.divided(diagonal);
+    };
+    inverse * value
 }
 
 /// 1/`diagonal`, unless that would overflow or lose digits. It does not depend on the unknowns,

@@ -219,14 +219,30 @@ fn large_rows_of_every_shape() {
     }
 }
 
+/// Triangles of compressed rows have a loop for each side, length of row and kind of solve.
+#[test]
+fn triangles_of_every_arrangement() {
+    let (rng, descriptors) = (&mut Rng::with_seed(11), descriptors());
+    for round in 0..600 {
+        let (descriptor, op) = (
+            descriptors[rng.usize(3..descriptors.len())],
+            [Op::None, Op::Transpose, Op::ConjugateTranspose][round % 3],
+        );
+        let (format, size) = ([Format::Csr, Format::Csc][rng.usize(..2)], rng.usize(101..200));
+        [check::<f32>, check::<f64>, check::<Complex32>, check::<Complex64>][round % 4](
+            rng, format, descriptor, op, size,
+        );
+    }
+}
+
 /// Stencils and nodes of several unknowns, whose rows repeat, with some rows that break the pattern.
 #[test]
 fn sparse_products_agree_with_dense_ones() {
     let mut rng = Rng::with_seed(10);
-    for round in 0..60 {
+    for round in 0..120 {
         threads::set_local([1, 2, 8, 64][round % 4]);
-        let (n, node, base, width) = (rng.usize(1..500), rng.usize(1..4), rng.usize(..2), [3, 9, 40][round % 3]);
-        let [a, b] = [(); 2].map(|()| {
+        let (n, node, base, width) = (rng.usize(1..500), rng.usize(1..4), rng.usize(..2), [3, 9, 90][round % 3]);
+        let [a, mut b] = [(); 2].map(|()| {
             let (steps, broken): (Vec<_>, _) =
                 ((0..rng.usize(..width)).map(|_| rng.usize(..n)).collect(), rng.f64().powi(3));
             let mut rows =
@@ -241,17 +257,24 @@ fn sparse_products_agree_with_dense_ones() {
             rows.values = rows.col_idx.iter().map(|_| f64::from(rng.u8(1..9))).collect();
             rows
         });
-        let mut expected = Csr { ncols: n, base, row_ptr: vec![base as i32], col_idx: vec![], values: vec![] };
+        // Columns far apart reach the upper levels of the bitmap, and at last the general sort.
+        let spread = [1, 1, 1, 37, 3001, 40_009][rng.usize(..6)];
+        let ncols = n * spread;
+        b.col_idx.iter_mut().for_each(|j| *j = (*j - base as i32) * spread as i32 + base as i32);
+        b.ncols = ncols;
+        let mut expected = Csr { ncols, base, row_ptr: vec![base as i32], col_idx: vec![], values: vec![] };
         for i in 0..n {
             let mut row = vec![0.0; n];
-            a.view().row(i).for_each(|(k, factor)| b.view().row(k).for_each(|(j, value)| row[j] += factor * value));
-            expected.col_idx.extend((0..n).filter(|&j| row[j] > 0.0).map(|j| (j + base) as i32));
+            a.view()
+                .row(i)
+                .for_each(|(k, factor)| b.view().row(k).for_each(|(j, value)| row[j / spread] += factor * value));
+            expected.col_idx.extend((0..n).filter(|&j| row[j] > 0.0).map(|j| (j * spread + base) as i32));
             expected.values.extend(row.iter().filter(|&&sum| sum > 0.0));
             expected.row_ptr.push((expected.values.len() + base) as i32);
         }
         let (product, len) = (super::sparse::Expression::Product(a.view(), b.view()), expected.values.len());
         for one_pass in [false, true] {
-            let mut c = Csr { ncols: n, base, row_ptr: vec![0; n + 1], col_idx: vec![0; len], values: vec![0.0; len] };
+            let mut c = Csr { ncols, base, row_ptr: vec![0; n + 1], col_idx: vec![0; len], values: vec![0.0; len] };
             let misfit = if one_pass {
                 product.in_one_pass(&mut c.row_ptr, &mut c.col_idx, &mut c.values)
             } else {

@@ -69,11 +69,13 @@ impl<T: Scalar> Stored<T> {
         self.values.push(Complex64::new(f64::NAN, 0.0).convert());
     }
 
-    /// Unsorted lines with duplicates; compressed lines may have gaps and lie in any order.
+    /// Lines that are unsorted, with duplicates, or as tidy as a caller might keep them; compressed lines may have gaps and lie in any order.
     fn fill_lines(&mut self, rng: &mut Rng) {
         let (lines, len) = if self.format == Format::Csc { (self.shape.1, self.shape.0) } else { self.shape };
         let (reach, loose, b) = ([3, 40, len][rng.usize(..3)], rng.u8(..3) == 0, self.block);
-        let lengths = if rng.u8(..4) == 0 { [9, 6, 11, 14] } else { [0, 6, 6, 50] };
+        let lengths = [[9, 6, 11, 14], [0, 6, 6, 50], [0, 6, 6, 50], [40, 30, 0, 70]][rng.usize(..4)];
+        let (sorted, distinct, chained, one_side) = (rng.bool(), rng.bool(), rng.u8(..3) == 0, rng.u8(..3) == 0);
+        let lower = (self.side == Triangle::Lower) != (self.format == Format::Csc);
         let mut order: Vec<_> = (0..lines).collect();
         if loose {
             rng.shuffle(&mut order);
@@ -85,7 +87,15 @@ impl<T: Scalar> Stored<T> {
             let mut others: Vec<_> =
                 (0..count).map(|_| rng.usize(near.saturating_sub(reach)..len.min(near + reach + 1))).collect();
             others.extend((i < len).then_some(i));
-            rng.shuffle(&mut others);
+            others.extend([i.wrapping_sub(1), i + 1].into_iter().filter(|&j| chained && j < len && rng.u8(..10) > 0));
+            others.retain(|&j| !one_side || j == i || (j < i) == lower);
+            others.sort_unstable();
+            if distinct {
+                others.dedup();
+            }
+            if !sorted || rng.usize(..2 * lines) == 0 {
+                rng.shuffle(&mut others);
+            }
             self.indices[0][i] = self.indices[2].len() as i32 + 7;
             for j in others {
                 self.indices[2].push((j + self.base) as i32);
