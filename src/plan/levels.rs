@@ -70,7 +70,8 @@ impl<T: Scalar> Levels<T> {
         }
         // In a mesh, a level crosses a window about once for each bandwidth of rows.
         let window = (16 * reach / n.max(1)).clamp(512, 16_384);
-        let (mut builder, mut rows, mut group) = (Builder::new(a, needs)?, Vec::new(), Vec::new());
+        let (mut builder, mut rows, mut group) =
+            (Builder::new(a, |i, j, value| needs(i, j).then_some(value))?, Vec::new(), Vec::new());
         let (mut stages, mut windows) = (Vec::<Stage>::new(), Vec::new());
         for steps in chunks(0..n, window) {
             rows.clear();
@@ -189,7 +190,7 @@ impl<T: Scalar> Kernel<T> for Pass<'_, T> {
             unsafe {
                 slices.each_row(
                     slice,
-                    slices.sums::<V>(slice, y),
+                    slices.sums::<V>(slice, y, None),
                     #[inline(always)]
                     |i, sum| {
                         let rest = V::fma(alpha, *x.add(i), -sum);

@@ -3,6 +3,7 @@
 mod levels;
 mod product;
 mod slices;
+mod symmetric;
 #[cfg(test)]
 mod tests;
 
@@ -26,6 +27,7 @@ use crate::scalar::Scalar;
 use levels::Levels;
 use product::SlicedProduct;
 use std::ops::Range;
+use symmetric::SlicedTriangle;
 
 /// Building costs about 20 calls and a plan saves about a third of each; fewer calls than this do not repay it.
 pub const BREAK_EVEN: usize = 60;
@@ -64,8 +66,8 @@ pub enum Plan<T, I> {
     /// The matrix that the reading stands for: a stored transpose, or both halves of a symmetric one.
     Rows(Csr<T, I>),
     Sliced(SlicedProduct<T>),
-    /// The mirror image of a stored triangle, without the diagonal, where both halves would be too large.
-    Mirror(SlicedProduct<T>),
+    /// One triangle of a symmetric matrix, where both would be too large.
+    Triangle(SlicedTriangle<T>),
     Levels(Levels<T>),
     /// The stored matrix, on copies of the operands that are stored by rows.
     ThroughRows,
@@ -107,10 +109,9 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                 plan.slices.on_diagonals,
                 plan.slices.bytes()
             ),
-            Ok(Self::Mirror(plan)) => log!(
-                "plan for {work:?}, {reading:?}: the mirror image in slices, {} bytes against {stored}",
-                plan.slices.bytes()
-            ),
+            Ok(Self::Triangle(plan)) => {
+                log!("plan for {work:?}, {reading:?}: one triangle in slices, {} bytes against {stored}", plan.bytes())
+            }
             Ok(Self::Levels(plan)) => log!(
                 "plan for {work:?}, {reading:?}: {} levels in slices; threads would gain {:.2}, threaded: {}",
                 plan.depth,
@@ -138,6 +139,14 @@ impl<T: Scalar, I: Index> Plan<T, I> {
         let budget = if policy == Memory::Aggressive { usize::MAX } else { stored };
         let (by_blocks, small) = (matches!(a, MatrixRef::Bsr(_)), entries.max(nrows + ncols) < 1 << 30);
         let mirrors = matches!(reading.descriptor, Descriptor::Symmetric(..) | Descriptor::Hermitian(..));
+        let two_terms = Form::new(reading.op, reading.descriptor);
+        if work == Work::Product && two_terms.terms().count() == 2 && small && nrows == ncols && !by_blocks && !indirect
+        {
+            let plan = SlicedTriangle::new(Reading::general(Op::None).rows(a, false, None)?.view(), two_terms)?;
+            if plan.bytes() <= budget {
+                return Ok(Ok(Self::Triangle(plan)));
+            }
+        }
         let rows = match reading.descriptor {
             // The levels pick their triangle out of whole rows.
             _ if work == Work::Solve && !indirect => Reading::general(reading.op).rows(a, false, None)?,
@@ -172,15 +181,6 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                 if bytes <= budget.min(rival.max(1 << 18)) && (gathers_pay || 2 * plan.slices.on_diagonals > explicit) {
                     return Ok(Ok(Self::Sliced(plan)));
                 }
-                drop(plan);
-                if work == Work::Product
-                    && let Some(mirror) = mirror_image(a, reading)?
-                {
-                    let plan = SlicedProduct::new(mirror.view())?;
-                    if plan.slices.bytes() <= budget {
-                        return Ok(Ok(Self::Mirror(plan)));
-                    }
-                }
             }
             (Work::Solve, Descriptor::Triangular(triangle, diagonal)) if small && !indirect => {
                 let backward = (triangle == Triangle::Upper) == (reading.op == Op::None);
@@ -212,30 +212,6 @@ impl<T: Scalar, I: Index> Plan<T, I> {
     }
 }
 
-/// What a symmetric or Hermitian reading adds to the stored rows, if it takes all of those as they are.
-fn mirror_image<T: Scalar, I: Index>(a: MatrixRef<'_, T, I>, reading: Reading) -> Result<Option<Csr<T, I>>> {
-    let form = Form::new(reading.op, reading.descriptor);
-    let (form, rows) = match a {
-        MatrixRef::Csr(rows) => (form, rows),
-        MatrixRef::Csc(rows) => (form.for_transposed_storage(), rows),
-        _ => return Ok(None),
-    };
-    let (Some(direct), Some(mirrored)) = (form.direct, form.mirrored) else { return Ok(None) };
-    let taken = |i: usize, j: usize| form.terms().any(|(term, _)| term.band.holds(j as isize - i as isize));
-    let whole = (0..rows.nrows()).all(|i| rows.row(i).all(|(j, _)| taken(i, j)));
-    if !whole || form.unit || direct.negate || mirrored.negate || (T::IS_COMPLEX && direct.conjugate) {
-        return Ok(None);
-    }
-    // A diagonal that the mirrored term takes, and conjugates, would not be as it is stored.
-    if T::IS_COMPLEX && mirrored.conjugate && mirrored.band.holds(0) {
-        return Ok(None);
-    }
-    let op = if mirrored.conjugate { Op::ConjugateTranspose } else { Op::Transpose };
-    let mut image = Reading::general(op).explicit(MatrixRef::Csr(rows), false, 0)?;
-    image.retain(|i, j| i != j);
-    Ok(Some(image))
-}
-
 /// A validated or trusted matrix as it is read, with the plan for that if there is one.
 #[derive(Clone, Copy)]
 pub struct Operator<'a, T, I> {
@@ -265,12 +241,10 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
                 Some(Plan::Sliced(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
                     plan.multiply(alpha, x, beta, y)
                 }
-                Some(Plan::Mirror(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
-                    let (MatrixRef::Csr(rows) | MatrixRef::Csc(rows)) = self.a else {
-                        unreachable!("only rows get this plan")
-                    };
-                    kernel::multiply(alpha, Op::None, MatrixRef::Csr(rows), Descriptor::General, x, beta, y)?;
-                    plan.multiply(alpha, x, T::ONE, y)
+                Some(Plan::Triangle(plan))
+                    if alpha != T::ZERO && (x.ncols, x.row_stride, y.row_stride) == (1, 1, 1) =>
+                {
+                    plan.multiply(alpha, x, beta, y)
                 }
                 Some(Plan::Rows(_)) | None if self.plan.is_some() || block_size > 1 => kernel::multiply(
                     alpha,

@@ -1,6 +1,6 @@
 //! Products with a matrix in slices.
 
-use super::slices::{Builder, Shape, Slices, height};
+use super::slices::{Builder, Slices};
 use crate::error::Result;
 use crate::format::dense::{DenseMut, DenseRef};
 use crate::format::view::CsrRef;
@@ -8,14 +8,11 @@ use crate::index::Index;
 use crate::kernel::line::Update;
 use crate::kernel::load::chunks;
 use crate::kernel::simd::{Kernel, Variant, Vector};
-use crate::runtime::memory::Grow;
 use crate::runtime::settings::log;
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// Rows are sorted by length within windows of this many, which keeps the results of a slice near each other.
-const WINDOW: usize = 1024;
 /// The cost of a chunk: its slices stay in cache while each column of X passes.
 const CHUNK: usize = 512;
 /// The least chunks for a thread, and the most for a task.
@@ -30,27 +27,8 @@ pub struct SlicedProduct<T> {
 
 impl<T: Scalar> SlicedProduct<T> {
     pub fn new<I: Index>(a: CsrRef<'_, T, I>) -> Result<Self> {
-        let (mut builder, mut loose) = (Builder::new(a, |_, _| true)?, Vec::new());
-        for window in chunks(0..a.nrows(), WINDOW) {
-            loose.clear();
-            for rows in chunks(window, height::<T>()) {
-                if rows.len() < height::<T>() || !builder.consecutive(rows.start)? {
-                    rows.into_iter().try_for_each(|i| loose.try_push((a.values(i).len() as u32, i as u32)))?;
-                }
-            }
-            builder.loose(&mut loose)?;
-        }
-        let (mut slices, mut chunks, mut cost) = (builder.made, Vec::new(), CHUNK);
-        slices.shrink();
-        for (at, slice) in slices.slices.iter().enumerate() {
-            if cost >= CHUNK {
-                chunks.try_push(at)?;
-                cost = 0;
-            }
-            cost += slice.cost();
-        }
-        chunks.try_push(slices.slices.len())?;
-        Ok(Self { slices, chunks })
+        let slices = Builder::new(a, |_, _, value| Some(value))?.all_rows(false)?;
+        Ok(Self { chunks: slices.chunks(CHUNK)?, slices })
     }
 
     /// Y ← alpha·A·X + beta·Y, for operands stored by columns.
@@ -93,21 +71,7 @@ impl<T: Scalar> Kernel<T> for Pass<'_, T> {
     unsafe fn run<V: Vector<T>>(self) {
         let Self { slices, range, update, x, y } = self;
         for slice in &slices.slices[range] {
-            unsafe {
-                let sums = slices.sums::<V>(slice, x);
-                if slice.shape == Shape::Consecutive {
-                    for (v, &sum) in sums.iter().enumerate().take(height::<T>() / V::LEN) {
-                        update.apply_lanes(sum, y.add(slice.row as usize + v * V::LEN), V::LEN);
-                    }
-                } else {
-                    slices.each_row(
-                        slice,
-                        sums,
-                        #[inline(always)]
-                        |i, sum| update.apply::<V>(sum, y.add(i)),
-                    );
-                }
-            }
+            unsafe { slices.write(slice, slices.sums::<V>(slice, x, None), update, y) };
         }
     }
 }

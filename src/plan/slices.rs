@@ -7,10 +7,15 @@
 use crate::error::Result;
 use crate::format::view::CsrRef;
 use crate::index::Index;
+use crate::kernel::line::{Update, scatter};
+use crate::kernel::load::chunks;
 use crate::kernel::simd::{Offset, Products, Vector, prefetch};
 use crate::runtime::memory::{self, Grow};
 use crate::scalar::Scalar;
+use std::ops::Range;
 
+/// Rows are sorted by length within windows of this many, which keeps the results of a slice near each other.
+const WINDOW: usize = 1024;
 /// The most lanes of any scalar.
 pub const MOST: usize = 16;
 /// How far ahead of its use, in bytes, a value is asked for.
@@ -26,7 +31,7 @@ pub const fn height<T>() -> usize {
 pub enum Shape {
     /// Rows `row`, `row + 1` and so on.
     Consecutive,
-    /// The `count` rows that are listed from `wide[row]`.
+    /// The `count` rows that are listed from `wide[row]`, and repeated there to fill the lanes.
     Listed,
     /// The lanes run along one row.
     Single,
@@ -68,19 +73,21 @@ pub struct Slices<T> {
 /// Some rows as (column, value).
 type Group<T> = [Vec<(u32, T)>; MOST];
 
-/// Takes rows of `a`, which has fewer than 2³¹ columns and entries, without the entries that `keep` refuses.
+/// Takes rows of `a`, which has fewer than 2³¹ columns and entries, as `read(i, j, value)` gives them.
 pub struct Builder<'a, T, I, K> {
     pub made: Slices<T>,
     a: CsrRef<'a, T, I>,
-    keep: K,
+    read: K,
+    /// Whether the slices are to serve a [`Mirror`] too.
+    for_mirror: bool,
     group: Group<T>,
     /// For each distance from the diagonal: how many rows of the group have it, and then its step.
     tally: Vec<u16>,
     distances: Vec<i32>,
 }
 
-impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> {
-    pub fn new(a: CsrRef<'a, T, I>, keep: K) -> Result<Self> {
+impl<'a, T: Scalar, I: Index, K: Fn(usize, usize, T) -> Option<T>> Builder<'a, T, I, K> {
+    pub fn new(a: CsrRef<'a, T, I>, read: K) -> Result<Self> {
         // Room that is never used is never touched.
         let entries = a.pattern.count_entries() + 64;
         let made = Slices {
@@ -91,7 +98,8 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
         Ok(Self {
             made,
             a,
-            keep,
+            read,
+            for_mirror: false,
             group: Group::default(),
             tally: memory::zeroed(a.nrows() + a.ncols())?,
             distances: Vec::new(),
@@ -102,13 +110,31 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
         self.group[..height::<T>()].iter_mut().for_each(Vec::clear);
         for (lane, i) in self.group.iter_mut().zip(rows) {
             lane.try_grow(self.a.values(i).len())?;
-            lane.extend(self.a.row(i).filter(|&(j, _)| (self.keep)(i, j)).map(|(j, value)| (j as u32, value)));
+            lane.extend(self.a.row(i).filter_map(|(j, value)| Some((j as u32, (self.read)(i, j, value)?))));
         }
         Ok(())
     }
 
+    /// Slices of all rows, which need nothing of each other.
+    pub fn all_rows(mut self, for_mirror: bool) -> Result<Slices<T>> {
+        self.for_mirror = for_mirror;
+        let mut loose = Vec::new();
+        for window in chunks(0..self.a.nrows(), WINDOW) {
+            loose.clear();
+            for rows in chunks(window, height::<T>()) {
+                if rows.len() < height::<T>() || !self.consecutive(rows.start)? {
+                    let len = |i| self.a.row(i).filter_map(|(j, value)| (self.read)(i, j, value)).count() as u32;
+                    rows.into_iter().try_for_each(|i| loose.try_push((len(i), i as u32)))?;
+                }
+            }
+            self.loose(&mut loose)?;
+        }
+        self.made.shrink();
+        Ok(self.made)
+    }
+
     /// Makes a slice of the rows from `first`, unless that would take much padding.
-    pub fn consecutive(&mut self, first: usize) -> Result<bool> {
+    fn consecutive(&mut self, first: usize) -> Result<bool> {
         let (h, origin) = (height::<T>(), self.a.nrows() - first);
         self.load(first..first + h)?;
         let Self { group, tally, distances, made, .. } = self;
@@ -132,15 +158,21 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
                 }
             }
         }
-        let (at, mut steps) = (|distance: i32| self.a.nrows().wrapping_add_signed(distance as isize), 0);
+        let at = |distance: i32| self.a.nrows().wrapping_add_signed(distance as isize);
+        let mut steps = 0;
         distances.retain(|&distance| {
             let inside = (first as isize + distance as isize) >= 0
                 && first.wrapping_add_signed(distance as isize) + h <= self.a.ncols();
             let taken = inside && 8 * usize::from(tally[at(distance)]) >= 5 * h && steps < u16::MAX;
+            tally[at(distance)] = 0;
             steps += u16::from(taken);
-            tally[at(distance)] = if taken { steps } else { 0 };
             taken
         });
+        // A load that straddles a recent store stalls, so the mirror image must not add to near diagonals in a row.
+        if self.for_mirror {
+            distances.sort_unstable_by_key(|&distance| (distance & (h as i32 - 1), distance));
+        }
+        distances.iter().zip(1..=steps).for_each(|(&distance, step)| tally[at(distance)] = step);
         let start = made.values.len();
         made.values.try_grow(distances.len() * h)?;
         made.values.resize(start + distances.len() * h, T::ZERO);
@@ -177,7 +209,7 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
             if 2 * longest as usize + 5 <= apart {
                 let listed = self.made.wide.len();
                 self.made.wide.try_grow(h)?;
-                self.made.wide.extend(together.iter().map(|row| row.1 as i32));
+                self.made.wide.extend(together.iter().cycle().take(h).map(|row| row.1 as i32));
                 self.load(together.iter().map(|row| row.1 as usize))?;
                 self.finish(start, listed, Shape::Listed, together.len())?;
                 rest = &rest[together.len()..];
@@ -200,6 +232,12 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
     /// Adds what is in the group as gathered steps, after the diagonal ones that begin at `start`.
     fn finish(&mut self, mut start: usize, row: usize, shape: Shape, count: usize) -> Result<()> {
         let (h, Slices { slices, values, wide, narrow, .. }) = (height::<T>(), &mut self.made);
+        // Rows that share columns take them at different steps, or their mirror images would wait for each other.
+        for (lane, row) in self.group[..h].iter_mut().enumerate().filter(|_| self.for_mirror && shape != Shape::Single)
+        {
+            let by = lane * row.len() / h;
+            row.rotate_left(by);
+        }
         let (group, gathers) = (&self.group[..h], self.group[..h].iter().map(Vec::len).max().unwrap_or(0));
         let (least, most) =
             group.iter().flatten().fold((u32::MAX, 0), |(least, most), &(j, _)| (least.min(j), most.max(j)));
@@ -213,23 +251,25 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
         let indices = if is_narrow { narrow.len() } else { wide.len() };
         values.try_grow(gathers * h)?;
         narrow.try_grow(gathers * h)?;
-        // Padding reads a column that the slice reads anyway.
         let first = values.len();
         values.resize(first + gathers * h, T::ZERO);
         if is_narrow {
             narrow.resize(indices + gathers * h, 0)
         } else {
-            wide.resize(indices + gathers * h, least as i32)
+            wide.resize(indices + gathers * h, 0)
         }
         for (lane, row) in group.iter().enumerate() {
             values[first..].chunks_exact_mut(h).zip(row).for_each(|(step, entry)| step[lane] = entry.1);
+            // Padding takes a column within the reach of the slice, and not the same in each lane.
+            let padding = most.min(least.saturating_add(lane as u32));
+            let columns = row.iter().map(|entry| entry.0).chain(std::iter::repeat(padding));
             if is_narrow {
                 narrow[indices..]
                     .chunks_exact_mut(h)
-                    .zip(row)
-                    .for_each(|(step, entry)| step[lane] = (entry.0 - least) as u16);
+                    .zip(columns)
+                    .for_each(|(step, j)| step[lane] = (j - least) as u16);
             } else {
-                wide[indices..].chunks_exact_mut(h).zip(row).for_each(|(step, entry)| step[lane] = entry.0 as i32);
+                wide[indices..].chunks_exact_mut(h).zip(columns).for_each(|(step, j)| step[lane] = j as i32);
             }
         }
         if let Some(before) = previous
@@ -261,7 +301,35 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize) -> bool> Builder<'a, T, I, K> 
 /// A slice's sums, in up to four vectors.
 pub type Sums<V> = [V; 4];
 
+/// Where the entries of a slice go as those of the transpose: yⱼ ← yⱼ + aᵢⱼ·factorᵢ.
+#[derive(Clone, Copy)]
+pub struct Mirror<T, V> {
+    pub factors: Sums<V>,
+    pub conjugate: bool,
+    pub y: *mut T,
+}
+
+impl<T: Scalar, V: Vector<T>> Mirror<T, V> {
+    #[inline(always)]
+    unsafe fn terms(&self, values: V, vector: usize) -> V {
+        unsafe { Products::of(values, self.factors[vector]).lanes(self.conjugate) }
+    }
+}
+
 impl<T: Scalar> Slices<T> {
+    /// Where each run of slices of about `cost` starts, and the last ends.
+    pub fn chunks(&self, cost: usize) -> Result<Vec<usize>> {
+        let (mut starts, mut filled) = (Vec::new(), cost);
+        for (at, slice) in self.slices.iter().enumerate() {
+            if filled >= cost {
+                starts.try_push(at)?;
+                filled = 0;
+            }
+            filled += slice.cost();
+        }
+        starts.try_push(self.slices.len()).map(|()| starts)
+    }
+
     pub fn bytes(&self) -> usize {
         size_of_val(&self.slices[..]) + size_of_val(&self.values[..]) + 4 * self.wide.len() + 2 * self.narrow.len()
     }
@@ -273,10 +341,47 @@ impl<T: Scalar> Slices<T> {
         memory::shrink(&mut self.narrow);
     }
 
-    /// The rows of a slice that is not consecutive.
     pub fn rows(&self, slice: &Slice) -> impl Iterator<Item = usize> {
-        let (row, single) = (slice.row as usize, slice.shape == Shape::Single);
-        (row..row + usize::from(slice.count)).map(move |at| if single { at } else { self.wide[at] as usize })
+        let (row, listed) = (slice.row as usize, slice.shape == Shape::Listed);
+        (row..row + usize::from(slice.count)).map(move |at| if listed { self.wide[at] as usize } else { at })
+    }
+
+    /// (lane, column, value), padding included.
+    pub fn entries(&self, slice: &Slice) -> impl Iterator<Item = (usize, usize, T)> {
+        let (h, diagonals) = (height::<T>(), usize::from(slice.diagonals));
+        let values = &self.values[slice.values as usize * h..][..(diagonals + slice.gathers as usize) * h];
+        values.iter().enumerate().map(move |(at, &value)| {
+            let j = match at.checked_sub(diagonals * h).map(|at| at + slice.indices as usize) {
+                None => (slice.row as usize + at % h)
+                    .wrapping_add_signed(self.wide[slice.distances as usize + at / h] as isize),
+                Some(at) if slice.base >= 0 => slice.base as usize + usize::from(self.narrow[at]),
+                Some(at) => self.wide[at] as usize,
+            };
+            (at % h, j, value)
+        })
+    }
+
+    /// The least range that holds the rows and the columns of a slice.
+    pub fn reach(&self, slice: &Slice) -> Range<usize> {
+        let all = self.rows(slice).chain(self.entries(slice).map(|entry| entry.1));
+        let (least, most) = all.fold((usize::MAX, 0), |(least, most), at| (least.min(at), most.max(at)));
+        least..most + 1
+    }
+
+    /// The entry of `x` for the row of each lane.
+    #[inline(always)]
+    pub unsafe fn at_rows<V: Vector<T>>(&self, slice: &Slice, x: *const T) -> Sums<V> {
+        unsafe {
+            let (mut lanes, row) = ([V::zero(); 4], slice.row as usize);
+            for (v, lanes) in lanes.iter_mut().enumerate().take(height::<T>() / V::LEN) {
+                *lanes = match slice.shape {
+                    Shape::Consecutive => V::load(x.add(row + v * V::LEN)),
+                    Shape::Listed => V::gather(x, self.wide.as_ptr().add(row + v * V::LEN)),
+                    Shape::Single => V::splat(*x.add(row)),
+                };
+            }
+            lanes
+        }
     }
 
     /// The sum of each lane's entries times `x`.
@@ -284,7 +389,7 @@ impl<T: Scalar> Slices<T> {
     /// # Safety
     /// `slice` is one of these, and `x` has an entry for each column.
     #[inline(always)]
-    pub unsafe fn sums<V: Vector<T>>(&self, slice: &Slice, x: *const T) -> Sums<V> {
+    pub unsafe fn sums<V: Vector<T>>(&self, slice: &Slice, x: *const T, mirror: Option<Mirror<T, V>>) -> Sums<V> {
         #[inline(always)]
         unsafe fn gathered<T: Scalar, V: Vector<T>, O: Offset>(
             sums: &mut [Products<V>; 4],
@@ -292,14 +397,19 @@ impl<T: Scalar> Slices<T> {
             indices: *const O,
             steps: usize,
             x: *const T,
+            mirror: Option<Mirror<T, V>>,
         ) {
             for at in (0..steps).map(|step| step * height::<T>()) {
                 prefetch(values.wrapping_add(at).wrapping_byte_add(AHEAD));
                 prefetch(indices.wrapping_add(at + AHEAD / size_of::<T>()));
                 for (v, sum) in sums.iter_mut().enumerate().take(height::<T>() / V::LEN) {
                     unsafe {
-                        sum.add(V::load(values.add(at + v * V::LEN)), V::gather(x, indices.add(at + v * V::LEN)))
-                    };
+                        let (values, indices) = (V::load(values.add(at + v * V::LEN)), indices.add(at + v * V::LEN));
+                        sum.add(values, V::gather(x, indices));
+                        if let Some(mirror) = &mirror {
+                            scatter(mirror.terms(values, v), indices, V::LEN, mirror.y);
+                        }
+                    }
                 }
             }
         }
@@ -309,18 +419,27 @@ impl<T: Scalar> Slices<T> {
                 ([Products::<V>::zero(); 4], self.values.as_ptr().add(slice.values as usize * h));
             for &distance in self.wide.get_unchecked(slice.distances as usize..).get_unchecked(..slice.diagonals.into())
             {
-                let x = x.wrapping_offset(slice.row as isize + distance as isize);
+                let first = (slice.row as usize).wrapping_add_signed(distance as isize);
                 prefetch(values.wrapping_byte_add(AHEAD));
                 for (v, sum) in sums.iter_mut().enumerate().take(vectors) {
-                    sum.add(V::load(values.add(v * V::LEN)), V::load(x.add(v * V::LEN)));
+                    let (values, j) = (V::load(values.add(v * V::LEN)), first + v * V::LEN);
+                    sum.add(values, V::load(x.add(j)));
+                    if let Some(mirror) = &mirror {
+                        V::load(mirror.y.add(j)).add(mirror.terms(values, v)).store(mirror.y.add(j));
+                    }
                 }
                 values = values.add(h);
             }
             let (first, steps) = (slice.indices as usize, slice.gathers as usize);
             if slice.base >= 0 {
-                gathered(&mut sums, values, self.narrow.as_ptr().add(first), steps, x.add(slice.base as usize));
+                let base = slice.base as usize;
+                let mirror = mirror.map(
+                    #[inline(always)]
+                    |mirror| Mirror { y: mirror.y.add(base), ..mirror },
+                );
+                gathered(&mut sums, values, self.narrow.as_ptr().add(first), steps, x.add(base), mirror);
             } else {
-                gathered(&mut sums, values, self.wide.as_ptr().add(first), steps, x);
+                gathered(&mut sums, values, self.wide.as_ptr().add(first), steps, x, mirror);
             }
             let (mut lanes, mut all) = ([V::zero(); 4], V::zero());
             for v in 0..vectors {
@@ -339,21 +458,30 @@ impl<T: Scalar> Slices<T> {
     #[cold]
     #[inline(never)]
     unsafe fn sums_without_zeros(&self, slice: &Slice, x: *const T) -> [T; MOST] {
-        let (h, diagonals, mut sums) = (height::<T>(), usize::from(slice.diagonals), [T::ZERO; MOST]);
-        for (at, &value) in
-            self.values[slice.values as usize * h..][..(diagonals + slice.gathers as usize) * h].iter().enumerate()
-        {
-            let j = match at.checked_sub(diagonals * h).map(|at| at + slice.indices as usize) {
-                None => (slice.row as usize + at % h)
-                    .wrapping_add_signed(self.wide[slice.distances as usize + at / h] as isize),
-                Some(at) if slice.base >= 0 => slice.base as usize + usize::from(self.narrow[at]),
-                Some(at) => self.wide[at] as usize,
-            };
-            if value != T::ZERO {
-                sums[at % h] += value * unsafe { *x.add(j) };
-            }
+        let mut sums = [T::ZERO; MOST];
+        for (lane, j, value) in self.entries(slice).filter(|entry| entry.2 != T::ZERO) {
+            sums[lane] += value * unsafe { *x.add(j) };
         }
         sums
+    }
+
+    /// Updates the entries of `y` for the rows of a slice.
+    #[inline(always)]
+    pub unsafe fn write<V: Vector<T>>(&self, slice: &Slice, sums: Sums<V>, update: Update<T>, y: *mut T) {
+        unsafe {
+            if slice.shape == Shape::Consecutive {
+                for (v, &sum) in sums.iter().enumerate().take(height::<T>() / V::LEN) {
+                    update.apply_lanes(sum, y.add(slice.row as usize + v * V::LEN), V::LEN);
+                }
+            } else {
+                self.each_row(
+                    slice,
+                    sums,
+                    #[inline(always)]
+                    |i, sum| update.apply::<V>(sum, y.add(i)),
+                );
+            }
+        }
     }
 
     /// Calls `visit(row, sum)` for each row of a slice that is not consecutive.

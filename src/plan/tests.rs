@@ -32,26 +32,33 @@ fn matrix<T: Scalar>(nrows: usize, ncols: usize, rng: &mut Rng) -> Coo<T, i32> {
 
 fn check<T: Scalar>(seed: u64, sizes: [usize; 5]) {
     let (mut rng, variants) = (Rng::with_seed(seed), Variant::all());
-    for round in 0..100 {
+    for round in 0..160 {
         variants[round % variants.len()].force();
         threads::set_local([1, 2, 8, 64][rng.usize(..4)]);
-        let (n, solving) = (sizes[if round < 4 { 4 } else { rng.usize(..4) }], round % 2 == 1);
+        let (n, solving) = (sizes[if round < 8 { 4 } else { rng.usize(..4) }], round % 2 == 1);
         let (triangle, diagonal) =
             ([Triangle::Lower, Triangle::Upper][rng.usize(..2)], [Diagonal::Stored, Diagonal::Unit][rng.usize(..2)]);
         let descriptors = [
             Descriptor::Triangular(triangle, diagonal),
             Descriptor::General,
             Descriptor::Symmetric(triangle, diagonal),
+            Descriptor::Hermitian(triangle, diagonal),
+            Descriptor::Skew(triangle),
         ];
         let (descriptor, op) = (
-            descriptors[if solving { 0 } else { rng.usize(..3) }],
+            descriptors[if solving { 0 } else { rng.usize(..5) }],
             [Op::None, Op::Transpose, Op::ConjugateTranspose][rng.usize(..3)],
         );
         let stored = matrix::<T>(n, if descriptor == Descriptor::General { n + rng.usize(..20) } else { n }, &mut rng);
         let (a, reading) = (MatrixRef::Coo(stored.view()), Reading { op, descriptor, block_size: 1 });
         let (rows, (outputs, inputs)) = (reading.explicit(a, false, 0).unwrap(), op.shape(n, stored.ncols));
+        let form = Form::new(op, descriptor);
         let plan = match round % 8 {
             0 => Plan::Rows(rows),
+            _ if form.terms().count() == 2 && rng.u8(..4) > 0 => {
+                let rows = Reading::general(Op::None).rows(a, false, None).unwrap();
+                Plan::Triangle(SlicedTriangle::new(rows.view(), form).unwrap())
+            }
             _ if !solving => Plan::Sliced(SlicedProduct::new(rows.view()).unwrap()),
             _ => {
                 let backward = (triangle == Triangle::Upper) == (op == Op::None);
@@ -95,39 +102,6 @@ fn every_plan_gives_what_no_plan_gives() {
     };
     all([1, 9, 300, 5000, 70_000]);
     guarded(|| all([1, 9, 33, 70, 300]));
-}
-
-#[test]
-fn a_stored_triangle_and_its_mirror_image_make_the_whole() {
-    let (mut rng, n, mut planned) = (Rng::with_seed(7), 200, 0);
-    for round in 0..24 {
-        let (triangle, op) = (
-            [Triangle::Lower, Triangle::Upper][round % 2],
-            [Op::None, Op::Transpose, Op::ConjugateTranspose][round % 3],
-        );
-        let (descriptor, by_columns) =
-            ([Descriptor::Symmetric, Descriptor::Hermitian][round / 6 % 2](triangle, Diagonal::Stored), round >= 12);
-        let mut rows = matrix::<Complex64>(n, n, &mut rng).into_csr(0).unwrap();
-        rows.retain(|i, j| i == j || (i > j) == ((triangle == Triangle::Lower) != by_columns));
-        let (a, reading) = (
-            if by_columns { MatrixRef::Csc } else { MatrixRef::Csr }(rows.view()),
-            Reading { op, descriptor, block_size: 1 },
-        );
-        let Some(image) = mirror_image(a, reading).unwrap() else { continue };
-        let (plan, x): (_, Vec<Complex64>) =
-            (Plan::Mirror(SlicedProduct::new(image.view()).unwrap()), (0..n).map(|_| random(&mut rng)).collect());
-        let [found, expected] = [Some(&plan), None].map(|plan| {
-            let mut y = x.clone();
-            unsafe {
-                Operator { a, reading, plan }.multiply(x[0], DenseRef::vector(&x), x[1], &mut DenseMut::vector(&mut y))
-            }
-            .unwrap();
-            y
-        });
-        assert!(found.iter().zip(expected).all(|(found, expected)| (found - expected).norm() < 1e-13), "round {round}");
-        planned += 1;
-    }
-    assert!(planned >= 12);
 }
 
 #[test]
