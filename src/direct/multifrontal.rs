@@ -34,6 +34,9 @@ struct Leftover<T> {
     stack: usize,
     place: usize,
     rare: Option<Box<Rare<T>>>,
+    /// The unknowns of its subtree, and the operations that delayed pivots added there.
+    unknowns: u32,
+    added: f32,
 }
 
 #[derive(Default)]
@@ -63,12 +66,15 @@ pub struct Job<'a, T: Scalar> {
     factor_schur: bool,
     /// The operations that delayed pivots have added.
     added: AtomicU64,
+    allowance: f64,
+    /// Whether the allowance is sure, or likely, to be exceeded.
+    too_dear: AtomicBool,
     /// The bytes in contributions' own blocks, now and at most.
     held: [AtomicUsize; 2],
 }
 
 impl<T: Scalar> Job<'_, T> {
-    /// Fills `stores`. Returns the peak of the work space, or `None` if delays added more than `allowance` operations.
+    /// Fills `stores`. Returns the peak of the work space, or `None` if delays are set to add more than `allowance` operations.
     #[expect(clippy::too_many_arguments)]
     pub fn run(
         analysis: &Analysis,
@@ -96,10 +102,12 @@ impl<T: Scalar> Job<'_, T> {
             schur,
             factor_schur,
             added: 0.into(),
+            allowance,
+            too_dear: false.into(),
             held: [0.into(), 0.into()],
         };
         let (spaces, failed) = (Mutex::new(Vec::<Workspace<T>>::new()), AtomicBool::new(false));
-        let too_dear = || job.added.load(Relaxed) as f64 > allowance;
+        let too_dear = || job.too_dear.load(Relaxed);
         schedule.run(true, |task, threads| {
             // SAFETY: each task has a store of its own.
             let (fronts, store) = (schedule.tasks[task].clone(), unsafe { stores.item(task) });
@@ -184,15 +192,22 @@ impl<T: Scalar> Job<'_, T> {
             Numerical,
             "the factors overflow"
         );
+        let (each, left) = (trapezoid(passed, passed), leftover(front as u32));
+        (left.unknowns, left.added) = children
+            .iter()
+            .fold((own as u32, 0.0), |sum, &child| (sum.0 + leftover(child).unknowns, sum.1 + leftover(child).added));
         if summed != own || eliminated != own {
             let moved = (16 * (height * height - planned * planned) + 8 * (summed - eliminated) * height) as f64;
-            self.added.fetch_add(
-                (operations((eliminated, height)) - operations((own, planned)) + moved).max(0.0) as u64,
-                Relaxed,
-            );
+            let added = (operations((eliminated, height)) - operations((own, planned)) + moved).max(0.0) as u64;
+            left.added += added as f32;
+            // Delays pile up towards the root, so a subtree that is well over its share speaks for the whole.
+            let share = 0.02 + 1.5 * f64::from(left.unknowns) / self.analysis.order() as f64;
+            let total = self.added.fetch_add(added, Relaxed) + added;
+            if total as f64 > self.allowance || f64::from(left.added) > share * self.allowance {
+                self.too_dear.store(true, Relaxed);
+            }
         }
 
-        let (each, left) = (trapezoid(passed, passed), leftover(front as u32));
         let stacked =
             (tree.parent[front] as usize) < fronts.end && kind.sides() * each * size_of::<T>() <= STACKED_BYTES;
         if stacked {

@@ -192,13 +192,16 @@ impl<T: Scalar> Kernel<T> for &mut Window<'_, '_, T> {
     }
 }
 
-/// The largest of `entries` in `rows`, apart from those in `except`, and its row.
+/// The largest size among `entries` from `k` on, apart from entries `k` and `t`; NaN if there is one.
 #[inline]
-fn largest<T: Scalar>(entries: &[T], rows: Range<usize>, except: [usize; 2]) -> (T::Real, usize) {
-    rows.filter(|i| !except.contains(i)).fold((T::Real::ZERO, except[0]), |best, i| {
-        let here = size(entries[i]);
-        if here > best.0 || here.is_nan() { (here, i) } else { best }
-    })
+fn largest<T: Scalar>(entries: &[T], k: usize, t: usize) -> T::Real {
+    let (larger, mut lanes) = (|a: T::Real, b: T::Real| if b > a || b.is_nan() { b } else { a }, [T::Real::ZERO; 4]);
+    for part in [entries.get(k + 1..t.min(entries.len())), entries.get(t + 1..)].into_iter().flatten() {
+        let (groups, rest) = part.as_chunks::<4>();
+        groups.iter().for_each(|group| (0..4).for_each(|lane| lanes[lane] = larger(lanes[lane], size(group[lane]))));
+        lanes[0] = rest.iter().map(|&entry| size(entry)).fold(lanes[0], larger);
+    }
+    lanes.into_iter().fold(T::Real::ZERO, larger)
 }
 
 impl<T: Scalar> Window<'_, '_, T> {
@@ -268,8 +271,11 @@ impl<T: Scalar> Window<'_, '_, T> {
     #[inline(never)]
     unsafe fn search(&mut self) -> usize {
         let (k, tested, Rules { kind, threshold, noise, .. }) = (self.next, self.front.tested, *self.front.rules);
-        let (a, (within, t)) = (self.front.work[0][k], largest(self.front.work[0], k..self.end, [k; 2]));
-        let others = largest(self.front.work[0], k..tested, [k, t]).0;
+        let column = &*self.front.work[0];
+        let (a, within) = (column[k], largest(&column[..self.end], k, k));
+        let is_largest = |&i: &usize| size(column[i]) == within || size(column[i]).is_nan();
+        let t = (k + 1..self.end).find(is_largest).unwrap_or(k);
+        let others = largest(&column[..tested], k, t);
         let most = within.max(others);
         if size(a).max(most) <= noise || (kind == Kind::General && size(a) >= within.max(threshold * most)) {
             return 1;
@@ -287,7 +293,7 @@ impl<T: Scalar> Window<'_, '_, T> {
         }
         unsafe { Variant::current().run(Partner(self, t)) };
         let (b, below) = (self.front.work[1][t], self.front.work[0][t]);
-        let (above, beside) = (below.conj_if(kind.conjugates()), largest(self.front.work[1], k..tested, [k, t]).0);
+        let (above, beside) = (below.conj_if(kind.conjugates()), largest(&self.front.work[1][..tested], k, t));
         let determinant = a * b - above * below;
         let growth = (size(b) * others + within * beside).max(within * others + size(a) * beside);
         // Without cancellation the determinant, and so the inverse, is accurate.

@@ -14,12 +14,21 @@ const LEAF: u32 = 320;
 /// After so many wins in a row, the levels of a search are trusted without a multilevel rival.
 /// On grids that halves the time and costs 1% in operations.
 const WINS: u8 = 2;
+/// A multilevel cut does not pay in a piece that is less than this part of the whole, if the cube of the width of its
+/// levels is less than so many times its edges. On triangulations that halves the time and adds 5% to the factors.
+const MINOR: u32 = 16;
+const THIN: f64 = 25.0;
 
 /// The vertices in the order of elimination. It does not depend on the number of threads.
 pub fn dissect(graph: &Graph) -> Result<Vec<u32>> {
     let (n, threads) = (graph.len(), threads::count());
     let mut order = memory::zeroed(n)?;
-    let whole = Whole { graph, order: SharedSlice::new(&mut order), maps: Mutex::new(Vec::new()) };
+    let whole = Whole {
+        graph,
+        weight: graph.total_weight(),
+        order: SharedSlice::new(&mut order),
+        maps: Mutex::new(Vec::new()),
+    };
     let first = Piece { graph: None, names: memory::collect(0..n as u32)?, offset: 0, wins: 0 };
     let mut round = memory::collect([Mutex::new(Some(first))])?;
     while !round.is_empty() {
@@ -47,6 +56,7 @@ pub fn dissect(graph: &Graph) -> Result<Vec<u32>> {
 
 struct Whole<'a> {
     graph: &'a Graph,
+    weight: u32,
     order: SharedSlice<'a, u32>,
     /// Arrays of zeros, one for each vertex, that tasks borrow.
     maps: Mutex<Vec<Vec<u32>>>,
@@ -69,7 +79,7 @@ impl Whole<'_> {
         let places = unsafe { self.order.part(piece.offset..piece.offset + piece.names.len()) };
         let owned = piece.graph.take();
         let graph = owned.as_ref().or((piece.names.len() == self.graph.len()).then_some(self.graph));
-        let cut = graph.map(|graph| piece.separator(graph)).transpose()?;
+        let cut = graph.map(|graph| piece.separator(graph, self.weight)).transpose()?.flatten();
         let Some((graph, cut)) = graph.zip(cut).filter(|(_, cut)| cut.weight[0].min(cut.weight[1]) > cut.weight[2] / 8)
         else {
             let order = minimum_degree(&self.with_halo(&piece.names, map)?, piece.names.len())?;
@@ -124,13 +134,18 @@ impl Whole<'_> {
 }
 
 impl Piece {
-    fn separator(&mut self, graph: &Graph) -> Result<Separator> {
+    /// `None` if the piece is better left to minimum degree.
+    fn separator(&mut self, graph: &Graph, whole_weight: u32) -> Result<Option<Separator>> {
         let first = Levels::new(graph, [0].into_iter())?;
         if first.0.items.len() < graph.len() {
-            return Separator::new(graph, by_components(graph)?);
+            return Separator::new(graph, by_components(graph)?).map(Some);
         }
         if self.wins >= WINS {
-            return by_levels(graph, first);
+            return by_levels(graph, first).map(Some);
+        }
+        let width = f64::from(graph.total_weight()) / first.0.len() as f64;
+        if graph.total_weight() < whole_weight / MINOR && width.powi(3) < THIN * graph.edges.items.len() as f64 {
+            return Ok(None);
         }
         let tries = if graph.len() > 4000 { 3 } else { 1 };
         let (levels, multilevel) = pool::join(
@@ -140,7 +155,7 @@ impl Piece {
         );
         let (levels, multilevel) = (levels?, multilevel?);
         self.wins = if levels.cost() <= 1.02 * multilevel.cost() { self.wins + 1 } else { 0 };
-        Ok(if levels.cost() <= multilevel.cost() { levels } else { multilevel })
+        Ok(Some(if levels.cost() <= multilevel.cost() { levels } else { multilevel }))
     }
 }
 
