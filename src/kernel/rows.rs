@@ -2,6 +2,7 @@
 
 use super::form::Band;
 use super::line::GROUP;
+use super::product::schedule::CHUNK;
 use super::simd::{build, prefetch, unpack};
 use crate::format::validate::bounds;
 use crate::format::view::{BsrRef, CsrRef, DiaRef, Pattern};
@@ -104,6 +105,13 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
     pub unsafe fn all_columns(&self, position: isize, test: impl Fn(I) -> bool) -> bool {
         let group = unsafe { self.col_idx.wrapping_offset(position).cast::<[I; GROUP]>().read() };
         group.into_iter().fold(true, |all, j| all & test(j))
+    }
+
+    /// As `prefetch`, and the columns a chunk further on: threads that scatter scan those before they use them.
+    #[inline(always)]
+    pub fn prefetch_for_scan(&self, position: isize) {
+        prefetch(self.values.wrapping_offset(position));
+        prefetch(self.col_idx.wrapping_offset(position).wrapping_add(CHUNK));
     }
 
     #[inline(always)]

@@ -3,17 +3,16 @@
 //! A sorted row takes a straight path. Any other is slower, but right.
 
 use super::line::{Dot, GROUP, Multiplier, each_of_group, scatter};
-use super::load::{Load, RowLoad};
+use super::load::Load;
 use super::rows::{PREFETCH_AHEAD, RawRows};
 use super::simd::{Products, Vector, cold_path, keep_order};
-use crate::format::view::Pattern;
 use crate::index::Index;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
 /// Whether the rows are long enough, on average, to be taken in groups of entries.
-pub fn has_long_rows<I: Index>(pattern: Pattern<'_, I>) -> bool {
-    RowLoad::of(pattern, 1).total() >= 14 * pattern.nrows()
+pub fn has_long_rows(load: &impl Load) -> bool {
+    load.total() >= 14 * load.units()
 }
 
 /// What is left to do of a row of the upper triangle, or of the lower.
@@ -97,8 +96,11 @@ impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
     ) -> Dot<T, V> {
         let (a, own) = (self.a, I::cast(self.own));
         let ahead = if forward { PREFETCH_AHEAD as isize } else { -(PREFETCH_AHEAD as isize) };
+        let prefetch = |at: isize| {
+            if x.is_some() && to.is_some() { a.prefetch_for_scan(at + ahead) } else { a.prefetch(at + ahead) }
+        };
         unsafe {
-            a.prefetch(self.left.start + ahead);
+            prefetch(self.left.start);
             let mut sum = Dot::zero();
             if LONG {
                 let mut sums = Products::<V>::zero();
@@ -120,7 +122,7 @@ impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
                             }
                         },
                     );
-                    a.prefetch(first + ahead);
+                    prefetch(first);
                     self.skip(forward, GROUP);
                 }
                 sum = Dot::of(sums);

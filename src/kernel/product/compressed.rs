@@ -43,14 +43,22 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
                     panels::gather(product, a, rows, update);
                 }
             }),
-            _ if operands.is_vector() => schedule::by_entries(product, &load, &Sweep { a, product }),
-            _ => schedule::by_owners(product, &load, &Sweep { a, product }),
+            _ => {
+                let sweep = Sweep { a, raw: RawRows::of(a), long: has_long_rows(&load), product };
+                if operands.is_vector() {
+                    schedule::by_entries(product, &load, &sweep)
+                } else {
+                    schedule::by_owners(product, &load, &sweep)
+                }
+            }
         }
     }
 }
 
 struct Sweep<'a, T, I> {
     a: CsrRef<'a, T, I>,
+    raw: RawRows<T, I>,
+    long: bool,
     product: &'a Product<T>,
 }
 
@@ -65,14 +73,14 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
     }
 
     unsafe fn add(&self, product: &Product<T>, rows: Range<usize>, owned: Range<usize>) {
-        let (a, alpha, operands) = (RawRows::of(self.a), product.alpha, product.operands);
+        let (a, alpha, operands) = (self.raw, product.alpha, product.operands);
         let (x, y, variant) = (operands.x.start, operands.y.start, operands.variant);
         // SAFETY: the caller owns the outputs; a vector is only ever owned whole.
         unsafe {
             match (product.form.direct, product.form.mirrored) {
                 (Some(direct), Some(mirrored)) if operands.is_vector() => {
                     let sides = BothSides { a, rows, direct, mirrored, alpha, x, y };
-                    match (direct.band.side() == Some(Triangle::Upper), has_long_rows(self.a.pattern)) {
+                    match (direct.band.side() == Some(Triangle::Upper), self.long) {
                         (false, false) => variant.run(Loop::<T, I, false, false>(sides)),
                         (false, true) => variant.run(Loop::<T, I, false, true>(sides)),
                         (true, false) => variant.run(Loop::<T, I, true, false>(sides)),
@@ -203,7 +211,7 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
         for i in rows {
             unsafe {
                 let Range { start: mut at, end } = a.span(i);
-                a.prefetch(at + PREFETCH_AHEAD as isize);
+                a.prefetch_for_scan(at + PREFETCH_AHEAD as isize);
                 let scaled = Multiplier::new(alpha * *x.add(i), conjugate);
                 while end - at >= GROUP as isize {
                     each_of_group(
@@ -213,7 +221,7 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
                         |at, values: V, count| scatter(scaled.times(values), a.col_idx.wrapping_offset(at), count, y),
                     );
                     at += GROUP as isize;
-                    a.prefetch(at + PREFETCH_AHEAD as isize);
+                    a.prefetch_for_scan(at + PREFETCH_AHEAD as isize);
                 }
                 for _ in 1..GROUP {
                     if at >= end {

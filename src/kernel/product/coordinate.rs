@@ -128,6 +128,7 @@ impl<T: Scalar, I: Index> Kernel<T> for Singles<'_, T, I> {
             );
             for first in (0..whole).step_by(GROUP) {
                 prefetch(values.as_ptr().wrapping_add(first + PREFETCH_AHEAD));
+                prefetch(outputs.wrapping_add(first + schedule::CHUNK));
                 each_of_group(values.as_ptr(), first as isize, add);
             }
             for (at, value) in values.iter().enumerate().skip(whole) {
@@ -157,6 +158,8 @@ impl<T: Scalar, I: Index, const FILTER: bool> PanelKernel<T> for Runs<'_, T, I, 
         while at < values.len() {
             unsafe {
                 let output = *outputs.get_unchecked(at);
+                // The next chunk's outputs are scanned before it is begun.
+                prefetch(outputs.as_ptr().wrapping_add(at + schedule::CHUNK));
                 let i = output.get() as usize;
                 if FILTER && !owned.contains(&i) {
                     at += 1;

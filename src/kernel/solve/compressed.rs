@@ -5,6 +5,7 @@ use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::line::Multiplier;
+use crate::kernel::load::RowLoad;
 use crate::kernel::rows::RawRows;
 use crate::kernel::simd::{Kernel, Vector};
 use crate::kernel::triangle::{HalfRow, has_long_rows};
@@ -21,7 +22,7 @@ pub unsafe fn solve<T: Scalar, I: Index>(system: System<T>, a: CsrRef<'_, T, I>)
     if system.mirrored && !system.unit && operands.x.start == operands.y.start {
         return false;
     }
-    let (long, a) = (has_long_rows(a.pattern), RawRows::of(a));
+    let (long, a) = (has_long_rows(&RowLoad::of(a.pattern, 1)), RawRows::of(a));
     // SAFETY: the caller owns the operands.
     unsafe {
         if system.mirrored {
