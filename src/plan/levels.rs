@@ -1,12 +1,13 @@
 //! Triangular solves by levels (Anderson and Saad, 1989). The rows of one level need nothing of each other,
 //! so they share slices. Windows of rows keep the vectors in cache, and threads take them as a pipeline:
-//! a window may do a level once the window before it has.
+//! a window may do a level once the window before it has. Where that would leave threads idle and the levels are
+//! wide, threads share each level instead.
 
 use super::slices::{Builder, Slices};
 use crate::error::Result;
 use crate::format::view::CsrRef;
 use crate::index::Index;
-use crate::kernel::load::chunks;
+use crate::kernel::load::{chunks, share};
 use crate::kernel::simd::{Kernel, Variant, Vector};
 use crate::kernel::solve::reciprocal;
 use crate::runtime::memory::{self, Grow};
@@ -14,12 +15,14 @@ use crate::runtime::settings::log;
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
 use std::ops::Range;
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::{AtomicU32, AtomicUsize};
 
 /// The cost of the slices between two looks at the window before, and of a look.
 const STAGE: usize = 600;
 const LOOK: usize = 120;
+/// The least work in a level that is worth a thread, in entries; a row counts as three more.
+const PIECE: usize = 1000;
 
 struct Stage {
     slices: Range<usize>,
@@ -28,6 +31,8 @@ struct Stage {
     /// The highest level in it.
     level: u32,
     cost: usize,
+    /// The first of the stages that share its level.
+    first_peer: usize,
 }
 
 pub struct Levels<T> {
@@ -37,6 +42,8 @@ pub struct Levels<T> {
     stages: Vec<Stage>,
     /// The stages of each.
     windows: Vec<Range<usize>>,
+    /// Whether there is one window, whose levels are cut into pieces.
+    wide: bool,
     pub depth: u32,
     /// What the model expects the threads of the plan to gain.
     pub speedup: f64,
@@ -70,27 +77,43 @@ impl<T: Scalar> Levels<T> {
         }
         // In a mesh, a level crosses a window about once for each bandwidth of rows.
         let window = (16 * reach / n.max(1)).clamp(512, 16_384);
+        let (count, depth) = (threads::count(), level.iter().copied().max().unwrap_or(0));
+        let work = |i: u32| length[i as usize] as usize + 3;
+        let wide =
+            count > 2 && n < count * window && (0..n as u32).map(work).sum::<usize>() >= 4 * PIECE * depth as usize;
         let (mut builder, mut rows, mut group) =
             (Builder::new(a, |i, j, value| needs(i, j).then_some(value))?, Vec::new(), Vec::new());
         let (mut stages, mut windows) = (Vec::<Stage>::new(), Vec::new());
-        for steps in chunks(0..n, window) {
+        for steps in chunks(0..n, if wide { n.max(1) } else { window }) {
             rows.clear();
             rows.try_grow(steps.len())?;
             rows.extend(steps.clone().map(row).map(|i| u64::from(level[i]) << 32 | i as u64));
             rows.sort_unstable();
-            let (first_stage, mut first_row) = (stages.len(), steps.start);
+            let (first_stage, mut first_row, mut open) = (stages.len(), steps.start, false);
             for same in rows.chunk_by(|a, b| a >> 32 == b >> 32) {
-                let (start, level) = (builder.made.slices.len(), (same[0] >> 32) as u32);
-                group.clear();
-                same.iter().map(|&key| key as u32).try_for_each(|i| group.try_push((length[i as usize], i)))?;
-                builder.loose(&mut group)?;
-                let (end, cost) =
-                    (builder.made.slices.len(), builder.made.slices[start..].iter().map(|slice| slice.cost()).sum());
-                match stages[first_stage..].last_mut().filter(|stage| stage.cost < STAGE) {
-                    Some(stage) => (stage.slices.end, stage.level, stage.cost) = (end, level, stage.cost + cost),
-                    None => stages.try_push(Stage { slices: start..end, first_row, level, cost })?,
+                let (level, first_peer) = ((same[0] >> 32) as u32, stages.len());
+                let (total, mut before) = (same.iter().map(|&key| work(key as u32)).sum::<usize>(), 0);
+                let pieces = if wide { (total / PIECE).clamp(1, count) } else { 1 };
+                let ends_piece = |&key: &u64| {
+                    let number = share(pieces, before, total);
+                    before += work(key as u32);
+                    pieces > 1 && share(pieces, before, total) > number
+                };
+                for piece in same.split_inclusive(ends_piece) {
+                    let start = builder.made.slices.len();
+                    group.clear();
+                    piece.iter().map(|&key| key as u32).try_for_each(|i| group.try_push((length[i as usize], i)))?;
+                    builder.loose(&mut group)?;
+                    let (end, cost) = (
+                        builder.made.slices.len(),
+                        builder.made.slices[start..].iter().map(|slice| slice.cost()).sum(),
+                    );
+                    match stages.last_mut().filter(|stage| open && pieces == 1 && (wide || stage.cost < STAGE)) {
+                        Some(stage) => (stage.slices.end, stage.level, stage.cost) = (end, level, stage.cost + cost),
+                        None => stages.try_push(Stage { slices: start..end, first_row, level, cost, first_peer })?,
+                    }
+                    (first_row, open) = (first_row + piece.len(), pieces == 1);
                 }
-                first_row += same.len();
             }
             windows.try_push(first_stage..stages.len())?;
         }
@@ -98,10 +121,10 @@ impl<T: Scalar> Levels<T> {
         slices.shrink();
         let mut inverses = memory::with_capacity(inverse.len())?;
         slices.slices.iter().flat_map(|slice| slices.rows(slice)).for_each(|i| inverses.extend(inverse.get(i)));
-        let mut plan =
-            Self { slices, inverses, stages, windows, depth: level.into_iter().max().unwrap_or(0), speedup: 1.0 };
-        plan.speedup = plan.cost() as f64 / plan.makespan(threads::count())?.max(1) as f64;
-        let (count, path) = (threads::count(), plan.speedup.recip());
+        let mut plan = Self { slices, inverses, stages, windows, wide, depth, speedup: 1.0 };
+        plan.speedup =
+            plan.cost() as f64 / if wide { plan.makespan_by_levels() } else { plan.makespan(count)? }.max(1) as f64;
+        let path = plan.speedup.recip();
         log!("schedule: {count} threads, imbalance {:.2}, critical path {path:.3}", path * count as f64);
         Ok(Some(plan))
     }
@@ -134,6 +157,13 @@ impl<T: Scalar> Levels<T> {
         Ok(before.1)
     }
 
+    /// When the last level would finish, with a thread for each piece.
+    fn makespan_by_levels(&self) -> usize {
+        let levels = self.stages.chunk_by(|a, b| a.first_peer == b.first_peer);
+        2 * STAGE
+            + levels.map(|pieces| pieces.iter().map(|piece| piece.cost).max().unwrap_or(0) + 2 * LOOK).sum::<usize>()
+    }
+
     pub fn is_threaded(&self) -> bool {
         self.speedup >= 1.25
     }
@@ -145,6 +175,16 @@ impl<T: Scalar> Levels<T> {
     pub unsafe fn solve(&self, alpha: T, x: *const T, y: *mut T) {
         let whole = Pass { plan: self, range: 0..self.slices.slices.len(), first_row: 0, alpha, x, y };
         let (variant, threaded) = (Variant::current(), self.is_threaded() && threads::count() > 1);
+        if threaded && self.wide {
+            let finished = AtomicUsize::new(0);
+            return pool::run(self.stages.len(), |number| {
+                let (stage, whole) = (&self.stages[number], &whole);
+                pool::wait_until(|| finished.load(Acquire) >= stage.first_peer);
+                // SAFETY: no stage ends before all of earlier levels have, so those are the ones that are counted.
+                unsafe { variant.run(Pass { range: stage.slices.clone(), first_row: stage.first_row, ..*whole }) };
+                finished.fetch_add(1, Release);
+            });
+        }
         let progress =
             threaded.then(|| memory::collect(self.windows.iter().map(|_| Progress(0.into()))).ok()).flatten();
         let Some(progress) = progress else { return unsafe { variant.run(whole) } };
@@ -177,7 +217,7 @@ struct Pass<'a, T> {
     y: *mut T,
 }
 
-// SAFETY: the pipeline orders every read of a row after its write.
+// SAFETY: the schedule orders every read of a row after its write.
 unsafe impl<T: Sync> Sync for Pass<'_, T> {}
 
 impl<T: Scalar> Kernel<T> for Pass<'_, T> {

@@ -105,6 +105,27 @@ fn every_plan_gives_what_no_plan_gives() {
 }
 
 #[test]
+fn threads_share_wide_levels() {
+    let (mut rng, n) = (Rng::with_seed(8), 60_000);
+    let mut a = Coo::<f64, i32>::empty(n, n);
+    a.reserve(4 * n).unwrap();
+    (0..n as i32).for_each(|i| {
+        (0..4).for_each(|k| a.push(i, if k == 0 { i } else { rng.i32(0..n as i32) }, if k == 0 { 4.0 } else { 1.0 }))
+    });
+    let (a, x): (_, Vec<_>) = (a.into_csr(0).unwrap(), (0..n).map(|_| rng.f64()).collect());
+    for (count, backward) in [(8, false), (64, true)] {
+        threads::set_local(count);
+        let (plan, mut y) = (Levels::new(a.view(), backward, false).unwrap().unwrap(), vec![f64::NAN; n]);
+        assert!(plan.speedup > 4.0, "{}", plan.speedup);
+        unsafe { plan.solve(1.0, x.as_ptr(), y.as_mut_ptr()) };
+        for (i, x) in x.iter().enumerate() {
+            let row = a.view().row(i).filter(|&(j, _)| j == i || (j > i) == backward);
+            assert!((row.map(|(j, value)| value * y[j]).sum::<f64>() - x).abs() < 1e-14);
+        }
+    }
+}
+
+#[test]
 fn several_columns_go_through_slices_or_rows() {
     let (mut rng, (m, n, k)) = (Rng::with_seed(6), (5000, 4000, 19));
     let a = matrix::<f64>(m, n, &mut rng).into_csr(0).unwrap();

@@ -13,8 +13,8 @@ use worker::{Output, WORK, Worker};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// How often the two sides alternate, and how often again if SPKL loses a case. Each keeps its best time.
-const ROUNDS: [usize; 2] = [2, 2];
+/// How often the two sides alternate, and how often again while SPKL loses a case. Each keeps its best time.
+const ROUNDS: [usize; 3] = [2, 2, 4];
 
 struct Bench {
     /// The folder of SPKL's library, and the prefixes of the two MKLs.
