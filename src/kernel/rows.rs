@@ -39,8 +39,7 @@ pub struct RawRows<T, I> {
     pub col_idx: *const I,
     pub values: *const T,
     pub base: usize,
-    /// Whether the rows are short and their lengths cannot be predicted, so that a branch on one is dear.
-    pub erratic: bool,
+    pub lengths: Lengths,
 }
 
 // SAFETY: only read, while the view that it came from is alive.
@@ -56,7 +55,7 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
             col_idx: col_idx.wrapping_offset(origin.wrapping_neg()),
             values: values.wrapping_offset(origin.wrapping_neg().wrapping_mul(values_per_entry as isize)),
             base: pattern.base,
-            erratic: is_erratic(pattern),
+            lengths: Lengths::of(pattern),
         }
     }
 
@@ -121,16 +120,36 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
     }
 }
 
-/// Judges by a sample. A processor learns the lengths of fewer rows than `MANY` by heart.
-#[inline]
-fn is_erratic<I: Index>(pattern: Pattern<'_, I>) -> bool {
-    const MANY: usize = if cfg!(test) { 2000 } else { 20_000 };
-    const SAMPLES: usize = 24;
-    let short_and_changing = |sample: &usize| {
-        let i = pattern.nrows() / SAMPLES * sample;
-        (1..=12).contains(&pattern.span(i).len()) && pattern.span(i).len() != pattern.span(i + 1).len()
-    };
-    pattern.nrows() >= MANY && 2 * (0..SAMPLES).filter(short_and_changing).count() >= SAMPLES
+/// Whether a branch on the length of a row can be predicted. If not, it is dear, and most so for short rows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Lengths {
+    Steady,
+    Erratic,
+    ShortAndErratic,
+}
+
+impl Lengths {
+    /// Judges by a sample. A processor learns the lengths of fewer than `MANY` short rows by heart.
+    #[inline]
+    fn of<I: Index>(pattern: Pattern<'_, I>) -> Self {
+        const MANY: usize = if cfg!(test) { 2000 } else { 20_000 };
+        const SAMPLES: usize = 24;
+        let rows = pattern.nrows();
+        if rows < MANY / 4 {
+            return Self::Steady;
+        }
+        let (mut short, mut wild) = (0, 0);
+        for i in (0..SAMPLES).map(|sample| rows / SAMPLES * sample) {
+            let (len, next) = (pattern.span(i).len(), pattern.span(i + 1).len());
+            short += usize::from((1..=12).contains(&len) && len != next);
+            wild += usize::from(len.max(next) > 12 + 3 * len.min(next) / 2);
+        }
+        match (rows >= MANY && 2 * short >= SAMPLES, 2 * wild >= SAMPLES) {
+            (true, _) => Self::ShortAndErratic,
+            (_, true) => Self::Erratic,
+            _ => Self::Steady,
+        }
+    }
 }
 
 impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
@@ -156,7 +175,7 @@ impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
     unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, mut visit: impl FnMut(usize, T)) {
         unsafe {
             let mut left = self.span(i);
-            if self.erratic {
+            if self.lengths == Lengths::ShortAndErratic {
                 // One loop has one end to mispredict. The last entry, often the diagonal, gets branches of its own.
                 while left.end - left.start > 1 {
                     self.take::<REVERSE, 1>(&mut left, &mut visit);

@@ -9,7 +9,7 @@ use crate::index::Index;
 use crate::kernel::form::{Band, Term};
 use crate::kernel::line::{GROUP, Multiplier, Update, each_of_group, scatter};
 use crate::kernel::load::{Load, RowLoad, chunks, share};
-use crate::kernel::rows::{PREFETCH_AHEAD, RawRows, columns_of, hull};
+use crate::kernel::rows::{Lengths, PREFETCH_AHEAD, RawRows, columns_of, hull};
 use crate::kernel::simd::{Kernel, Products, Vector};
 use crate::kernel::triangle::{HalfRow, has_long_rows};
 use crate::scalar::Scalar;
@@ -109,15 +109,22 @@ struct RowDots<T, I> {
 impl<T: Scalar, I: Index> Kernel<T> for RowDots<T, I> {
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
-        unsafe { if !V::MASKED && self.a.erratic { self.all::<V, true>() } else { self.all::<V, false>() } }
+        unsafe {
+            match self.a.lengths {
+                Lengths::ShortAndErratic if !V::MASKED => self.all::<V, true, false>(),
+                Lengths::Erratic if !V::MASKED => self.all::<V, true, true>(),
+                _ => self.all::<V, false, false>(),
+            }
+        }
     }
 }
 
 impl<T: Scalar, I: Index> RowDots<T, I> {
     #[inline(always)]
-    unsafe fn all<V: Vector<T>, const ERRATIC: bool>(self) {
+    unsafe fn all<V: Vector<T>, const ERRATIC: bool, const LONG: bool>(self) {
         let Self { a, rows, conjugate, update, x, y } = self;
-        let (x, lanes, group) = (x.wrapping_sub(a.base), V::LEN as isize, V::LEN.min(4) as isize);
+        let (x, lanes, group) =
+            (x.wrapping_sub(a.base), V::LEN as isize, V::LEN.min(if LONG { 8 } else { 4 }) as isize);
         for i in rows {
             unsafe {
                 let Range { start: mut at, end } = a.span(i);
@@ -128,6 +135,9 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
                     while end - at > group {
                         Self::add(&mut sum, a, x, at, group, 0);
                         at += group;
+                        if LONG {
+                            a.prefetch(at + PREFETCH_AHEAD as isize);
+                        }
                     }
                     Self::add(&mut sum, a, x, end - group, group, group - (end - at));
                 } else {

@@ -21,6 +21,8 @@ static void compressed(void) {
     if (IS("csr.mv-t")) RACE(WORK(m, 1), MKL(csrmv)("T", &n, &n, &one, "G  F", ARRAYS(m), x, &zero, y), GIVES('T'));
     if (IS("csr.mv-s")) RACE(WORK(upper, 1), MKL(csrmv)("N", &n, &n, &one, "SUNF", ARRAYS(upper), x, &zero, y), GIVES('S'));
     if (IS("csr.sv")) RACE(WORK(lower, 1), MKL(csrsv)("N", &n, &one, "TLNF", ARRAYS(lower), x, y), SOLVES);
+    if (IS("csr.sv-t")) RACE(WORK(upper, 1), MKL(csrsv)("T", &n, &one, "TUNF", ARRAYS(upper), x, y), is_product(m, 'R', y, x, 1, TOLERANCE));
+    if (IS("csr.sv-whole")) RACE(WORK(m, 1), MKL(csrsv)("N", &n, &one, "TLNF", ARRAYS(m), x, y), SOLVES);
     if (IS("csr.mm-col"))
         RACE(WORK(m, COLUMNS), MKL(csrmm)("N", &n, &columns, &n, &one, "G  F", ARRAYS(m), x, &n, &zero, y, &n), GIVES_COLUMNS);
     if (IS("csr.mm-row")) {

@@ -4,13 +4,14 @@
 #include <mkl.h>
 
 static Csr m;
-static double *x, *y;
+static Scalar *x, *y;
 static const struct matrix_descr general = {SPARSE_MATRIX_TYPE_GENERAL, SPARSE_FILL_MODE_FULL, SPARSE_DIAG_NON_UNIT};
+#define TYPED(name) JOIN(mkl_sparse_, PRECISION, name)
 #define N SPARSE_OPERATION_NON_TRANSPOSE
 
 static sparse_matrix_t create(Csr c) {
     sparse_matrix_t a;
-    if (mkl_sparse_d_create_csr(&a, SPARSE_INDEX_BASE_ONE, c.n, c.n, c.ia, c.ia + 1, c.ja, c.a)) exit(1);
+    if (TYPED(_create_csr)(&a, SPARSE_INDEX_BASE_ONE, c.n, c.n, c.ia, c.ia + 1, c.ja, c.a)) exit(1);
     return a;
 }
 
@@ -28,20 +29,21 @@ static sparse_matrix_t create(Csr c) {
     } while (0)
 
 static void vector(Csr c, sparse_operation_t op, struct matrix_descr descr, char form) {
-    OPTIMIZED(c, mkl_sparse_set_mv_hint(a, op, descr, 10000), 1, mkl_sparse_d_mv(op, 1, a, descr, x, 0, y), is_product(m, form, x, y, 1, 1e-12));
+    OPTIMIZED(c, mkl_sparse_set_mv_hint(a, op, descr, 10000), 1, TYPED(_mv)(op, 1, a, descr, x, 0, y), is_product(m, form, x, y, 1, TOLERANCE));
 }
 
 static void block(sparse_layout_t layout, int leading, size_t last, int step) {
-    OPTIMIZED(m, mkl_sparse_set_mm_hint(a, N, general, layout, COLUMNS, 10000), COLUMNS, mkl_sparse_d_mm(N, 1, a, general, layout, x, COLUMNS, leading, 0, y, leading),
-              is_product(m, 'N', x + last, y + last, step, 1e-12));
+    OPTIMIZED(m, mkl_sparse_set_mm_hint(a, N, general, layout, COLUMNS, 10000), COLUMNS, TYPED(_mm)(N, 1, a, general, layout, x, COLUMNS, leading, 0, y, leading),
+              is_product(m, 'N', x + last, y + last, step, TOLERANCE));
 }
 
-/* Each side returns the rows as it likes: SPKL sorted, MKL not. */
-static void square(void) {
+/* SPKL returns sorted rows, and MKL does so only if it is asked to order them. */
+static void square(int ordered) {
     if (!terms_of_square(m)) return;
     sparse_matrix_t a = create(m), c = NULL;
-    mkl_sparse_d_mv(N, 1, a, general, x, 0, y + m.n);
-    RACE(WORK(m, 1), (c ? mkl_sparse_destroy(c) : 0, mkl_sparse_spmm(N, a, a, &c)), (mkl_sparse_d_mv(N, 1, c, general, x, 0, y), is_product(m, 'N', y + m.n, y, 1, 1e-9)));
+    TYPED(_mv)(N, 1, a, general, x, 0, y + m.n);
+    RACE(WORK(m, 1), (c ? mkl_sparse_destroy(c) : 0, mkl_sparse_spmm(N, a, a, &c), ordered ? mkl_sparse_order(c) : 0),
+         (TYPED(_mv)(N, 1, c, general, x, 0, y), is_product(m, 'N', y + m.n, y, 1, 1e3 * TOLERANCE)));
     mkl_sparse_destroy(c), mkl_sparse_destroy(a);
 }
 
@@ -52,7 +54,7 @@ int main(int argc, char **argv) {
     const struct matrix_descr triangular = {SPARSE_MATRIX_TYPE_TRIANGULAR, SPARSE_FILL_MODE_LOWER, SPARSE_DIAG_NON_UNIT};
     x = operand(m.n), y = operand(m.n);
     /* The first call loads the library and starts its threads. */
-    mkl_sparse_d_mv(N, 1, create(m), general, x, 0, y);
+    TYPED(_mv)(N, 1, create(m), general, x, 0, y);
     for (int k = 2; k < argc; k++) {
         what = argv[k];
         if (IS("handle.mv")) vector(m, N, general, 'N');
@@ -61,8 +63,8 @@ int main(int argc, char **argv) {
         if (IS("handle.mm-col")) block(SPARSE_LAYOUT_COLUMN_MAJOR, m.n, (size_t)(COLUMNS - 1) * m.n, 1);
         if (IS("handle.mm-row")) block(SPARSE_LAYOUT_ROW_MAJOR, COLUMNS, COLUMNS - 1, COLUMNS);
         if (IS("handle.trsv"))
-            OPTIMIZED(lower, mkl_sparse_set_sv_hint(a, N, triangular, 10000), 1, mkl_sparse_d_trsv(N, 1, a, triangular, x, y), is_product(m, 'L', y, x, 1, 1e-12));
-        if (IS("handle.spmm")) square();
+            OPTIMIZED(lower, mkl_sparse_set_sv_hint(a, N, triangular, 10000), 1, TYPED(_trsv)(N, 1, a, triangular, x, y), is_product(m, 'L', y, x, 1, TOLERANCE));
+        if (IS("handle.spmm") || IS("spmm.ordered")) square(IS("spmm.ordered"));
     }
     return 0;
 }

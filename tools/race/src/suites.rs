@@ -30,7 +30,7 @@ const CLASSIC: Suite = Suite {
     cases: "csr.mv csr.mv-t csr.mv-s csr.mm-col csr.mm-row csr.sv coo.mv dia.mv bsr.mv bsr.mv-row multcsr.square",
     matrices: "grid2d-small grid2d-large grid3d elements-small elements-large power-law bcsstk16 cage11 bayer10 blogcatalog",
 };
-const OTHER_CLASSIC: &str = "csc.mv csc.mv-t csc.mm csc.sv coo.mv-t coo.mm coo.sv dia.mv-t dia.mm dia.sv sky.mv sky.mm \
+const OTHER_CLASSIC: &str = "csr.sv-t csr.sv-whole csc.mv csc.mv-t csc.mm csc.sv coo.mv-t coo.mm coo.sv dia.mv-t dia.mm dia.sv sky.mv sky.mm \
     sky.sv bsr.mv-t bsr.mm bsr.sv convert.dense convert.csc convert.coo convert.bsr convert.dia convert.sky";
 const HANDLES: Suite = Suite {
     source: "handles.c",
@@ -38,6 +38,7 @@ const HANDLES: Suite = Suite {
     cases: "handle.mv handle.mv-t handle.mv-s handle.mm-col handle.mm-row handle.trsv handle.spmm",
     ..CLASSIC
 };
+const VECTOR_HANDLES: Suite = Suite { cases: "handle.mv handle.mv-s handle.trsv", ..HANDLES };
 const PARDISO: Suite = Suite {
     source: "pardiso.c",
     cases: "pardiso",
@@ -47,13 +48,17 @@ const PARDISO: Suite = Suite {
     ..HANDLES
 };
 
-pub const RACES: [Suite; 10] = [
+pub const RACES: [Suite; 14] = [
     CLASSIC,
     Suite { precision: "s", prefix: "s:", ..CLASSIC },
     Suite { precision: "c", prefix: "c:", ..CLASSIC },
     Suite { precision: "z", prefix: "z:", ..CLASSIC },
     Suite { prefix: "other:", cases: OTHER_CLASSIC, ..CLASSIC },
     HANDLES,
+    Suite { prefix: "other:", cases: "spmm.ordered", ..HANDLES },
+    Suite { precision: "s", prefix: "other:s:", ..VECTOR_HANDLES },
+    Suite { precision: "c", prefix: "other:c:", ..VECTOR_HANDLES },
+    Suite { precision: "z", prefix: "other:z:", ..VECTOR_HANDLES },
     Suite {
         source: "iterative.c",
         cases: "rci",
@@ -85,15 +90,16 @@ pub const SCHEDULES: [Suite; 3] = [
 ];
 
 /// The rows of the table and the chart: a title, and the starts of the names of its cases.
-pub const HEADLINES: [(&str, &str); 17] = [
+pub const HEADLINES: [(&str, &str); 18] = [
     ("Classic calls, all precisions", "csr. coo. dia. bsr. multcsr. s: c: z:"),
     ("Classic calls, double", "csr. coo. dia. bsr. multcsr."),
     ("Classic calls, single", "s:"),
     ("Classic calls, single complex", "c:"),
     ("Classic calls, double complex", "z:"),
-    ("Other classic products and solves", "other:csc. other:coo. other:dia. other:sky. other:bsr."),
+    ("Other classic products and solves", "other:csr. other:csc. other:coo. other:dia. other:sky. other:bsr."),
     ("Converters", "other:convert."),
     ("Optimized handles", "handle."),
+    ("Handles, single and complex", "other:s: other:c: other:z:"),
     ("Preconditioned CG and FGMRES", "rci"),
     ("PARDISO: analyse, factor, solve", "pardiso-total"),
     ("PARDISO: factor again", "pardiso-refactor"),

@@ -71,7 +71,8 @@ static inline void report(const char *name, const char *suffix, double figure, d
 
 static inline double size_of(Wide value) { return fabs(__real__ value) + fabs(__imag__ value); }
 
-/* Whether y = op(A) x, where `form` is N, T, S (symmetric from the upper triangle) or L (the lower triangle). */
+/* Whether y = op(A) x, where `form` is N, T, S (symmetric from the upper triangle), L (the lower triangle)
+ * or R (the upper triangle, transposed). */
 static inline int is_product(Csr m, char form, const Scalar *x, const Scalar *y, int step, double tolerance) {
     Wide *sum = NEW(Wide, m.n);
     double *size = NEW(double, m.n);
@@ -81,7 +82,7 @@ static inline int is_product(Csr m, char form, const Scalar *x, const Scalar *y,
             int j = m.ja[p] - 1;
             Wide direct = (Wide)m.a[p] * x[(size_t)j * step], mirrored = (Wide)m.a[p] * x[(size_t)i * step];
             if (form == 'N' || (form == 'S' && j >= i) || (form == 'L' && j <= i)) sum[i] += direct, size[i] += size_of(direct);
-            if (form == 'T' || (form == 'S' && j > i)) sum[j] += mirrored, size[j] += size_of(mirrored);
+            if (form == 'T' || (form == 'S' && j > i) || (form == 'R' && j >= i)) sum[j] += mirrored, size[j] += size_of(mirrored);
         }
     for (int i = 0; i < m.n; i++) good &= size_of(sum[i] - y[(size_t)i * step]) <= tolerance * size[i];
     free(sum), free(size);
