@@ -1,7 +1,7 @@
 //! Several columns of a dense operand at once, so that one loop serves vectors and both layouts.
 
 use super::rows::Rows;
-use super::simd::{Kernel, Variant, Vector, build};
+use super::simd::{Kernel, Variant, Vector, build, settled};
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::scalar::Scalar;
 use std::marker::PhantomData;
@@ -124,6 +124,8 @@ impl<T: Scalar> Operands<T> {
 pub trait PanelKernel<T: Scalar> {
     /// Whether the operands can be row-major. If not, no code is made for that layout.
     const ROW_MAJOR: bool = true;
+    /// Whether a panel of whole vectors is worth a copy of the code.
+    const COMMON: bool = false;
 
     unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>);
 }
@@ -143,6 +145,8 @@ impl<T: Scalar, K: PanelKernel<T>, const PACKED: bool, const N: usize> Kernel<T>
         unsafe {
             if const { PACKED && !K::ROW_MAJOR } {
                 unreachable!("this format has column-major operands");
+            } else if const { PACKED && K::COMMON } && self.width == N * V::LEN {
+                self.kernel.run(Packed::<V, N> { last: V::LEN, vector: PhantomData }, self.x, self.y);
             } else if PACKED {
                 self.kernel.run(
                     Packed::<V, N> { last: self.width - (N - 1) * V::LEN, vector: PhantomData },
@@ -287,10 +291,11 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Packed<V, N> {
 
     #[inline(always)]
     unsafe fn load(self, from: Operand<T>, i: usize) -> [V; N] {
+        let row = settled(Self::address(from, i, 0));
         build(
             #[inline(always)]
             |part| unsafe {
-                let from = Self::address(from, i, part * V::LEN);
+                let from = row.add(part * V::LEN);
                 if part + 1 < N || self.last == V::LEN { V::load(from) } else { V::load_first(from, self.last) }
             },
         )
@@ -298,10 +303,11 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Packed<V, N> {
 
     #[inline(always)]
     unsafe fn store(self, to: Operand<T>, i: usize, row: [V; N]) {
+        let start = settled(Self::address(to, i, 0));
         build::<(), N>(
             #[inline(always)]
             |part| unsafe {
-                let to = Self::address(to, i, part * V::LEN);
+                let to = start.add(part * V::LEN);
                 if part + 1 < N || self.last == V::LEN {
                     row[part].store(to)
                 } else {

@@ -187,9 +187,11 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                 let Some(plan) = Levels::new(view, backward, diagonal == Diagonal::Unit)? else {
                     return Ok(Err("the diagonal has a zero"));
                 };
-                // Row by row, a step's time does about three entries; and a row waits as long for the one before.
+                // Row by row, the time of a step of eight lanes does about three entries; and a row waits as long for
+                // the one before.
                 let unplanned = explicit / 3 + nrows;
-                let time = plan.cost() as f64 / if plan.is_threaded() { plan.speedup } else { 1.0 };
+                let time = (plan.cost() * slices::height::<T>() / 8) as f64
+                    / if plan.is_threaded() { plan.speedup } else { 1.0 };
                 return Ok(match plan.bytes() {
                     _ if time > unplanned as f64 * if matches!(a, MatrixRef::Coo(_)) { 4.0 } else { 1.0 } => {
                         Err("the rows depend on each other too closely")

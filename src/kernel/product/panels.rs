@@ -42,6 +42,8 @@ struct Gather<T, R, const FILTER: bool> {
 }
 
 impl<T: Scalar, R: Rows<T>, const FILTER: bool> PanelKernel<T> for Gather<T, R, FILTER> {
+    const COMMON: bool = !FILTER;
+
     #[inline(always)]
     unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
         let Self { a, term, update, .. } = *self;

@@ -283,6 +283,15 @@ pub fn keep_order() {
     unsafe { std::arch::asm!("", options(nostack, preserves_flags)) }
 }
 
+/// `address`, which the compiler must then use as it is, and not compute again for each offset from it.
+#[inline(always)]
+pub fn settled<T>(address: *mut T) -> *mut T {
+    let mut bits = address.expose_provenance();
+    // SAFETY: there is no instruction.
+    unsafe { std::arch::asm!("/* {} */", inout(reg) bits, options(pure, nomem, nostack, preserves_flags)) }
+    std::ptr::with_exposed_provenance_mut(bits)
+}
+
 /// Marks a branch as rare, so that the compiler lays it out of the way.
 #[cold]
 #[inline(always)]
