@@ -60,10 +60,11 @@ pub struct Accumulator<T, I> {
     /// The first `len` are the columns of the row, as they appeared.
     found: Vec<I>,
     len: usize,
-    /// The first `previous_len` are the sorted columns of the row before.
+    /// The first `previous_len` are the sorted columns of an earlier row; the last row lay `previous_by` to its right.
     previous: Vec<I>,
     previous_len: usize,
-    /// The first column that appeared in the row before.
+    previous_by: isize,
+    /// The first column that appeared in that earlier row.
     previous_first: isize,
     bitmap: Bitmap,
     /// Whether columns go straight to `bitmap`, and not to `marks` and `found`; and the regions that they went to.
@@ -86,6 +87,7 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
             len: 0,
             previous,
             previous_len: 0,
+            previous_by: 0,
             previous_first: 0,
             bitmap,
             direct,
@@ -167,36 +169,37 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
             },
             None => std::mem::take(&mut self.len),
         };
-        let (columns, values, by) = (columns.get_mut(..len)?, values.get_mut(..len)?, moved.unwrap_or(0));
-        if moved.is_none() && !self.direct && len > 0 {
-            let first = self.found[0].get();
-            if !(len == self.previous_len && self.shift_previous(first - self.previous_first)) {
-                self.sort(len);
+        let (columns, values) = (columns.get_mut(..len)?, values.get_mut(..len)?);
+        let by = match moved {
+            Some(by) => self.previous_by + by,
+            None if self.direct || len == 0 => 0,
+            None => {
+                let by = self.found[0].get() - self.previous_first;
+                if len == self.previous_len && self.is_previous(by) {
+                    by
+                } else {
+                    self.previous_first += by;
+                    self.sort(len);
+                    0
+                }
             }
-            self.previous_first = first;
+        };
+        let sums = self.sums.as_mut_ptr();
+        for ((column, value), j) in columns.iter_mut().zip(values).zip(&self.previous) {
+            let j = (j.get() + by) as usize;
+            // SAFETY: the columns of the row are in range.
+            (*column, *value) = (I::cast(j), unsafe { sums.add(j).replace(T::ZERO) });
         }
-        let (sums, sorted) = (self.sums.as_mut_ptr(), &mut self.previous[..len]);
-        if by != 0 {
-            sorted.iter_mut().for_each(|j| *j = I::cast_signed(j.get() + by));
-        }
-        columns.copy_from_slice(sorted);
-        // SAFETY: the columns of the row are in range.
-        values.iter_mut().zip(sorted).for_each(|(value, j)| *value = unsafe { sums.add(j.offset(0)).replace(T::ZERO) });
-        (self.previous_len, self.previous_first) = (len, self.previous_first + by);
+        (self.previous_len, self.previous_by) = (len, by);
         self.marks.next_row();
         Some(len)
     }
 
     /// On grids and in blocks a row is mostly the one before it, shifted; then it needs no sorting.
     #[inline(always)]
-    fn shift_previous(&mut self, by: isize) -> bool {
-        self.previous[..self.previous_len].iter_mut().all(|j| {
-            let shifted = (j.get() + by) as usize;
-            self.marks.last_row.get(shifted) == Some(&self.marks.row) && {
-                *j = I::cast(shifted);
-                true
-            }
-        })
+    fn is_previous(&self, by: isize) -> bool {
+        let is_marked = |j: &I| self.marks.last_row.get((j.get() + by) as usize) == Some(&self.marks.row);
+        self.previous[..self.previous_len].iter().all(is_marked)
     }
 
     /// Leaves the sorted columns in `previous`.

@@ -18,6 +18,7 @@ use crate::scalar::Scalar;
 use accumulator::{Accumulator, Marks};
 use repeats::Repeats;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// The least work for a thread, in terms.
 const GRAIN: usize = 10_000;
@@ -75,10 +76,6 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         }
     }
 
-    fn repeats(&self) -> Result<Repeats<'a, I>> {
-        Repeats::new(if let Self::Product(a, b) = self { Some((a.pattern, b.pattern)) } else { None })
-    }
-
     fn load(&self) -> RowLoad<'a, I> {
         let (a, b) = self.operands();
         let per_entry = match self {
@@ -102,22 +99,38 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         threads::parts_for(self.load().total(), GRAIN) > 1
     }
 
-    fn share_rows(&self, task: &(dyn Fn(Range<usize>) -> Result<()> + Sync)) -> Result<()> {
-        let load = self.load();
+    /// Each thread makes a work space with `prepare`, and takes pieces as they come: a row's work is only a guess.
+    /// No result depends on who takes which.
+    fn share_rows<S>(
+        &self,
+        prepare: impl Fn() -> Result<S> + Sync,
+        task: impl Fn(&mut S, Range<usize>) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let (load, next) = (self.load(), AtomicUsize::new(0));
         let parts = threads::parts_for(load.total(), GRAIN);
-        pool::try_run(parts, |part| task(load.part(part, parts)))
+        let pieces = if parts == 1 { 1 } else { (load.total() / GRAIN).clamp(parts, 16 * parts) };
+        pool::try_run(parts, |_| {
+            let mut space = prepare()?;
+            let taken = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+            taken.take_while(|&piece| piece < pieces).try_for_each(|piece| task(&mut space, load.part(piece, pieces)))
+        })
+    }
+
+    fn work_space(&self) -> Result<(Repeats, Accumulator<T, I>)> {
+        let b = self.operands().1;
+        Ok((Repeats::new(b.nrows())?, Accumulator::new(b.pattern, b.ncols() + b.pattern.base)?))
     }
 
     /// The row pointers of the result.
     pub fn pointers(&self, row_ptr: &mut [I]) -> Result<()> {
         let (b, counts) = (self.operands().1, SharedSlice::new(&mut row_ptr[1..]));
-        self.share_rows(&|rows| {
-            let mut marks = Marks::new(b.ncols() + b.pattern.base)?;
-            let (terms, mut repeats, mut count) = (self.terms(), self.repeats()?, 0);
+        let prepare = || Ok((Repeats::new(b.nrows())?, Marks::new(b.ncols() + b.pattern.base)?, 0));
+        self.share_rows(prepare, |(repeats, marks, last_count), rows| {
+            let (terms, mut count) = (self.terms(), *last_count);
             for i in rows {
                 // SAFETY: the columns are validated, and each row belongs to one task.
                 unsafe {
-                    if repeats.moved(i).is_none() {
+                    if repeats.moved(terms, i).is_none() {
                         marks.next_row();
                         count = 0;
                         terms.each(
@@ -129,6 +142,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                     *counts.item(i) = I::cast(count);
                 }
             }
+            *last_count = count;
             Ok(())
         })?;
         row_ptr[0] = I::cast(b.pattern.base);
@@ -143,17 +157,21 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
     /// Returns the first row whose length they get wrong, if there is one.
     pub fn fill(&self, row_ptr: &[I], col_idx: &mut [I], values: &mut [T]) -> Result<Option<usize>> {
         let (col_idx, values, origin) = (SharedSlice::new(col_idx), SharedSlice::new(values), row_ptr[0].offset(0));
-        let misfit = std::sync::atomic::AtomicUsize::new(usize::MAX);
-        self.share_rows(&|rows| {
-            let span = row_ptr[rows.start].offset(origin)..row_ptr[rows.end].offset(origin);
-            // SAFETY: the rows are disjoint, and each belongs to one task.
-            let (columns, values) = unsafe { (col_idx.part(span.clone()), values.part(span.clone())) };
-            let fits = &mut |i: usize, end: usize| Ok(span.start + end == row_ptr[i + 1].offset(origin));
-            if let Some(row) = self.write(rows, columns, values, fits)? {
-                misfit.fetch_min(row, std::sync::atomic::Ordering::Relaxed);
-            }
-            Ok(())
-        })?;
+        let misfit = AtomicUsize::new(usize::MAX);
+        self.share_rows(
+            || self.work_space(),
+            |space, rows| {
+                let span = row_ptr[rows.start].offset(origin)..row_ptr[rows.end].offset(origin);
+                // SAFETY: the rows are disjoint, and each belongs to one task.
+                let (columns, values) = unsafe { (col_idx.part(span.clone()), values.part(span.clone())) };
+                let fits = &mut |i: usize, end: usize| Ok(span.start + end == row_ptr[i + 1].offset(origin));
+                if let Some(row) = self.write(space, rows, columns, values, fits)? {
+                    misfit.fetch_min(row, Relaxed);
+                    *space = self.work_space()?;
+                }
+                Ok(())
+            },
+        )?;
         Ok(Some(misfit.into_inner()).filter(|&row| row != usize::MAX))
     }
 
@@ -161,27 +179,31 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
     pub fn in_one_pass(&self, row_ptr: &mut [I], col_idx: &mut [I], values: &mut [T]) -> Result<Option<usize>> {
         let base = self.operands().0.pattern.base;
         row_ptr[0] = I::cast(base);
-        self.write(0..row_ptr.len() - 1, col_idx, values, &mut |i, end| {
+        self.write(&mut self.work_space()?, 0..row_ptr.len() - 1, col_idx, values, &mut |i, end| {
             row_ptr[i + 1] = I::checked(end + base, "the number of entries in the result")?;
             Ok(true)
         })
     }
 
-    /// Writes `rows` one after another, and tells `accept` where each ends. Returns the first that does not fit or is refused.
+    /// Writes `rows` one after another, and tells `accept` where each ends. Returns the first that does not fit or is refused,
+    /// which spoils the work space.
     fn write(
         &self,
+        (repeats, sums): &mut (Repeats, Accumulator<T, I>),
         rows: Range<usize>,
         columns: &mut [I],
         values: &mut [T],
         accept: &mut dyn FnMut(usize, usize) -> Result<bool>,
     ) -> Result<Option<usize>> {
-        let (b, terms, mut repeats, mut used) = (self.operands().1, self.terms(), self.repeats()?, 0);
-        let mut sums = Accumulator::new(b.pattern, b.ncols() + b.pattern.base)?;
+        let terms = self.terms();
         vectorized(
             #[inline(always)]
-            || {
+            move || {
+                let mut used = 0;
                 for i in rows {
-                    let (columns, values, moved) = (&mut columns[used..], &mut values[used..], repeats.moved(i));
+                    // SAFETY: the columns are validated.
+                    let moved = unsafe { repeats.moved(terms, i) };
+                    let (columns, values) = (&mut columns[used..], &mut values[used..]);
                     let mut len = match self {
                         Self::Sum(a, beta, b) => merge(
                             (a.pattern.columns(i), a.values(i)),
@@ -215,32 +237,39 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         assert!((c.nrows, c.ncols) == (a.nrows(), b.ncols()));
         let (c, by_columns, first) = (&*c, c.row_stride == 1, |i: usize| if upper { i } else { 0 });
         // SAFETY: the columns are validated, and each row belongs to one task.
-        self.share_rows(&|rows| unsafe {
-            let scale = |start: *mut T, len: usize| {
-                if beta == T::ZERO { start.write_bytes(0, len) } else { (0..len).for_each(|k| *start.add(k) *= beta) }
-            };
-            for rows in super::load::chunks(rows, if by_columns { ROWS_AT_ONCE } else { 1 }) {
-                let (top, left) = (rows.start, first(rows.start));
-                if by_columns {
-                    (left..c.ncols).for_each(|j| {
-                        scale(c.address_mut(top, j), if upper { rows.len().min(j + 1 - top) } else { rows.len() })
-                    });
-                } else {
-                    scale(c.address_mut(top, left), c.ncols - left);
-                }
-                for i in rows {
-                    terms.each(i, |matrix, k, factor| {
-                        let factor = if alpha == T::ONE { factor() } else { alpha * factor() };
-                        matrix.each::<false>(k, |j, value| {
-                            if j - matrix.base >= first(i) {
-                                *c.address_mut(i, j - matrix.base) += factor * value;
-                            }
+        self.share_rows(
+            || Ok(()),
+            |(), rows| unsafe {
+                let scale = |start: *mut T, len: usize| {
+                    if beta == T::ZERO {
+                        start.write_bytes(0, len)
+                    } else {
+                        (0..len).for_each(|k| *start.add(k) *= beta)
+                    }
+                };
+                for rows in super::load::chunks(rows, if by_columns { ROWS_AT_ONCE } else { 1 }) {
+                    let (top, left) = (rows.start, first(rows.start));
+                    if by_columns {
+                        (left..c.ncols).for_each(|j| {
+                            scale(c.address_mut(top, j), if upper { rows.len().min(j + 1 - top) } else { rows.len() })
                         });
-                    });
+                    } else {
+                        scale(c.address_mut(top, left), c.ncols - left);
+                    }
+                    for i in rows {
+                        terms.each(i, |matrix, k, factor| {
+                            let factor = if alpha == T::ONE { factor() } else { alpha * factor() };
+                            matrix.each::<false>(k, |j, value| {
+                                if j - matrix.base >= first(i) {
+                                    *c.address_mut(i, j - matrix.base) += factor * value;
+                                }
+                            });
+                        });
+                    }
                 }
-            }
-            Ok(())
-        })
+                Ok(())
+            },
+        )
     }
 }
 

@@ -1,48 +1,68 @@
 //! Rows of a product whose columns are known from the row before: on a stencil they lie one further right,
 //! and among the unknowns of one node they are the same.
 
+use super::Terms;
 use crate::error::Result;
-use crate::format::view::Pattern;
 use crate::index::Index;
+use crate::kernel::rows::RawRows;
+use crate::kernel::simd::cold_path;
 use crate::runtime::memory;
+use crate::scalar::Scalar;
 
-pub struct Repeats<'a, I> {
-    /// A and B; `None` if no row is to be known.
-    factors: Option<(Pattern<'a, I>, Pattern<'a, I>)>,
+pub struct Repeats {
     /// For each row of B: 0 if not looked at, 1 if it is the one before it moved right by one, else 2.
     steps: Vec<u8>,
-    started: bool,
+    /// The row that follows the one last asked for.
+    next: Option<usize>,
 }
 
+/// How far right of row `i - 1` row `i` lies, if it is not empty and that is 0 or 1.
 #[inline(always)]
-fn is_moved<I: Index>(pattern: Pattern<'_, I>, i: usize, by: isize) -> bool {
-    let (before, row) = (pattern.columns(i - 1), pattern.columns(i));
-    before.len() == row.len()
-        && before.iter().zip(row).fold(true, |all, (old, new)| all & (I::cast_signed(old.get() + by) == *new))
-}
-
-impl<'a, I: Index> Repeats<'a, I> {
-    pub fn new(factors: Option<(Pattern<'a, I>, Pattern<'a, I>)>) -> Result<Self> {
-        Ok(Self { factors, steps: memory::zeroed(factors.map_or(0, |(_, b)| b.nrows()))?, started: false })
-    }
-
-    /// How far right of row `i - 1` row `i` lies, if that is known. Rows are asked for in order.
-    #[inline(always)]
-    pub fn moved(&mut self, i: usize) -> Option<isize> {
-        let (a, b) = self.factors.filter(|_| std::mem::replace(&mut self.started, true))?;
-        let by = a.columns(i).first()?.get() - a.columns(i - 1).first()?.get();
-        if !(matches!(by, 0 | 1) && is_moved(a, i, by)) {
+unsafe fn step<T: Scalar, I: Index>(a: RawRows<T, I>, i: usize) -> Option<usize> {
+    unsafe {
+        let (before, row) = (a.span(i - 1), a.span(i));
+        if row.is_empty() || row.end - row.start != before.end - before.start {
             return None;
         }
-        for k in a.columns(i).iter().map(|k| k.offset(a.base)).filter(|_| by == 1) {
-            if self.steps[k] != 1 {
-                if self.steps[k] == 2 || !is_moved(b, k, 1) {
-                    self.steps[k] = 2;
-                    return None;
-                }
-                self.steps[k] = 1;
+        let by = a.column(row.start).wrapping_sub(a.column(before.start));
+        if by > 1 {
+            return None;
+        }
+        for at in 1..row.end - row.start {
+            if a.column(row.start + at) != a.column(before.start + at) + by {
+                return None;
             }
         }
         Some(by)
+    }
+}
+
+impl Repeats {
+    /// For a B of `inner` rows.
+    pub fn new(inner: usize) -> Result<Self> {
+        Ok(Self { steps: memory::zeroed(inner)?, next: None })
+    }
+
+    /// How far right of row `i - 1` row `i` lies, if that was asked for last and it is known. The columns are validated.
+    #[inline(always)]
+    pub unsafe fn moved<T: Scalar, I: Index>(&mut self, terms: Terms<T, I>, i: usize) -> Option<isize> {
+        let Terms { a, b, beta: None } = terms else { return None };
+        unsafe {
+            let by = if self.next.replace(i + 1) == Some(i) { step(a, i) } else { None }?;
+            for position in if by == 1 { a.span(i) } else { 0..0 } {
+                let k = a.column(position) - a.base;
+                let known = self.steps.get_unchecked_mut(k);
+                if *known != 1 {
+                    cold_path();
+                    if *known == 0 {
+                        *known = if step(b, k) == Some(1) { 1 } else { 2 };
+                    }
+                    if *known == 2 {
+                        return None;
+                    }
+                }
+            }
+            Some(by as isize)
+        }
     }
 }
