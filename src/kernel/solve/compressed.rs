@@ -9,6 +9,7 @@ use crate::kernel::load::RowLoad;
 use crate::kernel::rows::RawRows;
 use crate::kernel::simd::{Kernel, Vector};
 use crate::kernel::triangle::{HalfRow, has_long_rows};
+use crate::runtime::scratch::Scratch;
 use crate::scalar::Scalar;
 
 /// The rows that tell whether most have an entry next to the diagonal.
@@ -16,22 +17,24 @@ const SAMPLES: usize = 16;
 
 /// Says whether it solved the system. If not, the input is as it was.
 pub unsafe fn solve<T: Scalar, I: Index>(system: System<T>, a: CsrRef<'_, T, I>) -> bool {
-    let (operands, mut solved) = (system.operands, true);
+    let (System { operands, order, .. }, mut solved) = (system, true);
     let Some(side) = system.term.band.side().filter(|_| operands.is_vector()) else { return false };
     // By columns, a diagonal entry that is out of place is met after its use, and the solve must start again.
-    if system.mirrored && !system.unit && operands.x.start == operands.y.start {
-        return false;
-    }
-    let (long, a) = (has_long_rows(&RowLoad::of(a.pattern, 1)), RawRows::of(a));
-    // SAFETY: the caller owns the operands.
+    let overwritten = system.mirrored && !system.unit && operands.x.start == operands.y.start;
+    let Ok(mut kept) = overwritten.then(|| Scratch::take::<T>(order)).transpose() else { return false };
+    let (long, a, kept) =
+        (has_long_rows(&RowLoad::of(a.pattern, 1)), RawRows::of(a), kept.as_mut().map(Scratch::start::<T>));
+    // SAFETY: the caller owns the operands, and the scratch holds a vector.
     unsafe {
+        kept.inspect(|kept| kept.copy_from(operands.x.start, order));
         if system.mirrored {
-            copy_scaled(system.alpha, operands, system.order);
+            copy_scaled(system.alpha, operands, order);
         }
         match side {
             Triangle::Lower => Substitution::<T, I, false> { system, a, solved: &mut solved }.start(long),
             Triangle::Upper => Substitution::<T, I, true> { system, a, solved: &mut solved }.start(long),
         }
+        kept.filter(|_| !solved).inspect(|kept| kept.copy_to(operands.x.start, order));
     }
     solved
 }
@@ -47,10 +50,8 @@ impl<T: Scalar, I: Index, const UPPER: bool> Substitution<'_, T, I, UPPER> {
         let (order, variant) = (self.system.order, self.system.operands.variant);
         unsafe {
             let has_neighbour = |k: &usize| {
-                HalfRow::<T, I, UPPER>::new(self.a, order / (SAMPLES + 1) * (k + 1) + k % 3)
-                    .0
-                    .take_neighbour()
-                    .is_some()
+                let (mut row, _) = HalfRow::<T, I, UPPER>::new(self.a, order / (SAMPLES + 1) * (k + 1) + k % 3);
+                row.take_neighbour().is_some()
             };
             if long {
                 variant.run(Loop::<T, I, UPPER, true, true>(self))
@@ -80,6 +81,7 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
         let (from_base, mut previous) = (y.wrapping_sub(a.base), T::ZERO);
         unsafe {
             if !system.mirrored {
+                // yᵢ ← (alpha·xᵢ − Σⱼ aᵢⱼ·yⱼ) / aᵢᵢ
                 for i in (0..order).map(|step| if UPPER { order - 1 - step } else { step }) {
                     let (mut row, mut diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
                     let neighbour = if LINKED { row.take_neighbour() } else { None };
@@ -93,6 +95,7 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
                 }
                 return;
             }
+            // yᵢ ← yᵢ / aᵢᵢ, then yⱼ ← yⱼ − aᵢⱼ·yᵢ
             let mut neighbour = None;
             for i in (0..order).map(|step| if UPPER { step } else { order - 1 - step }) {
                 let (mut row, diagonal) = HalfRow::<T, I, UPPER>::new(a, i);

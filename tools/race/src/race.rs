@@ -99,14 +99,15 @@ impl Bench {
     fn growth(&mut self, suite: Suite) -> Result<()> {
         let (workers, labels) = (self.workers(suite)?, suite.matrices.split(' ').collect::<Vec<_>>());
         for pair in labels.chunks(2) {
-            let mut best: [[Output; 2]; 2] = Default::default();
-            for (size, side) in (0..8).map(|turn| (turn / 2 % 2, turn % 2)) {
+            // By threads, side and size.
+            let mut best: [[[Output; 2]; 2]; 2] = Default::default();
+            for (threads, size, side) in (0..16).map(|turn| (turn / 4 % 2, turn / 2 % 2, turn % 2)) {
                 let matrix = self.matrix(pair[size])?.ok_or("growth needs generated matrices")?;
-                let cases: Vec<_> = suite.cases.split(' ').collect();
-                workers[side].run(&arguments(&matrix, &cases), 2, Some("RACE_GROWTH"), &mut best[side][size])?;
+                let (cases, best) = (suite.cases.split(' ').collect::<Vec<_>>(), &mut best[threads][side][size]);
+                workers[side].run(&arguments(&matrix, &cases), threads + 1, Some("RACE_GROWTH"), best)?;
             }
-            for (name, small) in &best[0][0].figures {
-                let Some(large) = best[0][1].figures.get(name).filter(|large| large.bytes + large.operations > 0.0)
+            for (name, small) in &best[0][0][0].figures {
+                let Some(large) = best[0][0][1].figures.get(name).filter(|large| large.bytes + large.operations > 0.0)
                 else {
                     continue;
                 };
@@ -115,9 +116,10 @@ impl Bench {
                 } else {
                     large.bytes / small.bytes
                 };
+                let grown = |[small, large]: &[Output; 2]| large.figures[name].seconds / small.figures[name].seconds;
                 let [ours, theirs] =
-                    best.each_ref().map(|[small, large]| large.figures[name].seconds / small.figures[name].seconds);
-                println!("| {name} | {} to {} | {work:.1} | {ours:.1} | {theirs:.1} |", pair[0], pair[1]);
+                    [0, 1].map(|side| format!("{:.1}, {:.1}", grown(&best[0][side]), grown(&best[1][side])));
+                println!("| {name} | {} to {} | {work:.1} | {ours} | {theirs} |", pair[0], pair[1]);
             }
         }
         Ok(())
@@ -194,7 +196,10 @@ fn main() -> Result<()> {
         std::fs::write(Path::new(WORK).join("performance.svg"), report::chart(&races, &cpu_name())?)?;
     }
     if is_wanted("growth") {
-        println!("\n| Case | Matrices | The work grows | SPKL's figure grows | MKL's grows |\n{}|", "| --- ".repeat(5));
+        println!(
+            "\n| Case | Matrices | The work grows | SPKL's figure, on one thread and two | MKL's |\n{}|",
+            "| --- ".repeat(5)
+        );
         suites::GROWTH.into_iter().try_for_each(|suite| bench.growth(suite))?;
     }
     if is_wanted("schedules") {

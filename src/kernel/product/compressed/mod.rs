@@ -1,0 +1,49 @@
+//! Products with compressed rows, which serve CSR and CSC.
+
+mod dots;
+mod sweep;
+
+use super::{Product, panels, schedule, window};
+use crate::format::dense::Layout;
+use crate::format::view::CsrRef;
+use crate::index::Index;
+use crate::kernel::form::Band;
+use crate::kernel::load::{Load, RowLoad, chunks};
+use crate::kernel::rows::RawRows;
+use crate::scalar::Scalar;
+use dots::RowDots;
+use sweep::Sweep;
+
+/// Shorter rows, on average, leave most lanes of the widest gathers empty.
+const LONG_ROW: usize = 12;
+/// The bytes that can be read at random without missing the last cache or its page table.
+const SHARED_CACHE: usize = 4 << 20;
+
+pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>) {
+    let (load, operands) = (RowLoad::of(a.pattern, 1), product.operands);
+    // The cache then serves whole columns of X and Y better than it would serve the entries.
+    let together = if 4 * size_of::<T>() * a.ncols() <= SHARED_CACHE { 4 } else { 1 };
+    if operands.layout == Layout::ColumnMajor && operands.columns > together && window::is_scattered(a) {
+        let groups = chunks(0..operands.columns, together).map(|columns| operands.select(columns));
+        return groups.for_each(|operands| unsafe { multiply(&Product { operands, ..*product }, a) });
+    }
+    // SAFETY: the schedules give each task outputs of its own.
+    unsafe {
+        match (product.form.direct, product.form.mirrored) {
+            (Some(_), None) if window::multiply(product, a, &load) => {}
+            (Some(term), None) => schedule::by_rows(product, &load, &|rows| {
+                let (a, update, operands) = (RawRows::of(a), product.update(rows.clone()), product.operands);
+                if operands.is_vector() && term.band == Band::ALL {
+                    let (x, y) = (operands.x.start, operands.y.start);
+                    let long = load.total() >= LONG_ROW * load.units();
+                    let variant = if long { operands.variant } else { operands.variant.narrow() };
+                    variant.run(RowDots { a, rows, conjugate: term.conjugate, update, x, y });
+                } else {
+                    panels::gather(product, a, rows, update);
+                }
+            }),
+            _ if operands.is_vector() => schedule::by_entries(product, &load, &Sweep::new(product, a, &load)),
+            _ => schedule::by_owners(product, &load, &Sweep::new(product, a, &load)),
+        }
+    }
+}

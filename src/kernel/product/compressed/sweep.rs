@@ -1,0 +1,145 @@
+//! Rows that add to the outputs of their columns: transposed and symmetric products.
+
+use crate::format::descriptor::Triangle;
+use crate::format::view::CsrRef;
+use crate::index::Index;
+use crate::kernel::form::{Band, Term};
+use crate::kernel::line::{GROUP, Multiplier, each_of_group, scatter};
+use crate::kernel::load::{RowLoad, share};
+use crate::kernel::product::schedule::Scatter;
+use crate::kernel::product::{Product, panels};
+use crate::kernel::rows::{PREFETCH_AHEAD, RawRows, columns_of, hull};
+use crate::kernel::simd::{Kernel, Vector};
+use crate::kernel::triangle::{HalfRow, has_long_rows};
+use crate::scalar::Scalar;
+use std::ops::Range;
+
+pub struct Sweep<'a, T, I> {
+    a: CsrRef<'a, T, I>,
+    raw: RawRows<T, I>,
+    long: bool,
+    product: &'a Product<T>,
+}
+
+impl<'a, T: Scalar, I: Index> Sweep<'a, T, I> {
+    pub fn new(product: &'a Product<T>, a: CsrRef<'a, T, I>, load: &RowLoad<'_, I>) -> Self {
+        Self { a, raw: RawRows::of(a), long: has_long_rows(load), product }
+    }
+}
+
+impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
+    fn reach(&self, rows: Range<usize>) -> Range<usize> {
+        let columns = columns_of(self.a.pattern, rows.clone());
+        if self.product.form.direct.is_some() { hull(columns, rows) } else { columns }
+    }
+
+    fn home(&self, row: usize) -> usize {
+        share(self.product.outputs, row, self.a.nrows())
+    }
+
+    unsafe fn add(&self, product: &Product<T>, rows: Range<usize>, owned: Range<usize>) {
+        let (a, alpha, operands) = (self.raw, product.alpha, product.operands);
+        let (x, y, variant) = (operands.x.start, operands.y.start, operands.variant);
+        // SAFETY: the caller owns the outputs; a vector is only ever owned whole.
+        unsafe {
+            match (product.form.direct, product.form.mirrored) {
+                (Some(direct), Some(mirrored)) if operands.is_vector() => {
+                    let sides = BothSides { a, rows, direct, mirrored, alpha, x, y };
+                    match (direct.band.side() == Some(Triangle::Upper), self.long) {
+                        (false, false) => variant.run(Loop::<T, I, false, false>(sides)),
+                        (false, true) => variant.run(Loop::<T, I, false, true>(sides)),
+                        (true, false) => variant.run(Loop::<T, I, true, false>(sides)),
+                        (true, true) => variant.run(Loop::<T, I, true, true>(sides)),
+                    }
+                }
+                (None, Some(term)) if operands.is_vector() && term.band == Band::ALL => {
+                    variant.run(RowAxpys { a, rows, conjugate: term.conjugate, alpha, x, y });
+                }
+                _ => panels::add(product, a, rows, owned),
+            }
+        }
+    }
+}
+
+/// yⱼ ← yⱼ + aᵢⱼ·(alpha·xᵢ) over whole rows.
+struct RowAxpys<T, I> {
+    a: RawRows<T, I>,
+    rows: Range<usize>,
+    conjugate: bool,
+    alpha: T,
+    x: *const T,
+    y: *mut T,
+}
+
+impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let Self { a, rows, conjugate, alpha, x, y } = self;
+        let y = y.wrapping_sub(a.base);
+        for i in rows {
+            unsafe {
+                let Range { start: mut at, end } = a.span(i);
+                a.prefetch_for_scan(at + PREFETCH_AHEAD as isize);
+                let scaled = Multiplier::new(alpha * *x.add(i), conjugate);
+                while end - at >= GROUP as isize {
+                    each_of_group(
+                        a.values,
+                        at,
+                        #[inline(always)]
+                        |at, values: V, count| scatter(scaled.times(values), a.col_idx.wrapping_offset(at), count, y),
+                    );
+                    at += GROUP as isize;
+                    a.prefetch_for_scan(at + PREFETCH_AHEAD as isize);
+                }
+                for _ in 1..GROUP {
+                    if at >= end {
+                        break;
+                    }
+                    scaled.add_to::<V>(a.value(at), y.wrapping_add(a.column(at)));
+                    at += 1;
+                }
+            }
+        }
+    }
+}
+
+/// A triangle and its mirror image in one pass over the entries.
+struct BothSides<T, I> {
+    a: RawRows<T, I>,
+    rows: Range<usize>,
+    direct: Term,
+    mirrored: Term,
+    alpha: T,
+    x: *const T,
+    y: *mut T,
+}
+
+struct Loop<T, I, const UPPER: bool, const LONG: bool>(BothSides<T, I>);
+
+impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool> Kernel<T> for Loop<T, I, UPPER, LONG> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let BothSides { a, rows, direct, mirrored, alpha, x, y } = self.0;
+        let (inputs, outputs) = (x.wrapping_sub(a.base), y.wrapping_sub(a.base));
+        let on_diagonal = [direct, mirrored].into_iter().find(|term| term.band.holds(0));
+        let (has_diagonal, flip) =
+            (on_diagonal.is_some(), on_diagonal.is_some_and(|term| term.conjugate != direct.conjugate));
+        let (direct_alpha, mirrored_alpha) = (direct.signed(alpha), mirrored.signed(alpha));
+        for i in rows {
+            unsafe {
+                let (row, mut diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
+                let scaled = Multiplier::new(mirrored_alpha * *x.add(i), mirrored.conjugate);
+                let mut sum =
+                    row.sweep::<V, LONG>(true, Some(inputs), Some((scaled, outputs)), |more| diagonal += more);
+                if has_diagonal {
+                    sum.add(diagonal.conj_if(flip), x.add(i));
+                }
+                sum.add_scaled_to(direct_alpha, direct.conjugate, y.add(i));
+            }
+        }
+    }
+}
