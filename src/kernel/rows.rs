@@ -81,7 +81,7 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
 
     /// Visits the first `N` of the entries that are `left`, or the last.
     #[inline(always)]
-    unsafe fn take<const REVERSE: bool, const N: usize>(
+    pub unsafe fn take<const REVERSE: bool, const N: usize>(
         &self,
         left: &mut Range<isize>,
         visit: &mut impl FnMut(usize, T),

@@ -282,6 +282,13 @@ fn sparse_products_agree_with_dense_ones() {
             };
             assert!(misfit == Ok(None) && c == expected, "round {round}");
         }
+        // With too little room, the rows before the first that does not fit are whole.
+        let room = rng.usize(..len.max(1));
+        let (mut row_ptr, mut col_idx, mut values) = (vec![0; n + 1], vec![0; room], vec![0.0; room]);
+        let first = expected.row_ptr[1..].iter().position(|&end| end as usize - base > room);
+        assert_eq!(product.in_one_pass(&mut row_ptr, &mut col_idx, &mut values), Ok(first), "round {round}");
+        let (rows, used) = (first.unwrap_or(n), expected.row_ptr[first.unwrap_or(n)] as usize - base);
+        assert!(row_ptr[..=rows] == expected.row_ptr[..=rows] && values[..used] == expected.values[..used]);
     }
 }
 

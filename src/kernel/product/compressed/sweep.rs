@@ -4,7 +4,7 @@ use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::form::{Band, Term};
-use crate::kernel::line::{GROUP, Multiplier, each_of_group, scatter};
+use crate::kernel::line::{GROUP, Multiplier, scatter};
 use crate::kernel::load::{RowLoad, share};
 use crate::kernel::product::schedule::Scatter;
 use crate::kernel::product::{Product, panels};
@@ -84,12 +84,19 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
                 a.prefetch_for_scan(at + PREFETCH_AHEAD as isize);
                 let scaled = Multiplier::new(alpha * *x.add(i), conjugate);
                 while end - at >= GROUP as isize {
-                    each_of_group(
-                        a.values,
-                        at,
-                        #[inline(always)]
-                        |at, values: V, count| scatter(scaled.times(values), a.col_idx.wrapping_offset(at), count, y),
-                    );
+                    if V::LEN < GROUP {
+                        // Narrow vectors save less than taking their lanes apart costs.
+                        a.take::<false, GROUP>(
+                            &mut (at..end),
+                            &mut std::convert::identity(
+                                #[inline(always)]
+                                |j, value| scaled.add_to::<V>(value, y.wrapping_add(j)),
+                            ),
+                        );
+                    } else {
+                        let values = V::load_first(a.values.wrapping_offset(at), GROUP);
+                        scatter(scaled.times(values), a.col_idx.wrapping_offset(at), GROUP, y);
+                    }
                     at += GROUP as isize;
                     a.prefetch_for_scan(at + PREFETCH_AHEAD as isize);
                 }
