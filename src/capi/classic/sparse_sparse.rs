@@ -64,23 +64,23 @@ unsafe fn evaluate<T: Scalar, I: Index>(
     nzmax: In<I>,
 ) -> Result<usize> {
     unsafe {
-        let row_ptr = c.pointers_mut(nrows)?;
+        let (row_ptr, mut moves) = (c.pointers_mut(nrows)?, None);
         if stage == 0 {
             let nzmax = dim("nzmax", nzmax)?;
             let (col_idx, values) = c.entries_mut(nzmax)?;
             if !expression.is_threaded() {
                 return Ok(expression.in_one_pass(row_ptr, col_idx, values)?.map_or(0, |row| row + 1));
             }
-            expression.pointers(row_ptr)?;
+            moves = Some(expression.pointers(row_ptr)?);
             if let Some(row) = row_ptr.iter().position(|end| end.offset(1) > nzmax) {
                 return Ok(row);
             }
         } else if stage == 1 {
-            return expression.pointers(row_ptr).map(|()| 0);
+            return expression.pointers(row_ptr).map(|_| 0);
         }
         ensure!(row_ptr[0].get() == 1 && row_ptr.is_sorted(), InvalidMatrix, "argument ic does not rise from 1");
         let (col_idx, values) = c.entries_mut(row_ptr[nrows].offset(1))?;
-        match expression.fill(row_ptr, col_idx, values)? {
+        match expression.fill(row_ptr, moves.as_deref(), col_idx, values)? {
             Some(row) => {
                 Err(error!(InvalidMatrix, "argument ic gives row {} another length than request 1 does", row + 1))
             }

@@ -116,14 +116,15 @@ fn evaluate<T: Scalar, I: Index>(
         }
         return Ok(Csr { ncols, base, row_ptr, col_idx, values });
     }
-    expression.pointers(&mut row_ptr)?;
+    let moves = expression.pointers(&mut row_ptr)?;
     let entries = row_ptr[first.nrows()].offset(base);
     if !filled {
         return Ok(Csr { ncols, base, row_ptr, col_idx: memory::zeroed(entries)?, values: memory::zeroed(entries)? });
     }
     // SAFETY: every entry is written, or else the arrays are dropped.
     let (mut col_idx, mut values) = unsafe { (memory::unwritten(entries)?, memory::unwritten(entries)?) };
-    let misfit = expression.fill(&row_ptr, &mut col_idx, &mut values)?;
+    // SAFETY: the moves are of these operands.
+    let misfit = unsafe { expression.fill(&row_ptr, Some(&moves), &mut col_idx, &mut values) }?;
     ensure!(misfit.is_none(), InvalidMatrix, "an operand changed during the call");
     Ok(Csr { ncols, base, row_ptr, col_idx, values })
 }
@@ -165,7 +166,7 @@ pub unsafe fn compute<T: Scalar, I: Index>(
                     && (earlier.kind, earlier.view().shape(), earlier.base, earlier.owned.0.len())
                         == (kind, shape, first.pattern.base, first.nrows() + 1)
             }) {
-                let misfit = Expression::Product(first, second).fill(row_ptr, col_idx, values)?;
+                let misfit = unsafe { Expression::Product(first, second).fill(row_ptr, None, col_idx, values) }?;
                 ensure!(
                     misfit.is_none(),
                     InvalidArgument,

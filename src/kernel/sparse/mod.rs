@@ -13,10 +13,10 @@ use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::runtime::cpu::vectorized;
 use crate::runtime::shared::SharedSlice;
-use crate::runtime::{pool, threads};
+use crate::runtime::{memory, pool, threads};
 use crate::scalar::Scalar;
 use accumulator::{Accumulator, Marks};
-use repeats::Repeats;
+use repeats::{Moves, Repeats};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -121,8 +121,10 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         Ok((Repeats::new(b.nrows())?, Accumulator::new(b.pattern, b.ncols() + b.pattern.base)?))
     }
 
-    /// The row pointers of the result.
-    pub fn pointers(&self, row_ptr: &mut [I]) -> Result<()> {
+    /// The row pointers of the result. What it returns saves [`Self::fill`] some work.
+    pub fn pointers(&self, row_ptr: &mut [I]) -> Result<Vec<u8>> {
+        let mut moves = memory::zeroed(row_ptr.len())?;
+        let found = SharedSlice::new(&mut moves);
         let (b, counts) = (self.operands().1, SharedSlice::new(&mut row_ptr[1..]));
         let prepare = || Ok((Repeats::new(b.nrows())?, Marks::new(b.ncols() + b.pattern.base)?, 0));
         self.share_rows(prepare, |(repeats, marks, last_count), rows| {
@@ -130,7 +132,9 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
             for i in rows {
                 // SAFETY: the columns are validated, and each row belongs to one task.
                 unsafe {
-                    if repeats.moved(terms, i).is_none() {
+                    if let Some(by) = repeats.moved(terms, i, None) {
+                        *found.item(i) = by as u8 + 1;
+                    } else {
                         marks.next_row();
                         count = 0;
                         terms.each(
@@ -146,16 +150,25 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
             Ok(())
         })?;
         row_ptr[0] = I::cast(b.pattern.base);
-        (1..row_ptr.len()).try_for_each(|i| {
+        for i in 1..row_ptr.len() {
             row_ptr[i] =
                 I::checked(row_ptr[i - 1].offset(0) + row_ptr[i].offset(0), "the number of entries in the result")?;
-            Ok(())
-        })
+        }
+        Ok(moves)
     }
 
     /// Fills the rows that rising pointers, counted from the first, make room for.
     /// Returns the first row whose length they get wrong, if there is one.
-    pub fn fill(&self, row_ptr: &[I], col_idx: &mut [I], values: &mut [T]) -> Result<Option<usize>> {
+    ///
+    /// # Safety
+    /// Any `moves` are from [`Self::pointers`], for operands that have not changed since.
+    pub unsafe fn fill(
+        &self,
+        row_ptr: &[I],
+        moves: Option<&Moves>,
+        col_idx: &mut [I],
+        values: &mut [T],
+    ) -> Result<Option<usize>> {
         let (col_idx, values, origin) = (SharedSlice::new(col_idx), SharedSlice::new(values), row_ptr[0].offset(0));
         let misfit = AtomicUsize::new(usize::MAX);
         self.share_rows(
@@ -165,7 +178,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                 // SAFETY: the rows are disjoint, and each belongs to one task.
                 let (columns, values) = unsafe { (col_idx.part(span.clone()), values.part(span.clone())) };
                 let fits = &mut |i: usize, end: usize| Ok(span.start + end == row_ptr[i + 1].offset(origin));
-                if let Some(row) = self.write(space, rows, columns, values, fits)? {
+                if let Some(row) = self.write(space, rows, moves, columns, values, fits)? {
                     misfit.fetch_min(row, Relaxed);
                     *space = self.work_space()?;
                 }
@@ -179,7 +192,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
     pub fn in_one_pass(&self, row_ptr: &mut [I], col_idx: &mut [I], values: &mut [T]) -> Result<Option<usize>> {
         let base = self.operands().0.pattern.base;
         row_ptr[0] = I::cast(base);
-        self.write(&mut self.work_space()?, 0..row_ptr.len() - 1, col_idx, values, &mut |i, end| {
+        self.write(&mut self.work_space()?, 0..row_ptr.len() - 1, None, col_idx, values, &mut |i, end| {
             row_ptr[i + 1] = I::checked(end + base, "the number of entries in the result")?;
             Ok(true)
         })
@@ -191,6 +204,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         &self,
         (repeats, sums): &mut (Repeats, Accumulator<T, I>),
         rows: Range<usize>,
+        moves: Option<&Moves>,
         columns: &mut [I],
         values: &mut [T],
         accept: &mut dyn FnMut(usize, usize) -> Result<bool>,
@@ -202,7 +216,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                 let mut used = 0;
                 for i in rows {
                     // SAFETY: the columns are validated.
-                    let moved = unsafe { repeats.moved(terms, i) };
+                    let moved = unsafe { repeats.moved(terms, i, moves) };
                     let (columns, values) = (&mut columns[used..], &mut values[used..]);
                     let mut len = match self {
                         Self::Sum(a, beta, b) => merge(

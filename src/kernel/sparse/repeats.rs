@@ -9,6 +9,9 @@ use crate::kernel::simd::cold_path;
 use crate::runtime::memory;
 use crate::scalar::Scalar;
 
+/// What an earlier pass found for each row: 0 if nothing, else one more than how far it is moved.
+pub type Moves = [u8];
+
 pub struct Repeats {
     /// For each row of B: 0 if not looked at, 1 if it is the one before it moved right by one, else 2.
     steps: Vec<u8>,
@@ -45,10 +48,19 @@ impl Repeats {
 
     /// How far right of row `i - 1` row `i` lies, if that was asked for last and it is known. The columns are validated.
     #[inline(always)]
-    pub unsafe fn moved<T: Scalar, I: Index>(&mut self, terms: Terms<T, I>, i: usize) -> Option<isize> {
+    pub unsafe fn moved<T: Scalar, I: Index>(
+        &mut self,
+        terms: Terms<T, I>,
+        i: usize,
+        found: Option<&Moves>,
+    ) -> Option<isize> {
         let Terms { a, b, beta: None } = terms else { return None };
+        self.next.replace(i + 1).filter(|&next| next == i)?;
+        if let Some(found) = found {
+            return found[i].checked_sub(1).map(isize::from);
+        }
         unsafe {
-            let by = if self.next.replace(i + 1) == Some(i) { step(a, i) } else { None }?;
+            let by = step(a, i)?;
             for position in if by == 1 { a.span(i) } else { 0..0 } {
                 let k = a.column(position) - a.base;
                 let known = self.steps.get_unchecked_mut(k);

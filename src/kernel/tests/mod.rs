@@ -278,7 +278,9 @@ fn sparse_products_agree_with_dense_ones() {
             let misfit = if one_pass {
                 product.in_one_pass(&mut c.row_ptr, &mut c.col_idx, &mut c.values)
             } else {
-                product.pointers(&mut c.row_ptr).and_then(|()| product.fill(&c.row_ptr, &mut c.col_idx, &mut c.values))
+                product.pointers(&mut c.row_ptr).and_then(|moves| unsafe {
+                    product.fill(&c.row_ptr, Some(&moves[..]).filter(|_| rng.bool()), &mut c.col_idx, &mut c.values)
+                })
             };
             assert!(misfit == Ok(None) && c == expected, "round {round}");
         }
