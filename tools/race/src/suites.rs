@@ -99,7 +99,7 @@ pub const HEADLINES: [(&str, &str); 18] = [
     ("Other classic products and solves", "other:csr. other:csc. other:coo. other:dia. other:sky. other:bsr."),
     ("Converters", "other:convert."),
     ("Optimized handles", "handle."),
-    ("Handles, single and complex", "other:s: other:c: other:z:"),
+    ("Handles, single and complex", "other:s:handle. other:c:handle. other:z:handle."),
     ("Preconditioned CG and FGMRES", "rci"),
     ("PARDISO: analyse, factor, solve", "pardiso-total"),
     ("PARDISO: factor again", "pardiso-refactor"),
