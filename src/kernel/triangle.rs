@@ -24,18 +24,18 @@ pub struct HalfRow<T, I, const UPPER: bool> {
 }
 
 impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
-    /// Row `i` without what a sorted row has beyond the strict triangle, and the diagonal entry among that, or zero.
+    /// Row `i` without what a sorted row has beyond the strict triangle, and the diagonal entry among that.
     #[inline(always)]
-    pub unsafe fn new(a: RawRows<T, I>, i: usize) -> (Self, T) {
+    pub unsafe fn new(a: RawRows<T, I>, i: usize) -> (Self, Option<T>) {
         unsafe {
             let mut row = Self { a, own: i + a.base, left: a.span(i) };
             if let Some(diagonal) = row.take_nearest(row.own) {
-                return (row, diagonal);
+                return (row, Some(diagonal));
             }
             cold_path();
             loop {
                 if row.left.is_empty() || row.holds(a.column(row.end(UPPER, 1))) {
-                    return (row, T::ZERO);
+                    return (row, None);
                 }
                 row.skip(UPPER, 1);
                 while row.left.end - row.left.start > GROUP as isize
@@ -46,7 +46,7 @@ impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
                     row.skip(UPPER, GROUP);
                 }
                 if let Some(diagonal) = row.take_nearest(row.own) {
-                    return (row, diagonal);
+                    return (row, Some(diagonal));
                 }
             }
         }

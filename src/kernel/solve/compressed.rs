@@ -83,7 +83,8 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
             if !system.mirrored {
                 // yᵢ ← (alpha·xᵢ − Σⱼ aᵢⱼ·yⱼ) / aᵢᵢ
                 for i in (0..order).map(|step| if UPPER { order - 1 - step } else { step }) {
-                    let (mut row, mut diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
+                    let (mut row, diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
+                    let mut diagonal = diagonal.unwrap_or(T::ZERO);
                     let neighbour = if LINKED { row.take_neighbour() } else { None };
                     let sum = row.sweep::<V, LONG>(!UPPER, Some(from_base), None, |more| diagonal += more);
                     let mut rest = V::fma(alpha, *x.add(i), -sum.total(term.conjugate));
@@ -99,6 +100,7 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
             let mut neighbour = None;
             for i in (0..order).map(|step| if UPPER { step } else { order - 1 - step }) {
                 let (mut row, diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
+                let diagonal = diagonal.unwrap_or(T::ZERO);
                 if !unit && diagonal == T::ZERO {
                     return *solved = false;
                 }

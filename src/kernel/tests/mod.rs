@@ -312,3 +312,14 @@ fn extreme_diagonals_divide_exactly_and_a_missing_one_gives_infinity() {
         assert_eq!(y, [0, 1, 2].map(|i| x[i] / diagonal[i]));
     }
 }
+
+#[test]
+fn an_infinite_input_reaches_only_the_outputs_that_have_an_entry_for_it() {
+    let a =
+        Csr::<f64, i32> { ncols: 3, base: 0, row_ptr: vec![0, 1, 1, 2], col_idx: vec![1, 2], values: vec![2.0, 3.0] };
+    let (a, upper) =
+        (crate::format::view::MatrixRef::Csr(a.view()), Descriptor::Symmetric(Triangle::Upper, Diagonal::Stored));
+    let (x, mut y) = ([f64::INFINITY, 5.0, 1.0], [0.0; 3]);
+    unsafe { multiply(1.0, Op::None, a, upper, DenseRef::vector(&x), 0.0, &mut DenseMut::vector(&mut y)) }.unwrap();
+    assert_eq!(y, [10.0, f64::INFINITY, 3.0]);
+}

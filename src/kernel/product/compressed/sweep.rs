@@ -140,9 +140,10 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool> Kernel<T> for Loo
             unsafe {
                 let (row, mut diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
                 let scaled = Multiplier::new(mirrored_alpha * *x.add(i), mirrored.conjugate);
-                let mut sum =
-                    row.sweep::<V, LONG>(true, Some(inputs), Some((scaled, outputs)), |more| diagonal += more);
-                if has_diagonal {
+                let mut sum = row.sweep::<V, LONG>(true, Some(inputs), Some((scaled, outputs)), |more| {
+                    diagonal = Some(diagonal.unwrap_or(T::ZERO) + more)
+                });
+                if has_diagonal && let Some(diagonal) = diagonal {
                     sum.add(diagonal.conj_if(flip), x.add(i));
                 }
                 sum.add_scaled_to(direct_alpha, direct.conjugate, y.add(i));
