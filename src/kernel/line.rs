@@ -1,4 +1,4 @@
-//! Contiguous runs of scalars: the dense loops inside the skyline, diagonal and block kernels.
+//! Runs of scalars: the dense loops inside the skyline, diagonal and block kernels, and the groups of a sparse row.
 
 use super::simd::{Offset, Products, Vector, build, times_i, unpack};
 use crate::scalar::Scalar;

@@ -29,7 +29,7 @@ use product::SlicedProduct;
 use std::ops::Range;
 use symmetric::SlicedTriangle;
 
-/// Building costs about 20 calls and a plan saves about a third of each; fewer calls than this do not repay it.
+/// Fewer calls than this do not repay the building of a plan, whose cost is in `docs/performance.md`.
 pub const BREAK_EVEN: usize = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +66,7 @@ pub enum Plan<T, I> {
     /// The matrix that the reading stands for: a stored transpose, or both halves of a symmetric one.
     Rows(Csr<T, I>),
     Sliced(SlicedProduct<T>),
-    /// One triangle of a symmetric matrix, where both would be too large.
+    /// One triangle of a symmetric matrix, which serves its mirror image too.
     Triangle(SlicedTriangle<T>),
     Levels(Levels<T>),
     /// The stored matrix, on copies of the operands that are stored by rows.
