@@ -1,20 +1,36 @@
-//! Everything that depends on the pattern alone, or on values only through a matching.
+//! The symbolic analysis: everything that depends on the pattern alone, or on values only through a matching.
 
+use super::btf::Blocks;
+use super::cost::Cost;
+use super::kind::Kind;
 use super::matching::Matching;
+use super::order;
 use super::order::etree::EliminationTree;
-use super::order::graph::{Graph, Lists, inverse};
-use super::tree::{Tree, operations};
-use super::{Kind, dense, order};
+use super::order::graph::{Graph, Lists, NONE, inverse};
+use super::sides::{self, Side};
+use super::stages::{self, Ordered, SMALL, Stage};
+use super::tree::Border;
 use crate::error::Result;
 use crate::runtime::memory;
 
-/// The choices that, with the pattern, determine an analysis.
+/// What all analyses of one problem share.
+pub struct Structure {
+    /// Zero-based, in the caller's order.
+    pub pattern: Lists,
+    pub kind: Kind,
+    /// The block triangular form, if it is used.
+    pub blocks: Option<Blocks>,
+    /// The unknowns of a Schur complement, in the order of their elimination, and whether they are eliminated at all.
+    pub schur: Vec<u32>,
+    pub factor_schur: bool,
+}
+
+/// The choices that, with the structure, determine an analysis.
 pub struct Choices {
     /// The columns in the order of elimination, in groups that stay in one front.
+    /// Those of a Schur complement are the last, and each is a group.
     pub groups: Lists,
     pub matching: Option<Matching>,
-    /// How many of the last columns form a Schur complement. Each is a group.
-    pub schur: usize,
 }
 
 /// How to find the order.
@@ -23,182 +39,153 @@ pub enum Method<'a> {
     MinimumDegree,
     /// Nested dissection where it pays.
     Best,
+    /// Nested dissection throughout.
+    Shallow,
     /// The columns in the order of elimination.
     Given(&'a [u32]),
 }
 
-/// The entries on one side of the diagonal, by the position of the pivot whose column (or row) they are in.
-/// The first side is the lower triangle; an unsymmetric matrix has its strict upper one, transposed, as the second.
-pub struct Side {
-    /// The positions across.
-    pub entries: Lists,
-    /// The row of each in its front.
-    pub in_front: Vec<u32>,
-    /// Where each is among the caller's values, plus [`MIRRORED`] if it is given across the diagonal.
-    pub source: Vec<u32>,
-}
-
-pub const MIRRORED: u32 = 1 << 31;
-
 pub struct Analysis {
     pub kind: Kind,
-    pub choices: Choices,
-    pub tree: Tree,
-    pub sides: Vec<Side>,
+    pub stages: Vec<Stage>,
+    /// Indexed by the constants of [`sides`].
+    pub sides: [Side; 4],
+    /// The positions before the Schur complement, and those that are eliminated.
+    pub interior: usize,
+    pub eliminated: usize,
+    /// The cost of the factors if every pivot is on the diagonal.
+    pub forecast: Cost,
+    columns: Vec<u32>,
     /// The caller's row at each position, if it is not the column there.
-    row_at: Option<Vec<u32>>,
+    rows: Option<Vec<u32>>,
 }
 
 impl Analysis {
-    /// `schur` lists the unknowns to keep for last, and `pairs` those to keep together.
+    /// `pairs` are the unknowns to keep together. If `fronts_only`, only small blocks are factored row by row.
     pub fn choose(
-        pattern: &Lists,
-        kind: Kind,
+        structure: &Structure,
         method: Method<'_>,
-        schur: &[u32],
         matching: Option<Matching>,
         pairs: Option<Lists>,
-    ) -> Result<Self> {
-        let n = pattern.len();
-        let graph = graph_of(pattern, kind, matching.as_ref())?;
+        fronts_only: bool,
+    ) -> Result<(Self, Choices)> {
+        let (graph, core) = core_graph(structure, matching.as_ref())?;
         let groups = match method {
             _ if pairs.is_some() => pairs,
             Method::Given(_) => None,
-            _ => schur.is_empty().then(|| graph.twins()).transpose()?.flatten(),
+            _ => structure.schur.is_empty().then(|| graph.supervariables()).transpose()?.flatten(),
         };
-        let (graph, groups) = match groups {
-            Some(groups) => ({ graph }.contract(&groups)?.0, groups),
-            None => (graph, Lists::singletons(memory::collect(0..n as u32)?)?),
-        };
-        let may_dissect = matches!(method, Method::Best);
-        let etree = match method {
-            Method::Given(order) => EliminationTree::new(&graph, memory::copied(order)?)?,
-            _ if schur.is_empty() => order::choose(&graph, may_dissect)?,
-            _ => {
-                let kept = inverse(schur, n)?;
-                let others = memory::collect((0..n as u32).filter(|&v| kept[v as usize] == order::graph::NONE))?;
-                let renamed = inverse(&others, n)?;
-                let inner = order::choose(&graph.induced(&others, |v| renamed[v as usize])?, may_dissect)?.order;
-                EliminationTree::new(
-                    &graph,
-                    memory::collect(inner.iter().map(|&v| others[v as usize]).chain(schur.iter().copied()))?,
-                )?
+        let (graph, mut groups, last) = match groups {
+            Some(groups) => {
+                let (graph, group_of) = { graph }.contract(&groups)?;
+                (graph, groups, memory::collect(structure.schur.iter().map(|&v| group_of[v as usize]))?)
+            }
+            None => {
+                let groups = Lists::singletons(memory::collect(0..graph.len() as u32)?)?;
+                (graph, groups, memory::copied(&structure.schur)?)
             }
         };
-        let tree = Tree::new(&graph, &groups, &etree, schur.len())?;
-        drop(graph);
-        Self::finish(
-            pattern,
-            kind,
-            Choices { groups: groups.reordered(&etree.order)?, matching, schur: schur.len() },
-            tree,
-        )
+        let etree = order::before(&graph, &last, |graph| match method {
+            Method::Given(order) => EliminationTree::new(graph, memory::copied(order)?),
+            Method::Shallow => order::shallow(graph),
+            Method::Best => order::choose(graph, true),
+            Method::MinimumDegree => order::choose(graph, false),
+        })?;
+        if let Some(core) = core {
+            groups.items.iter_mut().for_each(|v| *v = core[*v as usize]);
+        }
+        let (analysis, groups) =
+            Self::new(structure, Ordered { graph, groups, etree }, matching.as_ref(), fronts_only)?;
+        Ok((analysis, Choices { groups, matching }))
     }
 
     /// The analysis that made `choices`.
-    pub fn repeat(pattern: &Lists, kind: Kind, choices: Choices) -> Result<Self> {
-        let graph = graph_of(pattern, kind, choices.matching.as_ref())?.contract(&choices.groups)?.0;
+    pub fn repeat(structure: &Structure, choices: &Choices) -> Result<Self> {
+        let (graph, core) = core_graph(structure, choices.matching.as_ref())?;
+        let groups = core_groups(structure, &choices.groups)?;
+        let mut vertices = groups.copy()?;
+        if let Some(core) = core {
+            let vertex_of = inverse(&core, structure.pattern.len())?;
+            vertices.items.iter_mut().for_each(|j| *j = vertex_of[*j as usize]);
+        }
+        let graph = { graph }.contract(&vertices)?.0;
         let etree = EliminationTree::new(&graph, memory::collect(0..graph.len() as u32)?)?;
-        let tree = Tree::new(&graph, &choices.groups, &etree, choices.schur)?;
-        Self::finish(pattern, kind, choices, tree)
+        Ok(Self::new(structure, Ordered { graph, groups, etree }, choices.matching.as_ref(), false)?.0)
     }
 
-    fn finish(pattern: &Lists, kind: Kind, choices: Choices, tree: Tree) -> Result<Self> {
-        let n = pattern.len();
-        let column_place = inverse(&tree.unknowns.items, n)?;
-        let moved = choices.matching.as_ref().filter(|_| kind == Kind::General);
-        let row_place = moved
-            .map(|matching| memory::collect(matching.column_of.iter().map(|&j| column_place[j as usize])))
-            .transpose()?;
-        let (mut sides, mut local) = (memory::with_capacity(kind.sides())?, memory::zeroed::<u32>(n)?);
-        for side in 0..kind.sides() {
-            let each = |visit: &mut dyn FnMut(u32, u32, u32)| {
-                pattern.for_each(|i, j, at| {
-                    let (i, j) = (row_place.as_ref().unwrap_or(&column_place)[i as usize], column_place[j as usize]);
-                    if kind != Kind::General || side == usize::from(i < j) {
-                        visit(i.min(j), i.max(j), at as u32 + if i < j { MIRRORED } else { 0 });
-                    }
-                })
-            };
-            let mut start = memory::zeroed::<u32>(n + 1)?;
-            each(&mut |pivot, _, _| start[pivot as usize + 1] += 1);
-            let len = start.iter_mut().fold(0, |total, start| total + std::mem::replace(start, total)) as usize;
-            let (mut items, mut source, mut in_front) =
-                (memory::zeroed(len)?, memory::zeroed(len)?, memory::with_capacity(len)?);
-            each(&mut |pivot, across, from| {
-                let at = &mut start[pivot as usize + 1];
-                (items[*at as usize], source[*at as usize], *at) = (across, from, *at + 1);
-            });
-            for front in 0..tree.len() {
-                let own = tree.own(front);
-                (0..)
-                    .zip(own.clone().chain(tree.rows.of(front).iter().map(|&i| i as usize)))
-                    .for_each(|(row, i)| local[i] = row);
-                in_front.extend(
-                    items[start[own.start] as usize..start[own.end] as usize].iter().map(|&i| local[i as usize]),
-                );
-            }
-            sides.push(Side { entries: Lists { start, items }, in_front, source });
-        }
-        let row_at = row_place.map(|places| inverse(&places, n)).transpose()?;
-        Ok(Self { kind, choices, tree, sides, row_at })
+    /// The analysis, and the groups of all columns in their order.
+    fn new(
+        structure: &Structure,
+        core: Ordered,
+        matching: Option<&Matching>,
+        fronts_only: bool,
+    ) -> Result<(Self, Lists)> {
+        let Structure { pattern, kind, blocks, schur, factor_schur } = structure;
+        let (n, column_of) = (pattern.len(), moved_rows(structure, matching));
+        let stages::Sequence { stages, columns, groups } = match blocks {
+            Some(blocks) => stages::of_blocks(pattern, blocks, column_of, core, fronts_only)?,
+            None => stages::single(*kind, core, Border { vertices: schur.len(), factored: *factor_schur })?,
+        };
+        let column_place = inverse(&columns, n)?;
+        let row_place =
+            column_of.map(|columns| memory::collect(columns.iter().map(|&j| column_place[j as usize]))).transpose()?;
+        let places = [row_place.as_deref().unwrap_or(&column_place), &column_place];
+        let sides = sides::distribute(pattern, *kind, places, &stages)?;
+        let mut forecast: Cost = stages.iter().map(|stage| stage.forecast).sum();
+        forecast.entries += sides[sides::COUPLING].source.len();
+        let (rows, interior) = (row_place.map(|places| inverse(&places, n)).transpose()?, n - schur.len());
+        let eliminated = if *factor_schur { n } else { interior };
+        Ok((Self { kind: *kind, stages, sides, interior, eliminated, forecast, columns, rows }, groups))
     }
 
     pub fn order(&self) -> usize {
-        self.tree.unknowns.items.len()
+        self.columns.len()
     }
 
     /// The caller's row, and column, at each position.
     pub fn names(&self) -> [&[u32]; 2] {
-        [self.row_at.as_ref().unwrap_or(&self.tree.unknowns.items), &self.tree.unknowns.items]
+        [self.rows.as_ref().unwrap_or(&self.columns), &self.columns]
     }
 
-    /// The entries of the factors, and the operations to find them, if no pivot is delayed.
-    pub fn forecast(&self) -> (usize, f64) {
-        let shapes = (0..self.tree.len()).map(|front| self.tree.shape(front));
-        let (entries, work) =
-            shapes.fold((0, 0.0), |sum, shape| (sum.0 + dense::trapezoid(shape.0, shape.1), sum.1 + operations(shape)));
-        self.kind.for_all_sides(entries, work, self.order())
+    /// Whether any entry is outside the diagonal blocks.
+    pub fn is_coupled(&self) -> bool {
+        !self.sides[sides::COUPLING].source.is_empty()
     }
 
     pub fn bytes(&self) -> usize {
-        let sides = self.sides.iter().map(|side| side.entries.bytes() + 8 * side.source.len());
-        self.tree.bytes() + self.choices.groups.bytes() + sides.sum::<usize>()
-    }
-
-    /// The places in the Schur complement that can hold anything but zero, by rows. The diagonal is among them.
-    pub fn schur_pattern(&self) -> Result<Lists> {
-        let (tree, size) = (&self.tree, self.choices.schur);
-        let first = (self.order() - size) as u32;
-        // Each subtree below the complement fills a square of it.
-        let squares = Lists::from_pairs(size, |sorter| {
-            for &front in tree.children.of(tree.len() - 2) {
-                tree.rows.of(front as usize).iter().for_each(|&i| sorter.put(i - first, front));
-            }
-        })?;
-        let given = Lists::from_pairs(size, |sorter| {
-            for (side, i) in self.sides.iter().flat_map(|side| (0..size as u32).map(move |i| (side, i))) {
-                for &j in side.entries.of((first + i) as usize) {
-                    sorter.put(i, j - first);
-                    sorter.put(j - first, i);
-                }
-            }
-        })?;
-        let (mut pattern, mut filled) =
-            (Lists { start: memory::zeroed(size + 1)?, items: Vec::new() }, memory::zeroed::<bool>(size)?);
-        for i in 0..size {
-            let from_squares = squares.of(i).iter().flat_map(|&front| tree.rows.of(front as usize)).map(|&j| j - first);
-            from_squares.chain(given.of(i).iter().copied()).chain([i as u32]).for_each(|j| filled[j as usize] = true);
-            for j in (0..size).filter(|&j| std::mem::take(&mut filled[j]) && (j <= i || self.kind == Kind::General)) {
-                memory::Grow::try_push(&mut pattern.items, j as u32)?;
-            }
-            pattern.start[i + 1] = <i32 as crate::Index>::checked(pattern.items.len(), "the number of entries")? as u32;
-        }
-        Ok(pattern)
+        let (stages, sides) = (self.stages.iter().map(Stage::bytes), self.sides.iter().map(Side::bytes));
+        stages.chain(sides).sum::<usize>() + 4 * self.order() * (1 + usize::from(self.rows.is_some()))
     }
 }
 
-fn graph_of(pattern: &Lists, kind: Kind, matching: Option<&Matching>) -> Result<Graph> {
-    let moved = matching.filter(|_| kind == Kind::General);
-    Graph::of_matrix(pattern, |i| moved.map_or(i, |matching| matching.column_of[i as usize]))
+/// The column of each row, if rows are moved. Those of a symmetric matrix never are.
+fn moved_rows<'a>(structure: &Structure, matching: Option<&'a Matching>) -> Option<&'a [u32]> {
+    matching.filter(|_| structure.kind == Kind::General).map(|matching| &matching.column_of[..])
+}
+
+/// The graph of A + Aᵀ within the blocks that are worth ordering, and their columns unless those are all.
+fn core_graph(structure: &Structure, matching: Option<&Matching>) -> Result<(Graph, Option<Vec<u32>>)> {
+    let (pattern, n) = (&structure.pattern, structure.pattern.len());
+    let column_of = moved_rows(structure, matching);
+    let column_of = |i: u32| column_of.map_or(i, |columns| columns[i as usize]);
+    let Some(blocks) = structure.blocks.as_ref().filter(|blocks| blocks.len() > 1 || n <= SMALL) else {
+        return Ok((Graph::of_matrix(pattern, n, |i, j| Some((column_of(i), j)))?, None));
+    };
+    let core = memory::collect((0..n as u32).filter(|&j| blocks.order_at(j) > SMALL))?;
+    let (vertex_of, row_of) = (inverse(&core, n)?, inverse(&memory::collect((0..n as u32).map(column_of))?, n)?);
+    let rows = pattern.reordered(&memory::collect(core.iter().map(|&j| row_of[j as usize]))?)?;
+    let within = |v: u32, j: u32| blocks.of_column[core[v as usize] as usize] == blocks.of_column[j as usize];
+    let graph = Graph::of_matrix(&rows, core.len(), |v, j| within(v, j).then(|| (v, vertex_of[j as usize])))?;
+    debug_assert!(!graph.edges.items.contains(&NONE));
+    Ok((graph, Some(core)))
+}
+
+/// Those of `groups` that are in the core. Groups that were chosen without regard to blocks are taken apart.
+fn core_groups(structure: &Structure, groups: &Lists) -> Result<Lists> {
+    let Some(blocks) = &structure.blocks else { return groups.copy() };
+    let (block, in_core) = (|j: u32| blocks.of_column[j as usize], |j: u32| blocks.order_at(j) > SMALL);
+    if (0..groups.len()).any(|group| groups.of(group).windows(2).any(|pair| block(pair[0]) != block(pair[1]))) {
+        return Lists::singletons(memory::collect(groups.items.iter().copied().filter(|&j| in_core(j)))?);
+    }
+    groups.reordered(&memory::collect((0..groups.len() as u32).filter(|&group| in_core(groups.of(group as usize)[0])))?)
 }

@@ -1,21 +1,24 @@
-//! The numeric factorization R·A·C = L·D·U, with R and C diagonal, and what can be read from it.
+//! One numeric factorization R·A·C = L·D·U of the diagonal blocks, and what can be read from it.
 
-use super::Kind;
 use super::analysis::Analysis;
-use super::dense::eliminate::{Hook, Rules, Tally};
-use super::dense::{Columns, Pivot, trapezoid};
-use super::multifrontal::Job;
-use super::order::graph::inverse;
-use super::schedule::Schedule;
-use super::substitute::Stacks;
-use super::tree::operations;
+use super::cost::Cost;
+use super::dense::Pivot;
+use super::forest::{Forest, Store};
+use super::kind::Kind;
+use super::multifrontal::{Budget, Contribution, Multifrontal, Resources};
+use super::order::graph::Lists;
+use super::pivoting::{Hook, Pivoting, Rules, Tally};
+use super::row_lu::{Input, RowLu};
+use super::scaling::Scales;
+use super::schur::Terms;
+use super::sides::{COUPLING, ROWS};
+use super::stages::{Shape, Stage};
 use super::values::Values;
-use crate::error::{Result, error};
-use crate::runtime::memory::{self, Grow};
+use crate::error::Result;
 use crate::runtime::settings::log;
-use crate::runtime::threads;
+use crate::runtime::shared::SharedSlice;
+use crate::runtime::{memory, threads};
 use crate::scalar::{Real, Scalar};
-use num_complex::Complex64;
 use num_traits::Float;
 
 /// May replace a pivot, given the diagonal entry of A and the size of a tiny pivot, and says whether it did.
@@ -25,250 +28,248 @@ pub type PivotHook<T> = fn(T, &mut T, <T as Scalar>::Real) -> bool;
 pub struct Settings<T: Scalar> {
     /// What a zero pivot becomes, relative to the largest entries.
     pub perturbation: f64,
-    /// Whether a Schur complement is factored too.
-    pub factor_schur: bool,
     pub hook: Option<PivotHook<T>>,
 }
 
-/// The factors of one front.
-pub struct Factored<T> {
-    /// L; for an unsymmetric matrix Uᵀ follows it.
-    pub lower: Columns<T>,
-    /// The columns that were fully summed, and those of them that were eliminated.
-    pub summed: u32,
-    pub eliminated: u32,
+/// The factors of a stage.
+pub enum StageFactors<T> {
+    /// The interior, and a Schur complement if that is factored.
+    Fronts(Forest<T>, Option<Forest<T>>),
+    Rows(RowLu<T>),
 }
 
-/// The factors of the fronts of one task. Their memory serves again in the next factorization.
-#[derive(Default)]
-pub struct Store<T> {
-    /// Uninitialized blocks that never move. Those before `current` are full, and that one has `used` entries.
-    blocks: Vec<Vec<T>>,
-    current: usize,
-    used: usize,
-    pub fronts: Vec<Factored<T>>,
-    /// Those of each front's fully summed columns.
-    pub pivots: Vec<Pivot<T>>,
-    pub tally: Tally,
-}
-
-impl<T> Store<T> {
-    pub fn clear(&mut self) {
-        (self.current, self.used, self.tally) = (0, 0, Tally::default());
-        self.fronts.clear();
-        self.pivots.clear();
+impl<T: Scalar> StageFactors<T> {
+    fn new(analysis: &Analysis, stage: &Stage) -> Result<Self> {
+        let Shape::Fronts(tree) = &stage.shape else { return RowLu::new(stage.positions.len()).map(Self::Rows) };
+        let complement =
+            (analysis.eliminated > analysis.interior).then(|| Forest::new(tree, tree.interior..tree.len()));
+        Ok(Self::Fronts(Forest::new(tree, 0..tree.interior)?, complement.transpose()?))
     }
 
-    /// Room for `len` entries. A new block, if one is needed, has room for `expected()`.
-    #[inline]
-    pub fn take(&mut self, len: usize, expected: impl FnOnce() -> usize) -> Result<*mut T> {
-        while self.blocks.get(self.current).is_some_and(|block| block.capacity() - self.used < len) {
-            (self.current, self.used) = (self.current + 1, 0);
-        }
-        if self.current == self.blocks.len() {
-            let so_far: usize = self.blocks.iter().map(Vec::capacity).sum();
-            self.blocks.try_push(memory::with_capacity(len.max(expected()).max(so_far / 8))?)?;
-        }
-        self.used += len;
-        Ok(self.blocks[self.current].as_mut_ptr().wrapping_add(self.used - len))
+    fn forests(&self) -> impl Iterator<Item = &Forest<T>> {
+        let both = match self {
+            Self::Fronts(interior, complement) => [Some(interior), complement.as_ref()],
+            Self::Rows(_) => [None; 2],
+        };
+        both.into_iter().flatten()
     }
 
-    /// Returns the last `len` entries that were taken.
-    pub fn give_back(&mut self, len: usize) {
-        self.used -= len;
-    }
-
-    /// Each front with the pivots of its fully summed columns.
-    pub fn each(&self) -> impl Iterator<Item = (&Factored<T>, &[Pivot<T>])> {
-        self.fronts.iter().scan(&self.pivots[..], |rest, front| Some((front, rest.split_off(..front.summed as usize)?)))
+    fn rows(&self) -> Option<&RowLu<T>> {
+        if let Self::Rows(lu) = self { Some(lu) } else { None }
     }
 }
 
 pub struct Factors<T: Scalar> {
+    pub analysis: Analysis,
     pub values: Values<T>,
+    pub scales: Scales<T::Real>,
     pub settings: Settings<T>,
-    pub schedule: Schedule,
-    pub stacks: Stacks,
-    pub stores: Vec<Store<T>>,
-    /// The Schur complement by rows, if there is one.
+    pub pivoting: Pivoting,
+    pub stages: Vec<StageFactors<T>>,
+    /// The Schur complement, if there is one: on its pattern if it is sparse, and else whole by rows.
     pub schur: Vec<T>,
     pub statistics: Statistics,
-    /// The most that the fronts under way held at one time.
-    pub work_bytes: usize,
+    /// The thread count that `stages` were laid out for.
+    threads: usize,
 }
 
 #[derive(Clone, Copy, Default)]
 pub struct Statistics {
-    pub entries: usize,
-    pub operations: f64,
-    /// The pivots that were zero, or too small to tell from zero.
-    pub tiny: usize,
-    /// The zero pivots that were made positive, and those made negative.
-    pub zeros: [usize; 2],
-    /// Whether the hook replaced any.
-    pub hooked: bool,
-    /// How often a column was passed on to the next front.
-    pub delays: usize,
+    pub cost: Cost,
+    pub pivots: Tally,
     /// The positive and the negative eigenvalues of a Hermitian matrix.
     pub inertia: [usize; 2],
-    /// The equation that shows a matrix not to be definite.
-    pub indefinite_at: Option<usize>,
+    /// Whether every pivot is finite.
+    pub finite: bool,
+    /// The most that the fronts under way held at one time.
+    pub work_bytes: usize,
 }
 
 impl<T: Scalar> Factors<T> {
-    /// Holds nothing until [`Self::compute`] has run.
-    pub fn new(analysis: &Analysis, settings: Settings<T>) -> Result<Self> {
-        let schedule = Schedule::new(&analysis.tree, threads::count())?;
-        log!(
-            "schedule: {} tasks for {} threads, imbalance {:.2}, critical path {:.3}",
-            schedule.tasks.len(),
-            schedule.threads,
-            schedule.imbalance,
-            schedule.critical_path
-        );
-        let stores = memory::collect(schedule.tasks.iter().map(|_| Store::default()))?;
-        Ok(Self {
-            values: Values::default(),
+    /// Holds nothing until values and scales are given and [`Self::compute`] has run.
+    pub fn new(analysis: Analysis, settings: Settings<T>) -> Self {
+        let (values, scales, stages, schur, statistics) = Default::default();
+        Self {
+            analysis,
+            values,
+            scales,
             settings,
-            stacks: Stacks::new(analysis, &schedule.tasks)?,
-            schedule,
-            stores,
-            schur: Vec::new(),
-            statistics: Statistics::default(),
-            work_bytes: 0,
-        })
+            pivoting: Pivoting::Threshold,
+            stages,
+            schur,
+            statistics,
+            threads: 0,
+        }
     }
 
-    /// Factors the matrix with these values. False if delayed pivots would add more than `allowance` operations.
-    pub fn compute(&mut self, analysis: &Analysis, given: &[T], allowance: f64) -> Result<bool> {
-        let Self { values, settings, schedule, stores, schur, statistics, .. } = self;
-        values.load(analysis, given)?;
-        *statistics = Statistics::default();
-        stores.iter_mut().for_each(Store::clear);
-        let (values, epsilon, real) = (&*values, T::Real::epsilon().as_f64(), T::Real::from_f64);
-        // What is left of a zero pivot grows with the number of roundings.
-        let roundings = (analysis.order() + 450).min(if size_of::<T::Real>() == 4 { 100 } else { 50_000 });
-        let tiny = (roundings as f64 * epsilon).min(1e3 * settings.perturbation).max(4.0 * epsilon);
-        let noise = (4.0 * epsilon).min(settings.perturbation.max(1e-30) * 1e4);
-        let hook = |slot: u32, pivot: &mut T| {
-            let scale = values.scales(0)[slot as usize] * values.scales(1)[slot as usize];
-            let mut unscaled = pivot.scaled(scale.recip());
-            let replaced = settings.hook.is_some_and(|hook| {
-                hook(values.diagonal(analysis, slot as usize), &mut unscaled, real(settings.perturbation) / scale)
-            });
-            *pivot = unscaled.scaled(scale);
-            replaced
-        };
-        let rules = Rules {
-            kind: analysis.kind,
-            // Single precision has fewer digits to lose to growth.
-            threshold: real(if size_of::<T::Real>() == 4 { 0.05 } else { 0.01 }),
-            tiny: real(tiny),
-            noise: real(noise),
-            replacement: real(settings.perturbation.max(16.0 * noise)),
-            hook: settings.hook.map(|_| &hook as Hook<'_, T>),
-        };
-        let outcome = Job::run(analysis, values, &rules, schedule, stores, schur, settings.factor_schur, allowance);
-        if let Some(at) = stores.iter().filter_map(|store| store.tally.indefinite_at).min() {
-            statistics.indefinite_at = Some(analysis.names()[1][at as usize] as usize);
-            return Err(error!(Numerical, "the matrix is not positive definite"));
+    /// False if it stopped: at a pivot that is not definite, or because pivoting exceeds the budget.
+    pub fn compute(&mut self, pivoting: Pivoting, budget: Budget, schur_pattern: Option<&Lists>) -> Result<bool> {
+        let mut stages = self.take_stages()?;
+        (self.pivoting, self.statistics, self.schur) = (pivoting, Statistics::default(), Vec::new());
+        let hook = |position: usize, pivot: &mut T| self.ask_hook(position, pivot);
+        let mut rules = Rules::new(self.analysis.kind, pivoting, self.analysis.order(), self.settings.perturbation);
+        rules.hook = self.settings.hook.map(|_| &hook as Hook<'_, T>);
+        if rules.is_static {
+            rules.static_sign = -self.sign_of_diagonal();
         }
-        let Some(work_bytes) = outcome? else { return Ok(false) };
-        self.work_bytes = work_bytes;
-        self.count(analysis).map(|()| true)
-    }
-
-    fn count(&mut self, analysis: &Analysis) -> Result<()> {
-        let mut all = Statistics::default();
-        for Tally { tiny, zeros, hooked, .. } in self.stores.iter().map(|store| store.tally) {
-            (all.tiny, all.zeros, all.hooked) =
-                (all.tiny + tiny, [0, 1].map(|sign| all.zeros[sign] + zeros[sign]), all.hooked | hooked);
-        }
-        for front in self.stores.iter().flat_map(|store| &store.fronts) {
-            let (width, height) = (front.eliminated as usize, front.lower.height);
-            (all.entries, all.operations) =
-                (all.entries + trapezoid(width, height), all.operations + operations((width, height)));
-            all.delays += (front.summed - front.eliminated) as usize;
-        }
-        (all.entries, all.operations) = analysis.kind.for_all_sides(all.entries, all.operations, analysis.order());
-        let mut finite = true;
-        self.for_each_block(|block, determinant| {
-            let negative = match (determinant.re() < T::Real::ZERO, block[0].diagonal.re() < T::Real::ZERO) {
-                (true, _) => 1,
-                (false, both) => 2 * usize::from(both),
+        let (resources, mut schur, mut finished) = (Resources::default(), Vec::new(), true);
+        for (stage, factors) in self.analysis.stages.iter().zip(&mut stages) {
+            let job = Job {
+                factors: self,
+                rules: Rules { first: stage.positions.start, ..rules },
+                budget,
+                resources: &resources,
             };
-            (all.inertia, finite) =
-                ([all.inertia[0] + block.len() - negative, all.inertia[1] + negative], finite & determinant.finite());
-        });
-        self.statistics = all;
-        log!(
-            "factors: {} entries, {:.2e} operations, {} delays, {} tiny pivots",
-            all.entries,
-            all.operations,
-            all.delays,
-            all.tiny
-        );
-        if finite { Ok(()) } else { Err(error!(Numerical, "the factors overflow")) }
+            finished = finished && job.factor(stage, factors, schur_pattern, &mut schur)?;
+        }
+        (self.stages, self.schur, self.threads) = (stages, schur, threads::count());
+        self.count(finished, resources.peak_bytes());
+        Ok(finished)
     }
 
-    /// Visits the blocks of D, each with its determinant.
-    fn for_each_block(&self, mut visit: impl FnMut(&[Pivot<T>], T)) {
-        for (front, pivots) in self.stores.iter().flat_map(Store::each) {
-            for block in pivots[..front.eliminated as usize].chunk_by(|first, _| first.partner == 1) {
-                visit(
-                    block,
-                    if let [a, b] = block {
-                        a.diagonal * b.diagonal - a.coupling * b.coupling
-                    } else {
-                        block[0].diagonal
-                    },
-                );
+    /// The memory of the last factorization, if it suits.
+    fn take_stages(&mut self) -> Result<Vec<StageFactors<T>>> {
+        let mut stages = std::mem::take(&mut self.stages);
+        if std::mem::take(&mut self.threads) != threads::count() {
+            stages = memory::with_capacity(self.analysis.stages.len())?;
+            for stage in &self.analysis.stages {
+                stages.push(StageFactors::new(&self.analysis, stage)?);
             }
         }
+        Ok(stages)
     }
 
-    /// The diagonals of D, without the scaling, and of A, in the order that the analysis chose.
-    pub fn diagonals(&self, analysis: &Analysis, of_factors: &mut [T], of_matrix: &mut [T]) -> Result<()> {
-        let (place, values) = (inverse(&analysis.choices.groups.items, analysis.order())?, &self.values);
-        let place = |slot: usize| place[analysis.names()[1][slot] as usize] as usize;
-        (0..analysis.order())
-            .for_each(|slot| (of_factors[slot], of_matrix[place(slot)]) = (T::ZERO, values.diagonal(analysis, slot)));
-        self.for_each_block(|block, _| {
-            for pivot in block {
-                let [row, column] = pivot.slots.map(|slot| slot as usize);
-                of_factors[place(column)] =
-                    pivot.diagonal.scaled((values.scales(0)[row] * values.scales(1)[column]).recip());
-            }
-        });
-        Ok(())
+    fn ask_hook(&self, position: usize, pivot: &mut T) -> bool {
+        let [row, column] = [0, 1].map(|side| self.scales.of(side)[position]);
+        let unscale = |value: T| value.scaled(row.recip()).scaled(column.recip());
+        let (mut unscaled, tiny) =
+            (unscale(*pivot), unscale(T::from_real(T::Real::from_f64(self.settings.perturbation))));
+        let diagonal = self.values.diagonal(&self.analysis, position);
+        let replaced = self.settings.hook.is_some_and(|hook| hook(diagonal, &mut unscaled, tiny.re()));
+        *pivot = unscaled.scaled(row).scaled(column);
+        replaced
     }
 
-    /// The determinant, as a number of modulus 1 and the decimal logarithm of its modulus.
-    pub fn determinant(&self, analysis: &Analysis) -> Result<(Complex64, f64)> {
-        let (mut phase, mut logarithm) = (Complex64::ONE, 0.0);
-        self.for_each_block(|_, determinant| {
-            let determinant: Complex64 = determinant.convert();
-            (phase, logarithm) = (phase * determinant / determinant.norm(), logarithm + determinant.norm().log10());
-        });
-        let twos: f64 = (0..2).flat_map(|side| self.values.scales(side)).map(|scale| scale.as_f64().log2()).sum();
-        let mut exchanges: usize = self.stores.iter().map(|store| store.tally.exchanges).sum();
-        if let Some(matching) = analysis.choices.matching.as_ref().filter(|_| analysis.kind == Kind::General) {
-            let mut left = memory::copied(&matching.column_of)?;
-            for i in 0..left.len() {
-                while let Some(j) = Some(left[i] as usize).filter(|&j| j != i) {
-                    left.swap(i, j);
-                    exchanges += 1;
+    /// The sign of the scaled trace. Zero pivots of the opposite sign make a saddle-point matrix quasi-definite.
+    fn sign_of_diagonal(&self) -> T::Real {
+        let scaled =
+            |j: usize| self.values.diagonal(&self.analysis, j).re() * self.scales.of(0)[j] * self.scales.of(1)[j];
+        (0..self.analysis.eliminated).map(scaled).sum::<T::Real>().signum()
+    }
+
+    fn count(&mut self, finished: bool, work_bytes: usize) {
+        let (kind, forests) = (self.analysis.kind, || self.stages.iter().flat_map(StageFactors::forests));
+        let rows = || self.stages.iter().filter_map(StageFactors::rows);
+        let tallies =
+            forests().flat_map(|forest| &forest.stores).map(|store| store.tally).chain(rows().map(|lu| lu.tally));
+        let mut all =
+            Statistics { pivots: tallies.fold(Tally::default(), Tally::and), work_bytes, ..Statistics::default() };
+        if finished {
+            all.cost = forests().map(|forest| forest.cost(kind)).chain(rows().map(RowLu::cost)).sum();
+            (all.cost.entries, all.finite) = (all.cost.entries + self.values.0[COUPLING].len(), true);
+            self.for_each_pivot_block(|_, block, determinant| {
+                let negative = match (determinant.re() < T::Real::ZERO, block[0].diagonal.re() < T::Real::ZERO) {
+                    (true, _) => 1,
+                    (false, both) => 2 * usize::from(both),
+                };
+                all.inertia = [all.inertia[0] + block.len() - negative, all.inertia[1] + negative];
+                all.finite &= determinant.finite();
+            });
+            let (Cost { entries, operations }, delays) = (all.cost, || forests().map(Forest::delays).sum::<usize>());
+            log!(
+                "factors: {entries} entries, {operations:.2e} operations, {} delays, {} tiny pivots",
+                delays(),
+                all.pivots.tiny
+            );
+        }
+        self.statistics = all;
+    }
+
+    /// Visits the blocks of D, each with the position that its slots count from, and its determinant.
+    pub fn for_each_pivot_block(&self, mut visit: impl FnMut(usize, &[Pivot<T>], T)) {
+        for (stage, factors) in self.analysis.stages.iter().zip(&self.stages) {
+            let fronts = factors.forests().flat_map(|forest| &forest.stores).flat_map(Store::each);
+            let lists = fronts.map(|(front, pivots)| &pivots[..front.eliminated as usize]);
+            for pivots in lists.chain(factors.rows().map(|lu| &lu.pivots[..])) {
+                for block in pivots.chunk_by(|first, _| first.partner == 1) {
+                    let determinant = match block {
+                        [a, b] => a.diagonal * b.diagonal - a.coupling * b.coupling,
+                        _ => block[0].diagonal,
+                    };
+                    visit(stage.positions.start, block, determinant);
                 }
             }
         }
-        Ok((
-            if exchanges.is_multiple_of(2) { phase } else { -phase } / phase.norm(),
-            logarithm - twos * std::f64::consts::LOG10_2,
-        ))
     }
 
+    /// The places of the Schur complement that can hold anything but zero.
+    pub fn schur_pattern(&self) -> Result<Lists> {
+        Terms::new(&self.analysis)?.pattern()
+    }
+
+    /// Whether Gaussian elimination is known to be stable for this matrix, whatever its units.
+    pub fn is_stable_by_theory(&self) -> bool {
+        self.pivoting == Pivoting::Diagonal || self.analysis.kind == Kind::Definite
+    }
+
+    /// Of the factors, and of the work space that made them.
     pub fn bytes(&self) -> usize {
-        let records = self.stores.iter().map(|store| size_of_val(&store.fronts[..]) + size_of_val(&store.pivots[..]));
-        (self.statistics.entries + self.schur.len()) * size_of::<T>() + records.sum::<usize>() + self.values.bytes()
+        let of_stage = |stage: &StageFactors<T>| {
+            stage.forests().map(Forest::index_bytes).chain(stage.rows().map(RowLu::index_bytes)).sum::<usize>()
+        };
+        let entries = self.statistics.cost.entries - self.values.0[COUPLING].len() + self.schur.len();
+        let kept = self.stages.iter().map(of_stage).sum::<usize>() + self.values.bytes() + self.scales.bytes();
+        entries * size_of::<T>() + kept + self.statistics.work_bytes
+    }
+}
+
+/// The factorization of one stage.
+struct Job<'a, T: Scalar> {
+    factors: &'a Factors<T>,
+    rules: Rules<'a, T>,
+    budget: Budget,
+    resources: &'a Resources<T>,
+}
+
+impl<T: Scalar> Job<'_, T> {
+    fn factor(
+        &self,
+        stage: &Stage,
+        into: &mut StageFactors<T>,
+        pattern: Option<&Lists>,
+        schur: &mut Vec<T>,
+    ) -> Result<bool> {
+        let (Factors { analysis, values, scales, .. }, Self { rules, budget, resources, .. }) = (self.factors, self);
+        match (&stage.shape, into) {
+            (Shape::Rows(starts), StageFactors::Rows(lu)) => {
+                let scales = [0, 1].map(|side| &scales.of(side)[stage.positions.clone()]);
+                let limit = stage.forecast + budget.allowance.above(resources.charge(Cost::default()));
+                let finished = lu.factor(
+                    Input { entries: values.side(analysis, ROWS), scales, starts, rules },
+                    stage.forecast,
+                    limit,
+                )?;
+                resources.charge(lu.cost().above(stage.forecast));
+                Ok(finished)
+            }
+            (Shape::Fronts(tree), StageFactors::Fronts(interior, complement)) => {
+                let mut contributions = Contribution::for_tree(tree)?;
+                let contributions = SharedSlice::new(&mut contributions);
+                let method =
+                    Multifrontal { analysis, tree, values, scales, rules, budget: *budget, resources, contributions };
+                if !method.factor(interior)? {
+                    return Ok(false);
+                }
+                if analysis.interior < analysis.order() {
+                    // SAFETY: the roots of the interior are finished, and their blocks are on the heap.
+                    *schur = unsafe {
+                        Terms::new(analysis)?
+                            .sum(pattern, (values, scales), |root| method.block_of(root, &mut Default::default()))
+                    }?;
+                }
+                complement.as_mut().map_or(Ok(true), |forest| method.factor(forest))
+            }
+            _ => unreachable!("the factors of a stage are made for its shape"),
+        }
     }
 }

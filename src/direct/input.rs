@@ -58,6 +58,18 @@ pub fn pattern<I: Index>(row_ptr: &[I], col_idx: &[I], base: usize, upper: bool)
     Ok(pattern)
 }
 
+/// Whether the caller's `indices` are the zero-based `ours`, which are as many.
+pub fn same_indices<I: Index>(ours: &[u32], indices: &[I], base: usize) -> bool {
+    vectorized(
+        #[inline(always)]
+        || {
+            ours.iter()
+                .zip(indices)
+                .fold(true, |all, (&ours, index)| all & (index.get() == (ours as usize + base) as isize))
+        },
+    )
+}
+
 /// The pattern of the entries of square blocks, and where each entry is among the blocks' values.
 /// Of an upper triangle, the entries below the diagonal are left out.
 pub fn expand_blocks(blocks: &Lists, size: usize, layout: Layout, upper: bool) -> Result<(Lists, Vec<u32>)> {
@@ -93,6 +105,27 @@ pub fn first_not_finite<T: Scalar>(values: &[T]) -> Option<usize> {
         || values.iter().fold(true, |all, value| all & value.finite()),
     );
     if all { None } else { values.iter().position(|value| !value.finite()) }
+}
+
+/// A number that nearly any change of the values changes: Fletcher's sums of their bits, in several lanes.
+pub fn fingerprint<T: Scalar>(values: &[T]) -> u64 {
+    // SAFETY: a scalar is one or two floats, which are whole words with no padding.
+    let words = unsafe { std::slice::from_raw_parts(values.as_ptr().cast::<u32>(), size_of_val(values) / 4) };
+    let ((groups, rest), mut sums) = (words.as_chunks::<32>(), [[0u32; 32]; 2]);
+    vectorized(
+        #[inline(always)]
+        || {
+            for group in groups {
+                for (lane, word) in group.iter().enumerate() {
+                    // Without the shift, two changes of sign would cancel.
+                    sums[0][lane] = sums[0][lane].wrapping_add(word ^ (word >> 15));
+                    sums[1][lane] = sums[1][lane].wrapping_add(sums[0][lane]);
+                }
+            }
+        },
+    );
+    let mix = |hash: u64, &word: &u32| (hash ^ u64::from(word)).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29);
+    sums.as_flattened().iter().chain(rest).fold(1, mix)
 }
 
 pub fn check_values<T: Scalar>(pattern: &Lists, values: &[T], base: usize) -> Result<()> {

@@ -7,7 +7,7 @@
 use super::order;
 use super::order::graph::{Graph, Lists, NONE, inverse};
 use super::schedule::Schedule;
-use super::tree::Tree;
+use super::tree::{Border, Tree};
 use crate::error::{Result, ensure};
 use crate::format::view::CsrRef;
 use crate::index::Index;
@@ -49,8 +49,12 @@ impl Analysis {
                 i32::checked(edges.items.len(), "the number of pairs of columns that share a row")? as u32;
         }
         let graph = Graph { edges, weight: memory::filled(n, 1)?, edge_weight: Vec::new() };
-        let tree =
-            Tree::new(&graph, &Lists::singletons(memory::collect(0..n as u32)?)?, &order::choose(&graph, true)?, 0)?;
+        let tree = Tree::new(
+            &graph,
+            &Lists::singletons(memory::collect(0..n as u32)?)?,
+            &order::choose(&graph, true)?,
+            Border::NONE,
+        )?;
         let position = inverse(&tree.unknowns.items, n)?;
         tree.unknowns.for_each(|front, _, at| seen[at] = front);
         let fronts = memory::collect(
@@ -105,8 +109,10 @@ impl<R: Real> Qr<R> {
         ensure!(least.iter().all(|norm| norm.is_finite()), InvalidMatrix, "a value is not finite");
         // What rounding leaves of a dependent column.
         least.iter_mut().for_each(|norm| *norm *= R::epsilon() * R::from_f64(10.0 + 4.0 * ((m + n) as f64).sqrt()));
-        let (mut fronts, schedule) =
-            (memory::collect((0..tree.len()).map(|_| Front::default()))?, Schedule::new(tree, threads::count())?);
+        let (mut fronts, schedule) = (
+            memory::collect((0..tree.len()).map(|_| Front::default()))?,
+            Schedule::new(tree, 0..tree.len(), threads::count())?,
+        );
         let shared = SharedSlice::new(&mut fronts);
         // SAFETY: the schedule finishes the children first, and gives each front to one task.
         schedule.run(true, |task, _| {

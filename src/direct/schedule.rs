@@ -1,6 +1,5 @@
 //! Sharing the fronts among threads: subtrees first (Geist and Ng, 1989), then the fronts above them, in waves.
 
-use super::order::graph::NONE;
 use super::tree::{Tree, operations};
 use crate::error::{Error, Result};
 use crate::runtime::memory::{self, Grow};
@@ -32,51 +31,82 @@ fn cost(tree: &Tree, front: usize) -> f64 {
     operations((width, height)) + (16 * height * height + 4000) as f64
 }
 
-impl Schedule {
-    pub fn new(tree: &Tree, threads: usize) -> Result<Self> {
-        let count = tree.len();
-        let (mut subtree, mut first) =
-            (memory::collect((0..count).map(|front| cost(tree, front)))?, memory::collect(0..count)?);
-        let (mut path, mut total, mut longest) = (memory::zeroed::<f64>(count)?, 0.0, 0.0f64);
-        for (front, &up) in tree.parent.iter().enumerate() {
-            let through = path[front] + cost(tree, front);
-            if up == NONE {
-                (total, longest) = (total + subtree[front], longest.max(through));
+/// The costs of the subtrees of a forest. Its fronts are numbered from 0 here.
+struct Subtrees<'a> {
+    tree: &'a Tree,
+    fronts: Range<usize>,
+    cost: Vec<f64>,
+    /// The first front of each.
+    first: Vec<usize>,
+    total: f64,
+    /// Of the dearest path from a leaf to a root.
+    longest: f64,
+}
+
+impl<'a> Subtrees<'a> {
+    fn new(tree: &'a Tree, fronts: Range<usize>) -> Result<Self> {
+        let (cost, first) =
+            (memory::collect(fronts.clone().map(|front| cost(tree, front)))?, memory::collect(0..fronts.len())?);
+        let mut path = memory::zeroed::<f64>(fronts.len())?;
+        let mut all = Self { tree, fronts, cost, first, total: 0.0, longest: 0.0 };
+        for front in 0..path.len() {
+            let through = path[front] + all.own_cost(front);
+            if let Some(up) = all.parent(front) {
+                (all.cost[up], all.first[up], path[up]) =
+                    (all.cost[up] + all.cost[front], all.first[up].min(all.first[front]), path[up].max(through));
             } else {
-                let up = up as usize;
-                (subtree[up], first[up], path[up]) =
-                    (subtree[up] + subtree[front], first[up].min(first[front]), path[up].max(through));
+                (all.total, all.longest) = (all.total + all.cost[front], all.longest.max(through));
             }
         }
-        let useful = threads.min((total / GRAIN) as usize).max(1);
-        let shared = |cost: f64| cost / (EFFICIENCY * (cost / GRAIN).min(useful as f64)).max(1.0);
-        // The height of a front above the subtrees; zero within them.
-        let mut height = memory::zeroed::<u32>(count)?;
-        if useful > 1 {
-            top_fronts(tree, &subtree, useful, shared)?.into_iter().for_each(|front| height[front as usize] = 1);
-        }
-        if tree.has_schur {
-            height[count - 1] = 1;
-        }
+        Ok(all)
+    }
+
+    fn own_cost(&self, front: usize) -> f64 {
+        cost(self.tree, self.fronts.start + front)
+    }
+
+    fn parent(&self, front: usize) -> Option<usize> {
+        let front = self.fronts.start + front;
+        (!self.tree.is_root(front)).then(|| self.tree.parent[front] as usize - self.fronts.start)
+    }
+
+    /// Each task with its wave and its cost. Fronts of `height` 0 go by subtrees, which join while they are `small`.
+    fn tasks(&self, mut height: Vec<u32>, small: f64) -> Result<Vec<(u32, f64, Range<usize>)>> {
         let mut all: Vec<(u32, f64, Range<usize>)> = Vec::new();
-        let small = if useful > 1 { total / (32 * useful) as f64 } else { f64::INFINITY };
-        for (front, &up) in tree.parent.iter().enumerate() {
-            let own = height[front];
-            if let Some(above) = height.get_mut(up as usize) {
-                if *above == 0 {
+        for front in 0..height.len() {
+            let (own, end) = (height[front], self.fronts.start + front + 1);
+            if let Some(up) = self.parent(front) {
+                if height[up] == 0 {
                     continue;
                 }
-                *above = (*above).max(own + 1);
+                height[up] = height[up].max(own + 1);
             }
             match all.last_mut() {
-                _ if own > 0 => all.try_push((own, cost(tree, front), front..front + 1))?,
-                Some((0, cost, fronts)) if *cost + subtree[front] <= small => {
-                    (*cost, fronts.end) = (*cost + subtree[front], front + 1)
+                _ if own > 0 => all.try_push((own, self.own_cost(front), end - 1..end))?,
+                Some((0, cost, fronts)) if *cost + self.cost[front] <= small => {
+                    (*cost, fronts.end) = (*cost + self.cost[front], end)
                 }
-                _ => all.try_push((0, subtree[front], first[front]..front + 1))?,
+                _ => all.try_push((0, self.cost[front], self.fronts.start + self.first[front]..end))?,
             }
         }
         all.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)).then(a.2.start.cmp(&b.2.start)));
+        Ok(all)
+    }
+}
+
+impl Schedule {
+    /// For `fronts`, which are one of the forests of `tree`.
+    pub fn new(tree: &Tree, fronts: Range<usize>, threads: usize) -> Result<Self> {
+        let subtrees = Subtrees::new(tree, fronts)?;
+        let total = subtrees.total.max(1.0);
+        let useful = threads.min((total / GRAIN) as usize).max(1);
+        let shared = |cost: f64| cost / (EFFICIENCY * (cost / GRAIN).min(useful as f64)).max(1.0);
+        // The height of a front above the subtrees; zero within them.
+        let mut height = memory::zeroed::<u32>(subtrees.fronts.len())?;
+        if useful > 1 {
+            top_fronts(&subtrees, useful, shared)?.into_iter().for_each(|front| height[front] = 1);
+        }
+        let all = subtrees.tasks(height, if useful > 1 { total / (32 * useful) as f64 } else { f64::INFINITY })?;
         let (mut waves, mut time, mut end) = (Vec::new(), 0.0, 0);
         for wave in all.chunk_by(|a, b| a.0 == b.0) {
             let (apart, in_turn) =
@@ -85,13 +115,12 @@ impl Schedule {
             waves.try_push((end..end + wave.len(), side_by_side))?;
             (time, end) = (time + if side_by_side { apart } else { in_turn }, end + wave.len());
         }
-        let (imbalance, critical_path) = (time * threads as f64 / total, longest / total);
         Ok(Self {
             tasks: memory::collect(all.into_iter().map(|task| task.2))?,
             waves,
             threads,
-            imbalance,
-            critical_path,
+            imbalance: time * threads as f64 / total,
+            critical_path: subtrees.longest / total,
         })
     }
 
@@ -118,16 +147,17 @@ fn makespan(costs: impl Iterator<Item = f64>, threads: usize) -> Result<f64> {
 }
 
 /// Takes the root off the dearest subtree again and again, and returns those taken when the predicted time was least.
-fn top_fronts(tree: &Tree, subtree: &[f64], threads: usize, shared: impl Fn(f64) -> f64) -> Result<Vec<u32>> {
+fn top_fronts(subtrees: &Subtrees<'_>, threads: usize, shared: impl Fn(f64) -> f64) -> Result<Vec<usize>> {
+    let (subtree, first) = (&subtrees.cost, subtrees.fronts.start);
     let (mut layer, mut rest) = (BinaryHeap::new(), 0.0);
-    let add = |layer: &mut BinaryHeap<_>, front: u32| {
+    let add = |layer: &mut BinaryHeap<_>, front: usize| {
         layer.try_reserve(1).map_err(|_| Error::OUT_OF_MEMORY)?;
-        layer.push((subtree[front as usize] as u64, front));
+        layer.push((subtree[front] as u64, front));
         Ok::<_, Error>(())
     };
-    for root in (0..tree.len() as u32).filter(|&front| tree.parent[front as usize] == NONE) {
+    for root in (0..subtree.len()).filter(|&front| subtrees.parent(front).is_none()) {
         add(&mut layer, root)?;
-        rest += subtree[root as usize];
+        rest += subtree[root];
     }
     let (mut taken, mut above, mut best) = (Vec::new(), 0.0, (f64::INFINITY, 0));
     while let Some((dearest, front)) = layer.pop().filter(|_| above < best.0 && taken.len() < 200 * threads) {
@@ -137,9 +167,10 @@ fn top_fronts(tree: &Tree, subtree: &[f64], threads: usize, shared: impl Fn(f64)
             best = (time, taken.len());
         }
         taken.try_push(front)?;
-        let own = cost(tree, front as usize);
+        let own = subtrees.own_cost(front);
         (above, rest) = (above + shared(own), rest - own);
-        tree.children.of(front as usize).iter().try_for_each(|&child| add(&mut layer, child))?;
+        let children = subtrees.tree.children_within(first + front);
+        children.iter().try_for_each(|&child| add(&mut layer, child as usize - first))?;
     }
     taken.truncate(if layer.is_empty() && above < best.0 { taken.len() } else { best.1 });
     Ok(taken)

@@ -1,284 +1,270 @@
-//! Solving with the factors, whole or in parts, and refining while the residual asks for it.
+//! Solving for the caller's right-hand sides with given factors, a block of them at a time.
 
-use super::Kind;
-use super::analysis::Analysis;
-use super::dense::{size, sweep};
+use super::dense::sweep;
 use super::factor::Factors;
-use super::substitute::{Divide, Substitution};
+use super::input::first_not_finite;
+use super::inverse::{Part, Scope, System};
+use super::kind::Kind;
+use super::refine::{Goal, refine, refine_by_fgmres};
+use super::residual::{BackwardError, LANES, Residuals};
+use super::values::Values;
+use super::vectors::each_row;
 use crate::error::{Result, ensure, error};
 use crate::format::descriptor::Op;
-use crate::kernel::simd::Variant;
-use crate::runtime::cpu::vectorized;
+use crate::runtime::memory::{self, Grow};
+use crate::runtime::settings::log;
 use crate::runtime::shared::SharedSlice;
-use crate::runtime::{memory, pool};
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
-use std::sync::Mutex;
-
-/// The entries of the vectors in one task.
-const CHUNK: usize = 1 << 15;
-/// Past the steps that the caller allows, an answer that is still poor gets up to this many.
-const RESCUE_STEPS: usize = 12;
-
-/// The three parts make the whole. A definite matrix has √D in the first and the last, an unsymmetric one
-/// has D in the last. With a Schur complement, the middle part is the solve with that.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
-    Whole,
-    Forward,
-    Diagonal,
-    Backward,
-}
 
 #[derive(Clone, Copy)]
-pub struct Request<'a> {
+pub struct Request<'a, T> {
     pub op: Op,
     pub part: Part,
-    /// The most steps of refinement. With none, the residual of a definite matrix is not looked at.
+    /// The most steps of refinement. With none, no residual is looked at if elimination is known to be stable.
     pub steps: usize,
     /// The backward error that is good enough, if not that of the precision.
     pub tolerance: Option<f64>,
     /// If not empty, the rows of the right-hand sides that count; the others are taken as zero.
     pub selected: &'a [bool],
+    /// Values to refine with in place of those that were factored.
+    pub changed: Option<&'a Values<T>>,
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Refinement {
+impl<T> Request<'_, T> {
+    /// A whole solve, with the usual refinement.
+    pub fn whole(op: Op) -> Self {
+        Self { op, part: Part::Whole, steps: 2, tolerance: None, selected: &[], changed: None }
+    }
+}
+
+/// How good an answer must be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Demand {
+    /// A small backward error in each row, with no allowance for those that are small in the scaled matrix.
+    Unfloored,
+    /// A small backward error in each row.
+    Componentwise,
+    /// A small one for the scaled matrix as a whole.
+    Normwise,
+    /// Any finite one: the matrix is singular.
+    Finite,
+}
+
+#[derive(Default)]
+pub struct Outcome {
     pub steps: usize,
-    /// The largest |b − A·x|ᵢ / (‖row i‖₁·‖x‖∞), if it was measured.
-    pub error: f64,
+    /// The right-hand sides whose answers fell short, with their errors. Nothing is written for those.
+    pub unsolved: Vec<(usize, BackwardError)>,
+    /// The first entry of the right-hand sides that is not finite. Each that has one gets NaN for its solution.
+    pub not_finite: Option<usize>,
 }
 
-/// One block of right-hand sides. Work arrays have a row of `block` entries for each position.
+impl Outcome {
+    /// The steps of refinement, unless a right-hand side of order `n` was not finite.
+    pub fn check(&self, n: usize) -> Result<usize> {
+        let Some(at) = self.not_finite else { return Ok(self.steps) };
+        let (entry, column) = (at % n + 1, at / n + 1);
+        Err(error!(InvalidArgument, "entry {entry} of right-hand side {column}, counted from 1, is not finite"))
+    }
+}
+
+/// Solves for the columns of `b`, or of `x` itself if there is no `b`.
+pub fn solve<T: Scalar>(
+    factors: &Factors<T>,
+    request: Request<'_, T>,
+    demand: Demand,
+    b: Option<&[T]>,
+    x: &mut [T],
+) -> Result<Outcome> {
+    let (analysis, n, mut outcome) = (&factors.analysis, factors.analysis.order(), Outcome::default());
+    ensure!(
+        analysis.eliminated == n || matches!(request.part, Part::Forward | Part::Backward),
+        InvalidArgument,
+        "this solve needs the Schur complement factored, and it was not"
+    );
+    let all = x.len() / n.max(1);
+    let (mut done, mut work) = (0, memory::zeroed(2 * n * sweep::block_width::<T>(all))?);
+    while done < all {
+        let mut block = Block::new(factors, request, done, all - done);
+        let (span, work) = (done * n..(done + block.count) * n, &mut work[..2 * n * block.system.width]);
+        let b = b.map(|b| &b[span.clone()]);
+        block.set_aside_not_finite(b.unwrap_or(&x[span.clone()]), &mut outcome);
+        block.solve(demand, b, &mut x[span], work, &mut outcome)?;
+        done += block.count;
+    }
+    Ok(outcome)
+}
+
+/// |A|·|x| by position, for the unrefined solution x of one right-hand side.
+pub fn magnitudes<T: Scalar>(factors: &Factors<T>, request: Request<'_, T>, b: &[T]) -> Result<Vec<T::Real>> {
+    let (block, n) = (Block::new(factors, request, 0, 1), b.len());
+    let (mut x, mut magnitudes) = (memory::zeroed(n)?, memory::zeroed(n)?);
+    block.gather(b, &mut x);
+    block.system.apply_inverse(&mut x)?;
+    Residuals::new(block.system).subtract(&x, &mut memory::zeroed(n)?, &mut magnitudes);
+    Ok(magnitudes)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Wanted,
+    NotFinite,
+    Unsolved,
+    /// It only fills the row.
+    Padding,
+}
+
+/// Some right-hand sides, side by side.
 struct Block<'a, T: Scalar> {
-    analysis: &'a Analysis,
-    factors: &'a Factors<T>,
-    request: Request<'a>,
-    transposed: bool,
+    system: System<'a, T>,
+    request: Request<'a, T>,
     conjugate: bool,
+    /// The number of the first, and how many there are.
+    first: usize,
     count: usize,
-    block: usize,
+    states: [State; LANES],
 }
 
-impl<T: Scalar> Factors<T> {
-    /// Solves for the columns of `b`, or of `x` itself if there is no `b`.
-    pub fn solve(&self, analysis: &Analysis, request: Request<'_>, b: Option<&[T]>, x: &mut [T]) -> Result<Refinement> {
-        let (n, kind, mut all) = (analysis.order(), analysis.kind, Refinement::default());
-        let needs_schur = analysis.tree.has_schur && matches!(request.part, Part::Whole | Part::Diagonal);
-        ensure!(
-            !needs_schur || self.settings.factor_schur,
-            InvalidArgument,
-            "this solve needs the Schur complement factored, and it was not"
-        );
-        if let Some(at) = super::input::first_not_finite(b.unwrap_or(x)).filter(|_| request.selected.is_empty()) {
-            return Err(error!(
-                InvalidArgument,
-                "entry {} of right-hand side {}, counted from 1, is not finite",
-                at % n + 1,
-                at / n + 1
-            ));
-        }
+impl<'a, T: Scalar> Block<'a, T> {
+    fn new(factors: &'a Factors<T>, request: Request<'a, T>, first: usize, left: usize) -> Self {
+        let (kind, width) = (factors.analysis.kind, sweep::block_width::<T>(left));
         // Every operation is A or Aᵀ, perhaps between two conjugations.
         let transposed = kind == Kind::General && request.op != Op::None;
         let conjugate = request.op == if kind.conjugates() { Op::Transpose } else { Op::ConjugateTranspose };
-        let (mut done, mut work) = (0, memory::zeroed(2 * n * sweep::block_width::<T>(x.len() / n.max(1)))?);
-        while done < x.len() {
-            let block = sweep::block_width::<T>((x.len() - done) / n);
-            let count = block.min((x.len() - done) / n);
-            let (span, one) = (
-                done..done + count * n,
-                Block { analysis, factors: self, request, transposed, conjugate, count, block },
-            );
-            let found = one.solve(b.map(|b| &b[span.clone()]), &mut x[span.clone()], &mut work[..2 * n * block])?;
-            (all, done) =
-                (Refinement { steps: all.steps.max(found.steps), error: all.error.max(found.error) }, span.end);
-        }
-        Ok(all)
+        let (system, count) = (System { factors, scope: Scope::All, transposed, width }, width.min(left));
+        let states = std::array::from_fn(|c| if c < count { State::Wanted } else { State::Padding });
+        Self { system, request, conjugate, first, count, states }
     }
-}
 
-impl<T: Scalar> Block<'_, T> {
-    fn solve(&self, b: Option<&[T]>, x: &mut [T], work: &mut [T]) -> Result<Refinement> {
-        let Self { analysis, request, .. } = *self;
-        let ((solution, residual), mut found) = (work.split_at_mut(work.len() / 2), Refinement::default());
-        // Side 0 has the rows of A and side 1 its columns.
-        let (rows, columns) = (usize::from(self.transposed), usize::from(!self.transposed));
-        self.gather(b.unwrap_or(x), solution, |i| self.scale(i, false));
-        self.substitute(solution)?;
-        self.each_row(solution, |i, row| {
-            let scale = self.scale(i, true);
-            row.iter_mut().for_each(|entry| *entry = entry.scaled(scale))
-        });
-        if request.part == Part::Whole && (request.steps > 0 || analysis.kind != Kind::Definite) {
-            let epsilon = T::Real::epsilon().as_f64();
-            let (good, poor) =
-                (request.tolerance.unwrap_or(16.0 * epsilon), request.tolerance.unwrap_or(0.0).max(500.0 * epsilon));
-            let mut before = f64::INFINITY;
-            loop {
-                self.gather(b.unwrap_or(x), residual, |_| T::Real::ONE);
-                self.factors.values.subtract_product(
-                    analysis,
-                    self.transposed,
-                    solution,
-                    residual,
-                    self.count,
-                    self.block,
-                )?;
-                found.error = self.backward_error(solution, residual);
-                let allowed = if found.error > poor { RESCUE_STEPS.max(request.steps) } else { request.steps };
-                if found.error <= good || found.error > 0.5 * before || found.error.is_nan() || found.steps >= allowed {
-                    break;
-                }
-                let (entering, leaving) = (self.factors.values.scales(rows), self.factors.values.scales(columns));
-                self.each_row(residual, |i, row| row.iter_mut().for_each(|entry| *entry = entry.scaled(entering[i])));
-                self.substitute(residual)?;
-                self.each_row(solution, |i, row| {
-                    row.iter_mut()
-                        .zip(&residual[i * self.block..])
-                        .for_each(|(entry, change)| *entry += change.scaled(leaving[i]))
-                });
-                (before, found.steps) = (found.error, found.steps + 1);
+    fn set_aside_not_finite(&mut self, b: &[T], outcome: &mut Outcome) {
+        let (n, selected) = (self.system.order(), self.request.selected);
+        for (c, b) in b.chunks(n).enumerate() {
+            let counts = |&i: &usize| !b[i].finite() && selected.get(i) != Some(&false);
+            if let Some(i) = first_not_finite(b).and_then(|from| (from..n).find(counts)) {
+                self.states[c] = State::NotFinite;
+                outcome.not_finite.get_or_insert((self.first + c) * n + i);
             }
-            let singular = self.factors.statistics.tiny > 0 && !found.error.is_nan();
-            ensure!(
-                singular || found.error <= poor.max(epsilon.powf(0.6)),
-                Numerical,
-                "refinement leaves a backward error of {:.1e}",
-                found.error
-            );
         }
-        self.scatter(solution, x, if matches!(request.part, Part::Whole | Part::Backward) { columns } else { rows });
+    }
+
+    fn solve(
+        &mut self,
+        demand: Demand,
+        b: Option<&[T]>,
+        x: &mut [T],
+        work: &mut [T],
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let (y, spare) = work.split_at_mut(work.len() / 2);
+        if self.request.part == Part::Whole {
+            self.solve_whole(demand, b.unwrap_or(x), y, spare, outcome)?;
+        } else {
+            self.gather(b.unwrap_or(x), y);
+            self.system.apply_part(self.request.part, y)?;
+        }
+        // Side 0 has the rows of A and side 1 its columns.
+        let is_solution = matches!(self.request.part, Part::Whole | Part::Backward);
+        self.scatter(y, x, usize::from(is_solution != self.system.transposed));
+        Ok(())
+    }
+
+    /// Finds and refines the solutions `y`, and notes those that still fall short.
+    fn solve_whole(
+        &mut self,
+        demand: Demand,
+        b: &[T],
+        y: &mut [T],
+        spare: &mut [T],
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let (System { factors, .. }, Request { steps, tolerance, changed, .. }) = (self.system, self.request);
+        let pivots = factors.statistics.pivots;
+        self.gather(b, y);
+        self.system.apply_inverse(y)?;
+        if steps == 0 && (factors.is_stable_by_theory() || pivots.hooked) && first_not_finite(y).is_none() {
+            return Ok(());
+        }
+        let (residuals, goal) = (
+            Residuals {
+                system: self.system,
+                values: changed.unwrap_or(&factors.values),
+                has_floor: demand != Demand::Unfloored,
+            },
+            Goal::new::<T::Real>(steps, tolerance),
+        );
+        let (steps, errors) = refine(residuals, goal, |r| self.gather(b, r), [y, spare])?;
+        if changed.is_some() && steps < 2 && !errors.iter().all(|&error| goal.accepts(error)) {
+            log!("the values given with the solve are too far from those factored to refine with");
+            self.request.changed = None;
+            return self.solve_whole(demand, b, y, spare, outcome);
+        }
+        outcome.steps = outcome.steps.max(steps);
+        // Refinement with other values, or other pivots, than the matrix has promises no more than its steps.
+        let demand = if changed.is_some() || pivots.hooked { Demand::Finite } else { demand };
+        for (c, mut error) in errors.into_iter().enumerate().take(self.count) {
+            if !goal.accepts(error) && (demand != Demand::Finite || (pivots.raised > 0 && changed.is_none())) {
+                log!("remedy: FGMRES, since refinement leaves a backward error of {:.1e}", error.loose);
+                let solves;
+                (solves, error) = self.rescue(c, residuals, goal, b, y)?;
+                outcome.steps = outcome.steps.max(steps + solves);
+            }
+            let enough = match demand {
+                Demand::Unfloored | Demand::Componentwise => goal.accepts(error),
+                Demand::Normwise => error.normwise <= goal.poor.max(T::Real::epsilon().as_f64().powf(0.75)),
+                Demand::Finite => error.normwise.is_finite(),
+            };
+            if !enough {
+                self.states[c] = State::Unsolved;
+                outcome.unsolved.try_push((self.first + c, error))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs FGMRES on vector `c` of `y`.
+    fn rescue(
+        &self,
+        c: usize,
+        residuals: Residuals<'_, T>,
+        goal: Goal,
+        b: &[T],
+        y: &mut [T],
+    ) -> Result<(usize, BackwardError)> {
+        let (n, width) = (self.system.order(), self.system.width);
+        let (mut own_b, mut own_x) = (memory::zeroed(n)?, memory::collect(y[c..].iter().step_by(width).copied())?);
+        Self::new(self.system.factors, self.request, 0, 1).gather(&b[c * n..][..n], &mut own_b);
+        let found = refine_by_fgmres(residuals, goal, &own_b, &mut own_x)?;
+        y[c..].iter_mut().step_by(width).zip(own_x).for_each(|(y, x)| *y = x);
         Ok(found)
     }
 
-    fn substitute(&self, y: &mut [T]) -> Result<()> {
-        let Self { analysis, factors, transposed, block, .. } = *self;
-        let (tree, on) = (&analysis.tree, |fronts| Substitution {
-            analysis,
-            factors,
-            transposed,
-            fronts,
-            block,
-            variant: Variant::current(),
-        });
-        let (first, middle, last) = match analysis.kind {
-            Kind::Definite => (Divide::Root, Divide::Nothing, Divide::Root),
-            Kind::General => (Divide::Nothing, Divide::Nothing, Divide::Diagonal),
-            _ if tree.has_schur => (Divide::Diagonal, Divide::Nothing, Divide::Nothing),
-            _ => (Divide::Nothing, Divide::Diagonal, Divide::Nothing),
-        };
-        let (inner, whole) = (
-            on(0..tree.interior()),
-            on(if self.request.part == Part::Whole { 0 } else { tree.interior() }..tree.len()),
-        );
-        match self.request.part {
-            Part::Forward => inner.up(y, true, first),
-            Part::Diagonal if !tree.has_schur => inner.up(y, false, middle),
-            Part::Backward => inner.up(y, false, last).and_then(|()| inner.down(y)),
-            Part::Whole | Part::Diagonal => whole.up(y, true, Divide::Diagonal).and_then(|()| whole.down(y)),
-        }
-    }
-
-    /// What turns the caller's entry at a position into that of the scaled system, before the part
-    /// or, if `after`, after it. With these, no part shows the scaling.
-    #[inline(always)]
-    fn scale(&self, position: usize, after: bool) -> T::Real {
-        let Self { analysis, factors, transposed, .. } = *self;
-        let stage = match (self.request.part, after) {
-            (Part::Whole | Part::Forward, false) => 0,
-            (Part::Forward, true) | (Part::Diagonal, false) => 1,
-            (Part::Diagonal, true) | (Part::Backward, false) => 2,
-            (Part::Whole | Part::Backward, true) => 3,
-        };
-        // A right-hand side becomes a solution where it is divided by D; halfway, it has no scale.
-        let divided_at = match analysis.kind {
-            _ if position >= analysis.order() - analysis.choices.schur => 2,
-            Kind::Definite if stage == 1 || stage == 2 => return T::Real::ONE,
-            Kind::Definite | Kind::General => 3,
-            _ if analysis.tree.has_schur => 1,
-            _ => 2,
-        };
-        let scales = |side: bool| factors.values.scales(usize::from(side))[position];
-        if (stage < divided_at) == after {
-            scales((stage < divided_at) == transposed).recip()
-        } else {
-            scales((stage < divided_at) == transposed)
-        }
-    }
-
-    #[inline(always)]
-    fn each_row(&self, y: &mut [T], change: impl Fn(usize, &mut [T]) + Sync) {
-        let block = self.block;
-        pool::each_chunk(y, CHUNK, |start, rows| {
-            if block == 1 {
-                (start..).zip(rows.chunks_exact_mut(1)).for_each(|(i, row)| change(i, row))
-            } else {
-                (start / block..).zip(rows.chunks_exact_mut(block)).for_each(|(i, row)| change(i, row))
-            }
-        });
-    }
-
-    fn gather(&self, b: &[T], y: &mut [T], scale: impl Fn(usize) -> T::Real + Sync) {
-        let (n, names) = (self.analysis.order(), self.analysis.names()[usize::from(self.transposed)]);
-        self.each_row(y, |i, row| {
-            let (name, scale) = (names[i] as usize, scale(i));
-            let count = if self.request.selected.get(name) == Some(&false) { 0 } else { self.count };
-            for (c, entry) in row.iter_mut().enumerate() {
-                *entry = if c < count { b[c * n + name].conj_if(self.conjugate).scaled(scale) } else { T::ZERO };
+    fn gather(&self, b: &[T], y: &mut [T]) {
+        let (n, names) =
+            (self.system.order(), self.system.factors.analysis.names()[usize::from(self.system.transposed)]);
+        each_row(y, self.system.width, |i, row| {
+            let name = names[i] as usize;
+            let counts = self.request.selected.get(name) != Some(&false);
+            for (c, (entry, &state)) in row.iter_mut().zip(&self.states).enumerate() {
+                *entry =
+                    if counts && state == State::Wanted { b[c * n + name].conj_if(self.conjugate) } else { T::ZERO };
             }
         });
     }
 
     fn scatter(&self, y: &mut [T], x: &mut [T], side: usize) {
-        let (n, names, x) = (self.analysis.order(), self.analysis.names()[side], SharedSlice::new(x));
-        self.each_row(y, |i, row| {
-            for (c, entry) in row.iter().enumerate().take(self.count) {
+        let (n, names, x) = (self.system.order(), self.system.factors.analysis.names()[side], SharedSlice::new(x));
+        let not_a_number = T::from_parts(T::Real::nan(), T::Real::nan());
+        each_row(y, self.system.width, |i, row| {
+            for (c, (entry, &state)) in row.iter().zip(&self.states).enumerate() {
+                let entry = match state {
+                    State::Wanted => entry.conj_if(self.conjugate),
+                    State::NotFinite => not_a_number,
+                    State::Unsolved | State::Padding => continue,
+                };
                 // SAFETY: each position has a name of its own.
-                unsafe { *x.item(c * n + names[i] as usize) = entry.conj_if(self.conjugate) };
+                unsafe { *x.item(c * n + names[i] as usize) = entry };
             }
         });
-    }
-
-    /// NaN if the solution is not finite.
-    fn backward_error(&self, x: &[T], residual: &mut [T]) -> f64 {
-        const LANES: usize = 64;
-        let (block, sums) = (self.block, self.factors.values.sums(usize::from(self.transposed)));
-        // For each vector: the largest weighted residual, the largest entry of x, and a sum that stays zero unless one is not finite.
-        let all = Mutex::new([[T::Real::ZERO; LANES]; 3]);
-        let larger = |most: T::Real, size: T::Real| if size > most { size } else { most };
-        pool::each_chunk(residual, CHUNK, |start, residual| {
-            let (mut own, mut weights) = ([[T::Real::ZERO; LANES]; 3], [T::Real::ONE; LANES]);
-            vectorized(
-                #[inline(always)]
-                || {
-                    for (at, (residual, x)) in residual.chunks(LANES).zip(x[start..].chunks(LANES)).enumerate() {
-                        let sums = &sums[(start + at * LANES) / block..];
-                        if block == 1 {
-                            weights.iter_mut().zip(sums).for_each(|(weight, sum)| {
-                                *weight = larger(*sum, T::Real::min_positive_value()).recip()
-                            });
-                        } else {
-                            weights
-                                .chunks_mut(block)
-                                .zip(sums)
-                                .for_each(|(row, sum)| row.fill(larger(*sum, T::Real::min_positive_value()).recip()));
-                        }
-                        for lane in 0..residual.len().min(x.len()).min(LANES) {
-                            let (r, x) = (size(residual[lane]), size(x[lane]));
-                            (own[0][lane], own[1][lane]) =
-                                (larger(own[0][lane], r * weights[lane]), larger(own[1][lane], x));
-                            own[2][lane] += (r + x) * T::Real::ZERO;
-                        }
-                    }
-                },
-            );
-            let all = &mut *pool::lock(&all);
-            for (lane, c) in (0..LANES).map(|lane| (lane, lane % block)) {
-                (all[0][c], all[1][c], all[2][c]) =
-                    (larger(all[0][c], own[0][lane]), larger(all[1][c], own[1][lane]), all[2][c] + own[2][lane]);
-            }
-        });
-        let [residuals, norms, poison] = pool::lock(&all).map(|lanes| lanes.map(Real::as_f64));
-        residuals.iter().zip(norms).map(|(r, x)| r / x).fold(0.0, f64::max) + poison.iter().sum::<f64>()
     }
 }

@@ -1,132 +1,221 @@
-//! A pattern with its analysis, and when to use a matching.
+//! The three phases, as PARDISO, DSS and Rust call them. None of them lets a floating-point exception reach the host.
 
-use super::analysis::{Analysis, Method};
-use super::dense::size;
+use super::analysis::{Analysis, Choices};
+use super::diagnosis::{Diagnosis, Verdict};
 use super::factor::{Factors, Settings};
-use super::matching::Matching;
+use super::input;
+use super::kind::Kind;
+use super::ladder::{Climb, Position};
 use super::order::graph::Lists;
-use super::{Kind, input};
-use crate::error::Result;
-use crate::runtime::settings::log;
-use crate::runtime::{memory, threads};
-use crate::scalar::{Real, Scalar};
-
-/// A new analysis costs about as much as this many operations for each entry.
-const ANALYSIS: f64 = 4000.0;
+use super::problem::{Options, Problem};
+use super::solve::{self, Demand, Outcome, Request};
+use crate::error::{ErrorKind, Result, error};
+use crate::runtime::{exceptions, memory};
+use crate::scalar::Scalar;
 
 pub struct Solver {
-    /// Zero-based, in the caller's order.
-    pub pattern: Lists,
+    pub problem: Problem,
     /// What the caller's rows count from, for messages.
     pub base: usize,
-    pub analysis: Analysis,
-    /// How to order again, with a matching, if too many pivots are delayed.
-    pub fallback: Option<Method<'static>>,
+    /// The first analysis, until factors take it.
+    spare: Option<Analysis>,
     /// The equation that showed the last matrix not to be definite.
     pub indefinite_at: Option<usize>,
 }
 
-impl Solver {
-    /// With `values`, a weak diagonal gets a matching, unless the order is given or there is a Schur complement.
-    pub fn new<T: Scalar>(
-        pattern: Lists,
-        base: usize,
-        kind: Kind,
-        method: Method<'_>,
-        schur: &[u32],
-        values: Option<&[T]>,
-    ) -> Result<Self> {
-        let free = match method {
-            Method::MinimumDegree if schur.is_empty() => Some(Method::MinimumDegree),
-            Method::Best if schur.is_empty() => Some(Method::Best),
-            _ => None,
-        };
-        let analysis = match values.filter(|_| free.is_some() && kind != Kind::Definite) {
-            Some(values) => with_matching(&pattern, kind, method, values)?,
-            None => None,
-        };
-        let fallback = free.filter(|_| analysis.is_none());
-        let analysis = analysis.map_or_else(|| Analysis::choose(&pattern, kind, method, schur, None, None), Ok)?;
-        Ok(Self { pattern, base, analysis, fallback, indefinite_at: None })
-    }
+/// The place of one matrix's factors.
+pub struct Slot<T: Scalar> {
+    position: Position<T>,
+    ready: bool,
+    /// Whether a solve has climbed the whole ladder in vain.
+    spent: bool,
+}
 
-    /// An estimate of the memory while ordering, with the graph and its coarser copies; and the memory that stays.
-    pub fn bytes(&self) -> [usize; 2] {
-        [6, 1].map(|copies| copies * self.pattern.bytes() + self.analysis.bytes())
-    }
-
-    /// Factors `values` into `slot`, which is empty after a failure. The analysis may change only if `alone`,
-    /// that is, if no other factors rest on it.
-    pub fn factor<T: Scalar>(
-        &mut self,
-        slot: &mut Option<Factors<T>>,
-        values: &[T],
-        settings: Settings<T>,
-        alone: bool,
-    ) -> Result<()> {
-        let mut earlier = slot.take().filter(|factors| factors.schedule.threads == threads::count());
-        self.indefinite_at = None;
-        input::check_values(&self.pattern, values, self.base)?;
-        loop {
-            let mut factors = earlier.take().map_or_else(|| Factors::new(&self.analysis, settings), Ok)?;
-            factors.settings = settings;
-            let fallback = self.fallback.filter(|_| alone);
-            let allowance = fallback
-                .map_or(f64::INFINITY, |_| 1e7 + self.analysis.forecast().1 / 2.0 + ANALYSIS * values.len() as f64);
-            let finished = factors.compute(&self.analysis, values, allowance);
-            self.indefinite_at = factors.statistics.indefinite_at;
-            match (finished, fallback) {
-                (Err(error), _) => {
-                    return Err(self
-                        .indefinite_at
-                        .map_or(error.clone(), |at| error.within(format_args!("row {}", at + self.base))));
-                }
-                (Ok(false), Some(method)) => {
-                    log!("too many pivots are delayed; ordering again with a matching");
-                    drop(factors);
-                    if let Some(analysis) = with_matching(&self.pattern, self.analysis.kind, method, values)? {
-                        self.analysis = analysis;
-                    }
-                    self.fallback = None;
-                }
-                _ => {
-                    *slot = Some(factors);
-                    return Ok(());
-                }
-            }
-        }
+impl<T: Scalar> Default for Slot<T> {
+    fn default() -> Self {
+        Self { position: Position::default(), ready: false, spent: false }
     }
 }
 
-/// `None` if the diagonal is strong enough as it is.
-fn with_matching<T: Scalar>(pattern: &Lists, kind: Kind, method: Method<'_>, values: &[T]) -> Result<Option<Analysis>> {
-    let (n, size) = (pattern.len(), |at: usize| size(values[at]).as_f64());
-    let (mut diagonal, mut most) = (memory::zeroed::<f64>(n)?, memory::zeroed::<f64>(n)?);
-    pattern.for_each(|i, j, at| {
-        diagonal[i as usize] += if i == j { size(at) } else { 0.0 };
-        for k in [i, if kind == Kind::General { i } else { j }] {
-            most[k as usize] = most[k as usize].max(size(at));
+impl<T: Scalar> Slot<T> {
+    pub fn factors(&self) -> Option<&Factors<T>> {
+        self.position.factors.as_ref().filter(|_| self.ready)
+    }
+
+    /// Makes sure that the factors answer for no later matrix. Their memory may serve it.
+    pub fn invalidate(&mut self) {
+        self.ready = false;
+    }
+
+    /// Whether the matrix is singular to working precision.
+    pub fn is_singular(&self) -> bool {
+        match (self.position.verdict, self.factors()) {
+            (Verdict::Unstable, Some(factors)) => {
+                factors.statistics.pivots.replaced > 0 || factors.analysis.kind == Kind::Definite
+            }
+            (verdict, _) => verdict == Verdict::Singular || verdict == Verdict::Suspect,
         }
-    });
-    if diagonal.iter().zip(&most).all(|(diagonal, most)| *diagonal >= 0.05 * most) {
-        return Ok(None);
     }
-    if kind == Kind::General {
-        return Analysis::choose(pattern, kind, method, &[], Some(Matching::new(pattern, size)?), None).map(Some);
+
+    /// The pivots that were changed; and if the matrix is singular or the factors are poor, all tiny ones, or at least 1.
+    pub fn doubtful_pivots(&self) -> usize {
+        let pivots = self.factors().map(|factors| factors.statistics.pivots).unwrap_or_default();
+        let doubtful = pivots.hooked || self.is_singular() || self.position.verdict == Verdict::Unstable;
+        if doubtful { pivots.tiny.max(1) } else { pivots.replaced + pivots.raised }
     }
-    let both = |item: fn(u32, usize) -> u32| {
-        Lists::from_pairs(n, |sorter| {
-            pattern.for_each(|i, j, at| {
-                sorter.put(i, item(j, at));
-                if i != j {
-                    sorter.put(j, item(i, at));
-                }
-            })
-        })
-    };
-    let source = both(|_, at| at as u32)?.items;
-    let matching = Matching::new(&both(|other, _| other)?, |at| size(source[at] as usize))?;
-    let scaled = |v: usize| diagonal[v] * 2f64.powi(matching.exponents.iter().map(|side| i32::from(side[v])).sum());
-    let pairs = matching.pairs(|v| scaled(v as usize) < 0.05)?;
-    Analysis::choose(pattern, kind, method, &[], Some(matching), Some(pairs)).map(Some)
+
+    /// The pivots of a singular matrix that stand for zeros: those that ended positive, and those that ended negative.
+    pub fn zero_pivots(&self) -> [usize; 2] {
+        self.factors().filter(|_| self.is_singular()).map_or([0; 2], |factors| factors.statistics.pivots.zeros)
+    }
+
+    fn demand(&self, kind: Kind) -> Demand {
+        match self.position.verdict {
+            _ if self.is_singular() => Demand::Finite,
+            _ if self.spent || kind == Kind::Definite => Demand::Normwise,
+            Verdict::Unbalanced if kind == Kind::General => Demand::Unfloored,
+            _ => Demand::Componentwise,
+        }
+    }
+
+    /// Solves for the columns of `b`, or of `x` itself, as far as the present factors can. [`Solver::finish`] comes next.
+    pub fn solve(&self, request: Request<'_, T>, b: Option<&[T]>, x: &mut [T]) -> Result<Outcome> {
+        let factors = self.factors().ok_or_else(|| error!(InvalidArgument, "the matrix has no factors"))?;
+        exceptions::held(|| solve::solve(factors, request, self.demand(factors.analysis.kind), b, x))
+    }
+}
+
+impl Solver {
+    /// With `values`, a weak diagonal gets a matching, unless the order is given or there is a Schur complement.
+    pub fn new<T: Scalar>(pattern: Lists, base: usize, options: Options<'_>, values: Option<&[T]>) -> Result<Self> {
+        let (problem, analysis) = exceptions::held(|| Problem::new(pattern, options, values))?;
+        Ok(Self { problem, base, spare: Some(analysis), indefinite_at: None })
+    }
+
+    /// The solver that made `choices`.
+    pub fn repeat(pattern: Lists, base: usize, options: Options<'_>, choices: Choices) -> Result<Self> {
+        let (problem, analysis) = exceptions::held(|| Problem::repeat(pattern, options, choices))?;
+        Ok(Self { problem, base, spare: Some(analysis), indefinite_at: None })
+    }
+
+    pub fn pattern(&self) -> &Lists {
+        &self.problem.structure.pattern
+    }
+
+    pub fn kind(&self) -> Kind {
+        self.problem.structure.kind
+    }
+
+    /// Changes one symmetric kind to another.
+    pub fn set_kind(&mut self, kind: Kind) {
+        self.problem.structure.kind = kind;
+        self.spare.iter_mut().for_each(|analysis| analysis.kind = kind);
+    }
+
+    /// Frees the factors.
+    pub fn release<T: Scalar>(&mut self, slot: &mut Slot<T>) {
+        self.spare = std::mem::take(slot).position.into_first_analysis().or(self.spare.take());
+        self.set_kind(self.kind());
+    }
+
+    /// Factors `values` into `slot`, which has no factors after a failure.
+    pub fn factor<T: Scalar>(&mut self, slot: &mut Slot<T>, values: &[T], settings: Settings<T>) -> Result<()> {
+        if slot.position.factors.as_ref().is_some_and(|factors| factors.analysis.kind != self.kind()) {
+            self.release(slot);
+        }
+        (slot.ready, slot.spent, self.indefinite_at) = (false, false, None);
+        let outcome = exceptions::held(|| {
+            input::check_values(self.pattern(), values, self.base)?;
+            Climb::new((&self.problem, &mut self.spare), &mut slot.position, values, settings, &mut |_, _| Ok(()))
+                .factor()
+        });
+        self.conclude(slot, outcome)
+    }
+
+    /// Makes `slot` ready, if the climb that had this outcome left usable factors.
+    fn conclude<T: Scalar>(&mut self, slot: &mut Slot<T>, outcome: Result<()>) -> Result<()> {
+        if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::OutOfMemory) {
+            self.release(slot);
+        }
+        outcome?;
+        let Some(Factors { analysis, statistics, .. }) = &slot.position.factors else { return Ok(()) };
+        self.indefinite_at = statistics.pivots.indefinite_at.map(|position| analysis.names()[1][position] as usize);
+        if let Some(row) = self.indefinite_at {
+            return Err(error!(Numerical, "row {}: the matrix is not positive definite", row + self.base));
+        }
+        slot.ready = statistics.finite;
+        if slot.ready { Ok(()) } else { Err(error!(Numerical, "the factors overflow")) }
+    }
+
+    /// Solves for the columns of `b`, or of `x` itself. Returns the steps of refinement.
+    pub fn solve<T: Scalar>(
+        &mut self,
+        slot: &mut Slot<T>,
+        request: Request<'_, T>,
+        b: Option<&[T]>,
+        x: &mut [T],
+    ) -> Result<usize> {
+        let outcome = slot.solve(request, b, x)?;
+        self.finish(slot, request, b, x, outcome)
+    }
+
+    /// Solves for the right-hand sides that `outcome` left, with better factors if there are any.
+    pub fn finish<T: Scalar>(
+        &mut self,
+        slot: &mut Slot<T>,
+        request: Request<'_, T>,
+        b: Option<&[T]>,
+        x: &mut [T],
+        mut outcome: Outcome,
+    ) -> Result<usize> {
+        let (n, request, mut worst) = (self.problem.order(), Request { changed: None, ..request }, None);
+        for (column, _) in std::mem::take(&mut outcome.unsolved) {
+            let b = memory::copied(&b.unwrap_or(x)[column * n..][..n])?;
+            let mut again = |slot: &Slot<T>| slot.solve(request, Some(&b), &mut x[column * n..][..n]);
+            let mut found = again(slot)?;
+            if !found.unsolved.is_empty() && !slot.spent && !slot.is_singular() && self.kind() != Kind::Definite {
+                self.improve(slot, request, &b)?;
+                found = again(slot)?;
+            }
+            outcome.steps = outcome.steps.max(found.steps);
+            worst = worst.or(found.unsolved.first().map(|unsolved| (column + 1, unsolved.1.normwise)));
+        }
+        match worst {
+            None => outcome.check(n),
+            Some((column, f64::INFINITY)) => {
+                Err(error!(Numerical, "the solution for right-hand side {column} overflows"))
+            }
+            Some((column, left)) => {
+                Err(error!(Numerical, "right-hand side {column}: refinement leaves a backward error of {left:.1e}"))
+            }
+        }
+    }
+
+    /// Climbs the ladder until the factors solve for `b`.
+    fn improve<T: Scalar>(&mut self, slot: &mut Slot<T>, request: Request<'_, T>, b: &[T]) -> Result<()> {
+        let Some(factors) = slot.factors() else { return Ok(()) };
+        let (values, settings, mut x) =
+            (factors.values.given(&factors.analysis)?, factors.settings, memory::zeroed(b.len())?);
+        let (before, demand, mut solved) = (slot.position.verdict, slot.demand(self.kind()), false);
+        let mut judge = |factors: &Factors<T>, diagnosis: &mut Diagnosis<T::Real>| {
+            let found = solve::solve(factors, request, demand, Some(b), &mut x)?;
+            solved = found.unsolved.is_empty();
+            if let Some((_, error)) = found.unsolved.first() {
+                *diagnosis = Diagnosis {
+                    verdict: Verdict::Unstable,
+                    error: error.loose,
+                    magnitudes: solve::magnitudes(factors, request, b)?,
+                };
+            } else {
+                diagnosis.verdict = Verdict::Stable;
+            }
+            Ok(())
+        };
+        slot.ready = false;
+        let outcome = exceptions::held(|| {
+            Climb::new((&self.problem, &mut self.spare), &mut slot.position, &values, settings, &mut judge).improve()
+        });
+        (slot.position.verdict, slot.spent) = (before, !solved);
+        self.conclude(slot, outcome)
+    }
 }

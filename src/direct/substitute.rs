@@ -1,17 +1,16 @@
 //! Forward and back substitution through the fronts, on a block of vectors stored by rows.
 
-use super::analysis::Analysis;
-use super::dense::{Pivot, sweep, trapezoid};
-use super::factor::{Factored, Factors};
-use super::multifrontal::pair;
+use super::dense::{Pivot, pair, sweep, trapezoid};
+use super::forest::{Factored, Forest};
+use super::kind::Kind;
+use super::tree::Tree;
+use super::vectors::by_width;
 use crate::error::Result;
 use crate::kernel::simd::{Variant, prefetch};
-use crate::runtime::cpu::vectorized;
 use crate::runtime::memory;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
 use num_traits::Float;
-use std::ops::Range;
 
 /// What is divided out after L, on the way up.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,52 +21,24 @@ pub enum Divide {
     Diagonal,
 }
 
-/// Where each front leaves what it adds to its parent's rows, on the way up.
-#[derive(Default)]
-pub struct Stacks {
-    place: Vec<usize>,
-    rows: usize,
-}
-
-impl Stacks {
-    /// Each task has a stack, and what its parents need stays there.
-    pub fn new(analysis: &Analysis, tasks: &[Range<usize>]) -> Result<Self> {
-        let tree = &analysis.tree;
-        let (mut place, mut rows) = (memory::zeroed(tree.len())?, 0);
-        for task in tasks {
-            let mut top = rows;
-            for front in task.clone() {
-                let first_child = tree.children.of(front).first().filter(|&&child| task.contains(&(child as usize)));
-                place[front] = first_child.map_or(top, |&child| place[child as usize]);
-                top = place[front] + tree.rows.span(front).len();
-                rows = rows.max(top);
-            }
-        }
-        Ok(Self { place, rows })
-    }
-}
-
 pub struct Substitution<'a, T: Scalar> {
-    pub analysis: &'a Analysis,
-    pub factors: &'a Factors<T>,
+    pub kind: Kind,
+    pub tree: &'a Tree,
+    pub forest: &'a Forest<T>,
     /// Whether L and U change places.
     pub transposed: bool,
-    /// The fronts that take part.
-    pub fronts: Range<usize>,
     /// The entries in a row of the vectors.
-    pub block: usize,
+    pub width: usize,
     pub variant: Variant,
 }
 
-/// Calls `$body` with `$block` a constant where it is 1, so that loops over a row vanish.
-macro_rules! by_block {
-    ($self:ident.$method:ident($($argument:expr),*)) => {
-        if $self.block == 1 {
-            $self.$method(1, $($argument),*)
-        } else {
-            vectorized(#[inline(always)] || $self.$method($self.block, $($argument),*))
-        }
-    };
+/// The steps of a pass from the leaves up.
+#[derive(Clone, Copy)]
+struct Ascent<'a, 'b, T> {
+    y: &'a SharedSlice<'b, T>,
+    stacks: &'a SharedSlice<'b, T>,
+    lower: bool,
+    divide: Divide,
 }
 
 #[inline(always)]
@@ -77,30 +48,37 @@ fn add<T: Scalar>(to: &mut [T], from: &[T]) {
 
 impl<T: Scalar> Substitution<'_, T> {
     fn work_space(&self, task: usize) -> Result<Vec<T>> {
-        memory::zeroed(
-            self.factors.stores[task].fronts.iter().map(|front| front.lower.height).max().unwrap_or(0) * self.block,
-        )
+        let heights = self.forest.stores[task].fronts.iter().map(|front| front.lower.height);
+        memory::zeroed(heights.max().unwrap_or(0) * self.width)
     }
 
-    /// Y ← D⁻¹·L⁻¹·Y, with L only if `lower`.
+    /// Y ← D⁻¹·L⁻¹·Y, with L only if `lower`. The interior also brings the rows of a Schur complement up to date.
     pub fn up(&self, y: &mut [T], lower: bool, divide: Divide) -> Result<()> {
-        let mut stacks = memory::zeroed(self.factors.stacks.rows * self.block)?;
-        let (y, stacks, schedule) = (SharedSlice::new(y), SharedSlice::new(&mut stacks), &self.factors.schedule);
+        let (Forest { schedule, stacks, .. }, tree, width) = (self.forest, self.tree, self.width);
+        let mut left = memory::zeroed(stacks.rows * width)?;
+        let ascent = Ascent { y: &SharedSlice::new(y), stacks: &SharedSlice::new(&mut left), lower, divide };
         schedule.run(true, |task, threads| {
             let mut w = self.work_space(task)?;
             // SAFETY: a front uses its fully summed rows, which no front beside it has, and its children's stacks.
-            unsafe { by_block!(self.task_up(task, threads, &y, &stacks, &mut w, lower, divide)) };
+            unsafe { by_width!(width, self.task_up(task, threads, ascent, &mut w)) };
             Ok(())
-        })
+        })?;
+        let is_interior = schedule.tasks.first().is_some_and(|task| task.start < tree.interior);
+        for front in tree.border_children().filter(|_| lower && is_interior) {
+            for (&i, from) in tree.rows.of(front).iter().zip(left[stacks.place[front] * width..].chunks(width)) {
+                add(&mut y[i as usize * width..], from);
+            }
+        }
+        Ok(())
     }
 
     /// Y ← U⁻¹·Y
     pub fn down(&self, y: &mut [T]) -> Result<()> {
         let y = SharedSlice::new(y);
-        self.factors.schedule.run(false, |task, threads| {
+        self.forest.schedule.run(false, |task, threads| {
             let mut w = self.work_space(task)?;
             // SAFETY: a front writes its fully summed rows, and reads those of fronts that are finished.
-            unsafe { by_block!(self.task_down(task, threads, &y, &mut w)) };
+            unsafe { by_width!(self.width, self.task_down(task, threads, &y, &mut w)) };
             Ok(())
         })
     }
@@ -108,9 +86,9 @@ impl<T: Scalar> Substitution<'_, T> {
     #[inline(always)]
     unsafe fn solve(&self, front: &Factored<T>, backward: bool, w: &mut [T], threads: usize) {
         let (width, height) = (front.eliminated as usize, front.lower.height);
-        let sides = pair(front.lower.start, trapezoid(width, height) * (self.analysis.kind.sides() - 1), height);
+        let sides = pair(front.lower.start, trapezoid(width, height) * (self.kind.sides() - 1), height);
         // Uᵀ is conj(L) for a Hermitian matrix, and Lᴴ·x = y is Lᵀ·conj(x) = conj(y).
-        let conjugate = T::IS_COMPLEX && backward && self.analysis.kind.conjugates();
+        let conjugate = T::IS_COMPLEX && backward && self.kind.conjugates();
         if conjugate {
             w.iter_mut().for_each(|entry| *entry = entry.conj());
         }
@@ -121,12 +99,12 @@ impl<T: Scalar> Substitution<'_, T> {
                 width,
                 backward,
                 w.as_mut_ptr(),
-                self.block,
+                self.width,
                 threads,
             )
         };
         if conjugate {
-            w[..front.summed as usize * self.block].iter_mut().for_each(|entry| *entry = entry.conj());
+            w[..front.summed as usize * self.width].iter_mut().for_each(|entry| *entry = entry.conj());
         }
     }
 
@@ -136,7 +114,7 @@ impl<T: Scalar> Substitution<'_, T> {
         if let Some(front) = front {
             let len = trapezoid(front.eliminated as usize, front.lower.height);
             let start = front.lower.start.wrapping_add(if backward != self.transposed {
-                len * (self.analysis.kind.sides() - 1)
+                len * (self.kind.sides() - 1)
             } else {
                 0
             });
@@ -146,50 +124,28 @@ impl<T: Scalar> Substitution<'_, T> {
         }
     }
 
-    #[expect(clippy::too_many_arguments)]
     #[inline(always)]
-    unsafe fn task_up(
-        &self,
-        block: usize,
-        task: usize,
-        threads: usize,
-        y: &SharedSlice<'_, T>,
-        stacks: &SharedSlice<'_, T>,
-        w: &mut [T],
-        lower: bool,
-        divide: Divide,
-    ) {
-        let (tree, place, store) = (&self.analysis.tree, &self.factors.stacks.place, &self.factors.stores[task]);
+    unsafe fn task_up(&self, block: usize, task: usize, threads: usize, ascent: Ascent<'_, '_, T>, w: &mut [T]) {
+        let (tree, place, store) = (self.tree, &self.forest.stacks.place, &self.forest.stores[task]);
+        let Ascent { y, stacks, lower, divide } = ascent;
         let row = |slot: usize| unsafe { y.part(slot * block..(slot + 1) * block) };
         let left = |front: usize| unsafe {
             stacks.part(place[front] * block..(place[front] + tree.rows.span(front).len()) * block)
         };
-        let fronts = self.factors.schedule.tasks[task].clone();
-        let mut stored = store.each().enumerate();
-        for number in fronts {
-            let (own, stored) = (tree.own(number), stored.next());
-            let (summed, height) =
-                stored.map_or((own.len(), own.len()), |(_, (front, pivots))| (pivots.len(), front.lower.height));
-            let w = &mut w[..if stored.is_some() { height * block } else { 0 }];
-            // The Schur complement's rows are brought up to date with the fronts below it, even if it takes no part.
-            if lower && self.fronts.start == 0 {
+        for (at, (number, (front, pivots))) in self.forest.schedule.tasks[task].clone().zip(store.each()).enumerate() {
+            let (own, summed, w) = (tree.own(number), pivots.len(), &mut w[..front.lower.height * block]);
+            if lower {
                 w.iter_mut().skip(summed * block).for_each(|entry| *entry = T::ZERO);
-                for &child in tree.children.of(number) {
-                    let (rows, from) = (&tree.in_parent[tree.rows.span(child as usize)], left(child as usize));
-                    for (&i, from) in rows.iter().zip(from.chunks_exact(block)) {
-                        let i = i as usize;
-                        add(
-                            if i < own.len() {
-                                row(own.start + i)
-                            } else {
-                                &mut w[(i + summed - own.len()) * block..][..block]
-                            },
-                            from,
-                        );
+                for child in tree.children_within(number).iter().map(|&child| child as usize) {
+                    for (&i, from) in tree.in_parent[tree.rows.span(child)].iter().zip(left(child).chunks_exact(block))
+                    {
+                        match (i as usize).checked_sub(own.len()) {
+                            None => add(row(own.start + i as usize), from),
+                            Some(passed) => add(&mut w[(summed + passed) * block..][..block], from),
+                        }
                     }
                 }
             }
-            let Some((at, (front, pivots))) = stored.filter(|_| self.fronts.contains(&number)) else { continue };
             self.announce(store.fronts.get(at + 2), false);
             for (pivot, w) in pivots.iter().zip(w.chunks_exact_mut(block)) {
                 w.copy_from_slice(row(pivot.slots[usize::from(self.transposed || !lower)] as usize));
@@ -209,14 +165,11 @@ impl<T: Scalar> Substitution<'_, T> {
 
     #[inline(always)]
     unsafe fn task_down(&self, block: usize, task: usize, threads: usize, y: &SharedSlice<'_, T>, w: &mut [T]) {
-        let (first, store) = (self.factors.schedule.tasks[task].start, &self.factors.stores[task]);
+        let (first, store) = (self.forest.schedule.tasks[task].start, &self.forest.stores[task]);
         let mut end = store.pivots.len();
         for (at, front) in store.fronts.iter().enumerate().rev() {
             let pivots = &store.pivots[end - front.summed as usize..end];
             end -= pivots.len();
-            if !self.fronts.contains(&(first + at)) {
-                continue;
-            }
             self.announce(store.fronts.get(at.wrapping_sub(2)), true);
             let (w, row) =
                 (&mut w[..front.lower.height * block], |slot: u32| slot as usize * block..(slot as usize + 1) * block);
@@ -225,7 +178,7 @@ impl<T: Scalar> Substitution<'_, T> {
                 for (pivot, w) in pivots.iter().zip(summed.chunks_exact_mut(block)) {
                     w.copy_from_slice(y.read(row(pivot.slots[1])));
                 }
-                for (&slot, w) in self.analysis.tree.rows.of(first + at).iter().zip(passed.chunks_exact_mut(block)) {
+                for (&slot, w) in self.tree.rows.of(first + at).iter().zip(passed.chunks_exact_mut(block)) {
                     w.copy_from_slice(y.read(row(slot)));
                 }
                 self.solve(front, true, w, threads);

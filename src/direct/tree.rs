@@ -21,15 +21,26 @@ pub struct Tree {
     pub rows: Lists,
     /// For each of those, its row in the parent.
     pub in_parent: Vec<u32>,
-    /// Whether the last front is a Schur complement. The one before it then eliminates nothing of its own:
-    /// it is the last stop of delayed pivots.
-    pub has_schur: bool,
+    /// The fronts before those of a Schur complement. Each of the two is a forest in postorder.
+    pub interior: usize,
+}
+
+/// The last vertices of an order, which form a Schur complement.
+#[derive(Clone, Copy)]
+pub struct Border {
+    pub vertices: usize,
+    /// Whether they get fronts of their own. Otherwise they are one front, which is never formed.
+    pub factored: bool,
+}
+
+impl Border {
+    pub const NONE: Self = Self { vertices: 0, factored: true };
 }
 
 impl Tree {
-    /// Vertex `v` of `graph` stands for the unknowns `groups.of(v)`. The last `schur` vertices stay last.
-    pub fn new(graph: &Graph, groups: &Lists, etree: &EliminationTree, schur: usize) -> Result<Self> {
-        let (front_of, parent, below) = fronts(graph, etree, schur)?;
+    /// Vertex `v` of `graph` stands for the unknowns `groups.of(v)`.
+    pub fn new(graph: &Graph, groups: &Lists, etree: &EliminationTree, border: Border) -> Result<Self> {
+        let Amalgamation { front_of, parent, below, interior } = amalgamate(graph, etree, border)?;
         let count = parent.len();
         let members = Lists::by_key(count, &front_of)?;
         let vertices = memory::collect(members.items.iter().map(|&at| etree.order[at as usize]))?;
@@ -46,8 +57,7 @@ impl Tree {
         let (mut filled, mut seen) = (memory::zeroed::<u32>(count)?, memory::filled(count, NONE)?);
         members.for_each(|own, _, at| {
             let (v, first, len) = (vertices[at], by_vertex.start[at], by_vertex.span(at).len() as u32);
-            let gate = (schur > 0 && own as usize == count - 1).then(|| own - 1);
-            for mut front in graph.neighbours(v).iter().map(|&u| front_of_vertex[u as usize]).chain(gate) {
+            for mut front in graph.neighbours(v).iter().map(|&u| front_of_vertex[u as usize]) {
                 while front < own && seen[front as usize] != v {
                     let (here, up) = (front as usize, parent[front as usize] as usize);
                     let row = if up == own as usize {
@@ -70,7 +80,7 @@ impl Tree {
             unknowns: Lists { start: starts, items: by_vertex.items },
             rows: Lists { start, items: rows },
             in_parent,
-            has_schur: schur > 0,
+            interior,
         })
     }
 
@@ -85,9 +95,23 @@ impl Tree {
         self.unknowns.span(front)
     }
 
-    /// The fronts before the Schur complement.
-    pub fn interior(&self) -> usize {
-        self.len() - usize::from(self.has_schur)
+    /// Whether `front` has no parent in its own forest, so that it can delay no pivot.
+    #[inline(always)]
+    pub fn is_root(&self, front: usize) -> bool {
+        self.parent[front] as usize >= if front < self.interior { self.interior } else { self.len() }
+    }
+
+    /// The children of `front` in its own forest.
+    #[inline(always)]
+    pub fn children_within(&self, front: usize) -> &[u32] {
+        let all = self.children.of(front);
+        if front < self.interior { all } else { &all[all.partition_point(|&child| (child as usize) < self.interior)..] }
+    }
+
+    /// The interior fronts that contribute to the Schur complement.
+    pub fn border_children(&self) -> impl Iterator<Item = usize> {
+        let all = self.children.start[self.interior] as usize..self.children.items.len();
+        self.children.items[all].iter().map(|&child| child as usize).filter(|&child| child < self.interior)
     }
 
     /// The columns and the rows of a front, if no pivot is delayed.
@@ -107,17 +131,46 @@ pub fn operations((width, height): (usize, usize)) -> f64 {
     squares(height as f64) - squares((height - width) as f64)
 }
 
-/// Merges vertices into fronts (Ashcraft and Grimes, 1989). Returns the front of each place in the order,
-/// and for each front its parent and the number of rows that it passes on.
-fn fronts(graph: &Graph, etree: &EliminationTree, schur: usize) -> Result<(Vec<u32>, Vec<u32>, Vec<u32>)> {
-    let inner = etree.order.len() - schur;
+struct Amalgamation {
+    /// The front of each place in the order.
+    front_of: Vec<u32>,
+    parent: Vec<u32>,
+    /// The number of rows that each front passes on.
+    below: Vec<u32>,
+    interior: usize,
+}
+
+/// Merges vertices into fronts (Ashcraft and Grimes, 1989).
+fn amalgamate(graph: &Graph, etree: &EliminationTree, border: Border) -> Result<Amalgamation> {
+    let (n, inner) = (etree.order.len(), etree.order.len() - border.vertices);
+    let merged = merged_with_parent(graph, etree, inner)?;
+    let is_top = |at: usize| if at < inner || border.factored { !merged[at] } else { at == n - 1 };
+    let tops = memory::collect((0..n as u32).filter(|&at| is_top(at as usize)))?;
+    let (mut front_of, interior) = (inverse(&tops, n)?, tops.partition_point(|&at| (at as usize) < inner));
+    for at in (0..n).rev().filter(|&at| !is_top(at)) {
+        front_of[at] = front_of[if at < inner || border.factored { etree.parent[at] as usize } else { n - 1 }];
+    }
+    let above = |top: u32| front_of.get(etree.parent[top as usize] as usize).copied().unwrap_or(NONE);
+    let within = |top: u32| if (top as usize) < inner && above(top) as usize >= interior { NONE } else { above(top) };
+    let place = postorder(&memory::collect(tops.iter().map(|&top| within(top)))?)?;
+    let renumbered = |front: u32| place.get(front as usize).copied().unwrap_or(NONE);
+    let (mut parent, mut below) = (memory::zeroed(tops.len())?, memory::zeroed(tops.len())?);
+    for (&to, &top) in place.iter().zip(&tops) {
+        (parent[to as usize], below[to as usize]) = (renumbered(above(top)), etree.below[top as usize]);
+    }
+    front_of.iter_mut().for_each(|front| *front = renumbered(*front));
+    Ok(Amalgamation { front_of, parent, below, interior })
+}
+
+/// Whether each place in the order joins its parent's front. None of the first `inner` joins a later one.
+fn merged_with_parent(graph: &Graph, etree: &EliminationTree, inner: usize) -> Result<Vec<bool>> {
+    let n = etree.order.len();
     let mut width = memory::collect(etree.order.iter().map(|&v| graph.weight[v as usize]))?;
-    let mut merged = memory::zeroed::<bool>(inner)?;
-    let children = Lists::by_key(etree.order.len(), &etree.parent)?;
-    for up in 0..inner {
+    let (mut merged, children) = (memory::zeroed::<bool>(n)?, Lists::by_key(n, &etree.parent)?);
+    let below = |at: usize| f64::from(etree.below[at]);
+    for up in 0..n {
+        let all = children.of(up).iter().map(|&child| child as usize).filter(|&child| up < inner || child >= inner);
         // The child with the most rows goes first: it may fit with no zeros at all.
-        let (all, below) =
-            (children.of(up).iter().map(|&child| child as usize), |at: usize| f64::from(etree.below[at]));
         let tallest = all.clone().max_by_key(|&child| etree.below[child]);
         for child in tallest.into_iter().chain(all.filter(|&child| Some(child) != tallest)) {
             let height = f64::from(width[up]) + below(up);
@@ -128,20 +181,5 @@ fn fronts(graph: &Graph, etree: &EliminationTree, schur: usize) -> Result<(Vec<u
             }
         }
     }
-    let tops = memory::collect((0..inner as u32).filter(|&at| !merged[at as usize]))?;
-    let (mut front_of, gate) = (inverse(&tops, etree.order.len())?, tops.len() as u32);
-    (0..inner).rev().filter(|&at| merged[at]).for_each(|at| front_of[at] = front_of[etree.parent[at] as usize]);
-    front_of[inner..].fill(gate + 1);
-    let above = |&at: &u32| front_of.get(etree.parent[at as usize] as usize).map_or(NONE, |&up| up.min(gate));
-    let last_two = if schur > 0 { &[(gate + 1, width[inner..].iter().sum()), (NONE, 0)][..] } else { &[] };
-    let parent = memory::collect(tops.iter().map(above).chain(last_two.iter().map(|front| front.0)))?;
-    let place = postorder(&parent)?;
-    let renumbered = |front: u32| place.get(front as usize).copied().unwrap_or(NONE);
-    let below = tops.iter().map(|&at| etree.below[at as usize]).chain(last_two.iter().map(|front| front.1));
-    let (mut new_parent, mut new_below) = (memory::zeroed(parent.len())?, memory::zeroed(parent.len())?);
-    for ((&to, &up), below) in place.iter().zip(&parent).zip(below) {
-        (new_parent[to as usize], new_below[to as usize]) = (renumbered(up), below);
-    }
-    front_of.iter_mut().for_each(|front| *front = renumbered(*front));
-    Ok((front_of, new_parent, new_below))
+    Ok(merged)
 }

@@ -2,6 +2,7 @@
 
 mod cores;
 pub mod cpu;
+pub mod exceptions;
 pub mod file;
 mod host;
 pub mod memory;

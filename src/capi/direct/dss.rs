@@ -7,10 +7,11 @@ use crate::capi::decode::{self, dim, extent, present, slice, slice_mut, value};
 use crate::capi::types::{In, Out};
 use crate::direct::analysis::Method;
 use crate::direct::factor::{Factors, Settings};
+use crate::direct::inverse::Part;
 use crate::direct::order::graph::Lists;
-use crate::direct::solve::{Part, Request};
-use crate::direct::solver::Solver;
-use crate::direct::{Kind, input};
+use crate::direct::solve::Request;
+use crate::direct::solver::{Slot, Solver};
+use crate::direct::{Kind, determinant, input, problem};
 use crate::error::{Error, ErrorKind, Result, error};
 use crate::format::descriptor::Op;
 use crate::index::Index;
@@ -102,8 +103,9 @@ impl Dss {
         Precision { complex: self.complex, single: self.single }
     }
 
-    fn factors<T: Scalar>(&self) -> Option<(&Solver, &Factors<T>)> {
-        self.solver.as_ref().zip(self.factors.get::<Option<Factors<T>>>()?.as_ref())
+    fn factors<T: Scalar>(&self) -> Option<(&Slot<T>, &Factors<T>)> {
+        let slot = self.factors.get::<Slot<T>>()?;
+        Some((slot, slot.factors()?))
     }
 }
 
@@ -200,8 +202,12 @@ unsafe fn define<I: Index>(
                 dim("nNonZeros", nnonzeros).map_err(coded(MKL_DSS_TOO_FEW_VALUES))?,
             );
             let entries = input::count_entries(row_ptr, dss.base).map_err(coded(MKL_DSS_ROW_ERR))?;
-            let code = if said < entries { MKL_DSS_TOO_FEW_VALUES } else { MKL_DSS_TOO_MANY_VALUES };
-            require!(said == entries, code, "nNonZeros is {said}, but rowIndex ends after {entries} entries");
+            // As in MKL, the count may be that of larger arrays.
+            require!(
+                said >= entries,
+                MKL_DSS_TOO_FEW_VALUES,
+                "nNonZeros is {said}, but rowIndex ends after {entries} entries"
+            );
             dss.structure = Some((
                 input::pattern(row_ptr, slice("columns", columns, entries)?, dss.base, upper)
                     .map_err(coded(MKL_DSS_COL_ERR))?,
@@ -226,7 +232,7 @@ unsafe fn reorder<I: Index>(call: Call, handle: Out<*mut c_void>, opt: In<I>, pe
     unsafe {
         run(call, handle, opt, false, |dss, options| {
             let (choice, start) = (options.choice(&ALL)?, Instant::now());
-            let solved = dss.solver.as_ref().map(|solver| (&solver.pattern, solver.analysis.kind != Kind::General));
+            let solved = dss.solver.as_ref().map(|solver| (solver.pattern(), solver.kind() != Kind::General));
             let (pattern, upper) = solved
                 .or(dss.structure.as_ref().map(|(pattern, upper)| (pattern, *upper)))
                 .ok_or_else(|| too_early("dss_define_structure"))?;
@@ -237,17 +243,12 @@ unsafe fn reorder<I: Index>(call: Call, handle: Out<*mut c_void>, opt: In<I>, pe
                 slice_mut("perm", perm.cast_mut(), len(MKL_DSS_GET_ORDER))?,
                 if upper { Kind::Definite } else { Kind::General },
             );
-            let solver = Solver::new::<f64>(
-                pattern.copy()?,
-                dss.base,
-                kind,
-                if given.is_empty() { Method::Best } else { Method::Given(&given) },
-                &[],
-                None,
-            )?;
+            let method = if given.is_empty() { Method::Best } else { Method::Given(&given) };
+            let options = problem::Options { kind, method, reduce: returned.is_empty(), schur: None };
+            let solver = Solver::new::<f64>(pattern.copy()?, dss.base, options, None)?;
             returned
                 .iter_mut()
-                .zip(&solver.analysis.choices.groups.items)
+                .zip(&solver.problem.choices.groups.items)
                 .for_each(|(to, &j)| *to = I::cast(j as usize + dss.base));
             (dss.structure, dss.solver, dss.factors, dss.times) =
                 (None, Some(solver), Typed::default(), [Some(start.elapsed().as_secs_f64()), None, None]);
@@ -284,17 +285,18 @@ unsafe fn factor_values(
     check_bytes(bytes, dss.single).map_err(coded(MKL_DSS_OPTION_CONFLICT))?;
     let (precision, start) = (Precision { complex, single: dss.single }, Instant::now());
     let solver = dss.solver.as_mut().ok_or_else(|| too_early("dss_reorder"))?;
-    solver.analysis.kind = match choice {
-        _ if solver.analysis.kind == Kind::General => Kind::General,
+    let kind = match choice {
+        _ if solver.kind() == Kind::General => Kind::General,
         MKL_DSS_INDEFINITE if complex => Kind::Symmetric,
         MKL_DSS_INDEFINITE | MKL_DSS_HERMITIAN_INDEFINITE => Kind::Hermitian,
         _ => Kind::Definite,
     };
+    solver.set_kind(kind);
     (dss.complex, dss.times[1], dss.times[2]) = (complex, None, None);
-    let perturbation = if matches!(solver.analysis.kind, Kind::Definite | Kind::General) { 1e-13 } else { 1e-8 };
+    let perturbation = if matches!(kind, Kind::Definite | Kind::General) { 1e-13 } else { 1e-8 };
     with_scalar!(precision, T => {
-        let (values, slot) = (unsafe { slice::<T>("values", values.cast(), solver.pattern.items.len()) }?, dss.factors.get_or_default()?);
-        solver.factor(slot, values, Settings { perturbation, factor_schur: false, hook: None }, true).map_err(coded(MKL_DSS_VALUES_ERR))?
+        let (values, slot) = (unsafe { slice::<T>("values", values.cast(), solver.pattern().items.len()) }?, dss.factors.get_or_default()?);
+        solver.factor(slot, values, Settings { perturbation, hook: None }).map_err(coded(MKL_DSS_VALUES_ERR))?
     });
     dss.times[1] = Some(start.elapsed().as_secs_f64());
     Ok(())
@@ -341,13 +343,14 @@ unsafe fn solve_vectors(
     };
     let part = [Part::Whole, Part::Forward, Part::Diagonal, Part::Backward]
         [(options.0 / MKL_DSS_FORWARD_SOLVE as u32 % 4) as usize];
-    let request =
-        Request { op, part, steps: if off || (dss.unrefined && !on) { 0 } else { 2 }, tolerance: None, selected: &[] };
+    let steps = if off || (dss.unrefined && !on) { 0 } else { 2 };
     with_scalar!(Precision { complex, single: dss.single }, T => {
-        let (solver, factors) = dss.factors::<T>().ok_or_else(|| too_early(if complex { "dss_factor_complex" } else { "dss_factor_real" }))?;
-        let len = extent::<T>("rhs", solver.pattern.len(), nrhs)?;
+        let is_factored = dss.factors::<T>().is_some();
+        let solver = dss.solver.as_mut().filter(|_| is_factored);
+        let solver = solver.ok_or_else(|| too_early(if complex { "dss_factor_complex" } else { "dss_factor_real" }))?;
+        let (len, request) = (extent::<T>("rhs", solver.problem.order(), nrhs)?, Request { part, steps, ..Request::whole(op) });
         let b = (b != x).then(|| unsafe { slice("rhs", b.cast(), len) }).transpose()?;
-        factors.solve(&solver.analysis, request, b, unsafe { slice_mut("solution", x.cast(), len) }?)?
+        solver.solve(dss.factors.get_or_default::<Slot<T>>()?, request, b, unsafe { slice_mut("solution", x.cast(), len) }?)?
     });
     dss.times[2] = Some(start.elapsed().as_secs_f64());
     Ok(())
@@ -433,7 +436,8 @@ unsafe fn statistics<I: Index>(
             options.choice(&[])?;
             present("stat", stat, 1)?;
             let mut figures = Vec::new();
-            for name in CStr::from_ptr(stat).to_bytes().split(|&byte| byte == b',') {
+            let names = CStr::from_ptr(stat).to_bytes().trim_ascii_end();
+            for name in names.strip_suffix(b",").unwrap_or(names).split(|&byte| byte == b',') {
                 figures.try_grow(3)?;
                 with_scalar!(dss.precision(), T => statistic::<T>(dss, name.trim_ascii(), &mut figures))?;
             }
@@ -451,34 +455,29 @@ fn statistic<T: Scalar>(dss: &Dss, name: &[u8], figures: &mut Vec<f64>) -> Outco
         figures.push(dss.times[at].ok_or_else(early)?);
     } else if let Some(at) = ["Peakmem", "Factormem", "Solvemem", "Flops"].into_iter().position(is) {
         let solver = dss.solver.as_ref().ok_or_else(early)?;
-        let ((entries, operations), [peak, kept]) = (solver.analysis.forecast(), solver.bytes());
-        let found = dss
-            .factors::<T>()
-            .map(|(_, factors)| (factors.bytes() + factors.work_bytes, factors.statistics.operations));
-        let (bytes, operations) = found.unwrap_or((entries * size_of::<T>(), operations));
+        let (forecast, [peak, kept]) = (solver.problem.forecast, solver.problem.bytes());
+        let found = dss.factors::<T>().map(|(_, factors)| (factors.bytes(), factors.statistics.cost.operations));
+        let (bytes, operations) = found.unwrap_or((forecast.entries * size_of::<T>(), forecast.operations));
         figures.push(
             [kilobytes(peak), kilobytes(kept), kilobytes(bytes), operations * if T::IS_COMPLEX { 4e-6 } else { 1e-6 }]
                 [at],
         );
     } else if is("Inertia") {
-        let (solver, factors) = factored()?;
+        let (slot, factors) = factored()?;
         require!(
-            solver.analysis.kind.conjugates(),
+            factors.analysis.kind.conjugates(),
             MKL_DSS_STATISTICS_INVALID_MATRIX,
             "only a real symmetric or a Hermitian matrix has an inertia"
         );
-        let ([positive, negative], zeros) = (factors.statistics.inertia, factors.statistics.zeros);
+        let ([positive, negative], zeros) = (factors.statistics.inertia, slot.zero_pivots());
         figures.extend(
             [positive.saturating_sub(zeros[0]), negative.saturating_sub(zeros[1]), zeros[0] + zeros[1]]
                 .map(|count| count as f64),
         );
     } else if is("Determinant") {
-        let (solver, factors) = factored()?;
-        let (phase, logarithm) = if factors.statistics.zeros == [0; 2] {
-            factors.determinant(&solver.analysis)?
-        } else {
-            Default::default()
-        };
+        let (slot, factors) = factored()?;
+        let (phase, logarithm) =
+            if slot.zero_pivots() == [0; 2] { determinant::determinant(factors)? } else { Default::default() };
         let base = phase * 10f64.powf(logarithm - logarithm.floor());
         figures.extend([logarithm.floor(), base.re, base.im].into_iter().take(2 + usize::from(T::IS_COMPLEX)));
     } else {

@@ -1,13 +1,15 @@
 //! What a PARDISO handle holds, and the three phases.
 
 use super::iparm::{Iparm, Perm};
-use super::{Precision, Typed, pivot};
+use super::{Precision, Typed, marks, pivot};
 use crate::capi::decode::{extent, slice, slice_mut};
-use crate::direct::analysis::{Analysis, Method};
+use crate::direct::cost::Cost;
 use crate::direct::factor::{Factors, Settings};
+use crate::direct::inverse::Part;
 use crate::direct::order::graph::Lists;
-use crate::direct::solve::{Part, Request};
-use crate::direct::solver::Solver;
+use crate::direct::solve::Request;
+use crate::direct::solver::{Slot, Solver};
+use crate::direct::values::Values;
 use crate::direct::{Kind, input};
 use crate::error::{Result, ensure, error};
 use crate::format::dense::Layout;
@@ -17,8 +19,8 @@ use crate::scalar::Scalar;
 use std::borrow::Cow;
 use std::ffi::c_void;
 
-/// The factors of each matrix number, from 1.
-pub(super) type Slots<T> = Vec<Option<Factors<T>>>;
+/// The factors of each matrix number, from 1, and the fingerprint of its values.
+pub(super) type Slots<T> = Vec<(Slot<T>, u64)>;
 
 pub(super) struct Handle {
     pub solver: Solver,
@@ -30,11 +32,19 @@ pub(super) struct Handle {
     pub slots: Typed,
     /// Where a sparse Schur complement is to go.
     pub export: Option<Export>,
+    /// Whether the last factorization was asked for 1 × 1 pivots only.
+    pub single_pivots: bool,
 }
 
-/// The caller's values, row pointers and columns, and whether its integers have 64 bits.
 #[derive(Clone, Copy)]
-pub(super) struct Export(pub [*mut c_void; 3], pub bool);
+pub(super) struct Export {
+    /// The caller's values, row pointers and columns.
+    pub arrays: [*mut c_void; 3],
+    /// Whether its integers have 64 bits.
+    pub wide: bool,
+    /// Whether a factorization has written to them.
+    pub filled: bool,
+}
 
 /// The arguments of a call.
 pub(super) struct Arguments<'a, I> {
@@ -71,6 +81,14 @@ impl<I: Index> Arguments<'_, I> {
         }
     }
 
+    /// Whether `ia` and `ja` are plainly `pattern`, which needs no copy and no further check.
+    unsafe fn repeats(&self, pattern: &Lists) -> Result<bool> {
+        let base = self.iparm.base();
+        Ok(self.iparm.block_size() == 1
+            && input::same_indices(&pattern.start, unsafe { slice("ia", self.ia, self.n + 1) }?, base)
+            && input::same_indices(&pattern.items, unsafe { slice("ja", self.ja, pattern.items.len()) }?, base))
+    }
+
     unsafe fn values<'v, T: Scalar>(&self, pattern: &Lists, source: &[u32]) -> Result<Cow<'v, [T]>> {
         let Some(&last) = source.iter().max() else {
             return unsafe { slice("a", self.a.cast(), pattern.items.len()) }.map(Cow::Borrowed);
@@ -78,90 +96,125 @@ impl<I: Index> Arguments<'_, I> {
         let given = unsafe { slice::<T>("a", self.a.cast(), last as usize + 1) }?;
         memory::collect(source.iter().map(|&at| given[at as usize])).map(Cow::Owned)
     }
+
+    fn check_order(&self, order: usize, of: &str) -> Result<()> {
+        let same = self.n.saturating_mul(self.iparm.block_size()) == order;
+        ensure!(same, InvalidArgument, "the matrix does not have the order of the {of}, {order}");
+        Ok(())
+    }
 }
 
 impl Handle {
+    pub fn new(solver: Solver, precision: Precision, perm: Perm, selected: Vec<bool>, source: Vec<u32>) -> Self {
+        Self { solver, precision, perm, selected, source, slots: Typed::default(), export: None, single_pivots: false }
+    }
+
     pub fn order(&self) -> usize {
-        self.solver.pattern.len()
+        self.solver.problem.order()
+    }
+
+    pub fn slots<T: Scalar>(&self) -> &[(Slot<T>, u64)] {
+        self.slots.get::<Slots<T>>().map_or(&[], Vec::as_slice)
     }
 
     pub fn factors<T: Scalar>(&self, matrix: usize) -> Result<&Factors<T>> {
-        let factors = self.slots.get::<Slots<T>>().and_then(|slots| slots.get(matrix)?.as_ref());
+        let factors = self.slots::<T>().get(matrix).and_then(|slot| slot.0.factors());
         factors
             .ok_or_else(|| error!(InvalidArgument, "matrix {} has no factors of this type and precision", matrix + 1))
     }
 
+    /// The solver, and the slot of a matrix, which is made if there is none.
+    pub fn slot<T: Scalar>(&mut self, matrix: usize) -> Result<(&mut Solver, &mut (Slot<T>, u64))> {
+        let slots = self.slots.get_or_default::<Slots<T>>()?;
+        while slots.len() <= matrix {
+            slots.try_push(Default::default())?;
+        }
+        Ok((&mut self.solver, &mut slots[matrix]))
+    }
+
+    /// Phase 0.
+    pub fn release<T: Scalar>(&mut self, matrix: usize) -> Result<()> {
+        if matrix < self.slots::<T>().len() {
+            self.slot::<T>(matrix).map(|(solver, (slot, _))| solver.release(slot))?;
+        }
+        Ok(())
+    }
+
     fn holds_others<T: Scalar>(&self, matrix: usize) -> bool {
-        self.slots
-            .get::<Slots<T>>()
-            .is_some_and(|slots| slots.iter().enumerate().any(|(at, slot)| at != matrix && slot.is_some()))
+        self.slots::<T>().iter().enumerate().any(|(at, slot)| at != matrix && slot.0.factors().is_some())
     }
 
     fn has_pattern(&self, pattern: &Lists) -> bool {
-        self.solver.pattern.start == pattern.start && self.solver.pattern.items == pattern.items
+        self.solver.pattern().start == pattern.start && self.solver.pattern().items == pattern.items
     }
 
     /// Phase 1. The analysis of `old` stays if it holds other matrices of the same pattern.
     pub unsafe fn analyse<T: Scalar, I: Index>(old: &mut Option<Self>, call: &mut Arguments<'_, I>) -> Result<()> {
-        let (perm, (pattern, source)) = (call.iparm.permutation()?, unsafe { call.pattern() }?);
+        let (perm, (pattern, source)) = (call.iparm.permutation(!call.perm.is_null())?, unsafe { call.pattern() }?);
         old.take_if(|old| {
             !(old.holds_others::<T>(call.matrix)
                 && old.has_pattern(&pattern)
                 && old.perm == perm
-                && old.solver.analysis.kind == call.kind)
+                && old.solver.kind() == call.kind)
         });
-        let (n, base, size) = (pattern.len(), call.iparm.base(), call.iparm.block_size());
         let given = if perm == Perm::Unused { &mut [] } else { unsafe { slice_mut("perm", call.perm, call.n) }? };
+        let has_marks = matches!(perm, Perm::Selected | Perm::Schur { .. });
+        let marks = marks::read(if has_marks { given } else { &[] })?;
         let handle = match old {
             Some(old) => old,
-            None => {
-                let marked = |i: &u32| given[*i as usize / size].get() != 0;
-                let schur = memory::collect((0..n as u32).filter(|i| matches!(perm, Perm::Schur { .. }) && marked(i)))?;
-                ensure!(
-                    !matches!(perm, Perm::Schur { .. }) || !schur.is_empty(),
-                    InvalidArgument,
-                    "perm marks no row for the Schur complement"
-                );
-                let selected = memory::collect((0..n as u32).filter(|_| perm == Perm::Selected).map(|i| marked(&i)))?;
-                let blocks = if perm == Perm::Given { input::permutation(given, base)? } else { Vec::new() };
-                let order = memory::collect(blocks.iter().flat_map(|&block| (block * size as u32..).take(size)))?;
-                let method = if perm == Perm::Given { Method::Given(&order) } else { call.iparm.method() };
-                // Without a matching to find, callers need not have values yet.
-                let values = (call.iparm.get(13) != 0 && !call.a.is_null())
-                    .then(|| unsafe { call.values::<T>(&pattern, &source) })
-                    .transpose()?;
-                let solver = Solver::new(pattern, base, call.kind, method, &schur, values.as_deref())?;
-                old.insert(Self {
-                    solver,
-                    precision: call.precision,
-                    perm,
-                    selected,
-                    source,
-                    slots: Typed::default(),
-                    export: None,
-                })
-            }
+            None => old.insert(unsafe { Self::of_pattern::<T, I>(call, (pattern, source), perm, given, &marks) }?),
         };
-        let analysis = &handle.solver.analysis;
-        if perm == Perm::Returned {
-            let blocks = analysis.choices.groups.items.iter().map(|&j| j as usize).filter(|j| j % size == 0);
-            given.iter_mut().zip(blocks).for_each(|(to, j)| *to = I::cast(j / size + base));
+        let (problem, base, size) = (&handle.solver.problem, call.iparm.base(), call.iparm.block_size());
+        let order =
+            problem.choices.groups.items.iter().map(|&j| j as usize).filter(|j| j % size == 0).map(|j| j / size);
+        if has_marks {
+            marks::write_order(given, &marks, order, base);
+        } else if perm == Perm::Returned {
+            given.iter_mut().zip(order).for_each(|(to, j)| *to = I::cast(j + base));
         }
-        if let Perm::Schur { sparse: true, .. } = perm {
-            call.iparm.set(36, analysis.schur_pattern()?.items.len());
+        if let Some(pattern) = &problem.schur_pattern {
+            call.iparm.set(36, pattern.items.len());
         }
-        let (entries, operations) = analysis.forecast();
-        handle.report(&mut call.iparm, entries, operations, entries * size_of::<T>());
+        handle.report(&mut call.iparm, problem.forecast, problem.forecast.entries * size_of::<T>());
         Ok(())
     }
 
-    fn report<I: Index>(&self, iparm: &mut Iparm<'_, I>, entries: usize, operations: f64, bytes: usize) {
-        let [peak, kept] = self.solver.bytes();
+    /// A new analysis. `given` is the caller's `perm`, and `marks` are its marks, if it has any.
+    unsafe fn of_pattern<T: Scalar, I: Index>(
+        call: &Arguments<'_, I>,
+        (pattern, source): (Lists, Vec<u32>),
+        perm: Perm,
+        given: &[I],
+        marks: &[bool],
+    ) -> Result<Self> {
+        let (base, size) = (call.iparm.base(), call.iparm.block_size());
+        let mut selected = memory::collect(marks.iter().flat_map(|&mark| std::iter::repeat_n(mark, size)))?;
+        let mut schur = Vec::new();
+        if let Perm::Schur { .. } = perm {
+            schur = memory::collect((0..).zip(std::mem::take(&mut selected)).filter(|row| row.1).map(|row| row.0))?;
+            ensure!(!schur.is_empty(), InvalidArgument, "perm marks no row for the Schur complement");
+        }
+        let blocks = if perm == Perm::Given { input::permutation(given, base)? } else { Vec::new() };
+        let order = memory::collect(blocks.iter().flat_map(|&block| (block * size as u32..).take(size)))?;
+        // Without a matching to find, callers need not have values yet.
+        let has_values = call.iparm.get(13) != 0 && !call.a.is_null();
+        let values = has_values.then(|| unsafe { call.values::<T>(&pattern, &source) }).transpose()?;
+        let solver = Solver::new(
+            pattern,
+            base,
+            perm.options(call.kind, call.iparm.method(), &order, &schur),
+            values.as_deref(),
+        )?;
+        Ok(Self::new(solver, call.precision, perm, selected, source))
+    }
+
+    fn report<I: Index>(&self, iparm: &mut Iparm<'_, I>, cost: Cost, bytes: usize) {
+        let [peak, kept] = self.solver.problem.bytes();
         for (entry, bytes) in [(15, peak), (16, kept), (17, bytes), (63, bytes)] {
             iparm.set(entry, kilobytes(bytes));
         }
-        let millions = operations * if self.precision.complex { 4e-6 } else { 1e-6 };
-        for (entry, count) in [(18, entries), (19, millions.ceil() as usize)] {
+        let millions = cost.operations * if self.precision.complex { 4e-6 } else { 1e-6 };
+        for (entry, count) in [(18, cost.entries), (19, millions.ceil() as usize)] {
             if iparm.get(entry) != 0 {
                 iparm.set(entry, count);
             }
@@ -174,81 +227,83 @@ impl Handle {
         call: &mut Arguments<'_, I>,
         analysed_now: bool,
     ) -> Result<()> {
-        let was = self.solver.analysis.kind;
+        let was = self.solver.kind();
         ensure!(
             (was == Kind::General) == (call.kind == Kind::General),
             InvalidArgument,
             "the matrix type does not have the symmetry of the analysis"
         );
         if was != call.kind || self.precision != call.precision {
-            (self.solver.analysis.kind, self.precision, self.slots) = (call.kind, call.precision, Typed::default());
+            (self.precision, self.slots) = (call.precision, Typed::default());
+            self.solver.set_kind(call.kind);
         }
-        let alone = !self.holds_others::<T>(call.matrix);
-        if let Some(slot) = self.slots.get_or_default::<Slots<T>>()?.get_mut(call.matrix).filter(|_| !analysed_now) {
-            // Factors of earlier values must not answer for a matrix that is refused.
-            let earlier = slot.take();
-            let kept = unsafe { self.follow_pattern(call, alone) }?;
-            self.slots.get_or_default::<Slots<T>>()?[call.matrix] = earlier.filter(|_| kept);
-        } else if !analysed_now {
-            unsafe { self.follow_pattern(call, alone) }?;
+        // Factors of earlier values must not answer for a matrix that is refused.
+        self.slot::<T>(call.matrix)?.1.0.invalidate();
+        if !analysed_now {
+            unsafe { self.follow_pattern::<T, I>(call) }?;
         }
-        let slots = self.slots.get_or_default::<Slots<T>>()?;
-        while slots.len() <= call.matrix {
-            slots.try_push(None)?;
-        }
-        let (slot, factor_schur) = (&mut slots[call.matrix], matches!(self.perm, Perm::Schur { factored: true, .. }));
-        let values = unsafe { call.values::<T>(&self.solver.pattern, &self.source) }.inspect_err(|_| *slot = None)?;
-        let settings = Settings {
-            perturbation: call.iparm.perturbation(call.kind),
-            factor_schur,
-            hook: pivot::hook().filter(|_| call.iparm.get(56) == 1),
-        };
-        let outcome = self.solver.factor(slot, &values, settings, alone);
+        let values = unsafe { call.values::<T>(self.solver.pattern(), &self.source) }?;
+        let hook = pivot::hook().filter(|_| call.iparm.get(56) == 1);
+        let outcome = self.factor_values(
+            call.matrix,
+            &values,
+            Settings { perturbation: call.iparm.perturbation(call.kind), hook },
+        );
         call.iparm.set(30, self.solver.indefinite_at.map_or(0, |at| at + 1));
         outcome?;
-        let factors = self.factors::<T>(call.matrix)?;
-        let statistics = factors.statistics;
-        call.iparm.set(14, statistics.tiny);
-        if call.kind.conjugates() {
-            call.iparm.set(22, statistics.inertia[0]);
-            call.iparm.set(23, statistics.inertia[1]);
-        }
-        self.report(&mut call.iparm, statistics.entries, statistics.operations, factors.bytes() + factors.work_bytes);
+        self.single_pivots = call.iparm.get(21) == 0;
+        self.report_factors::<T, I>(call)?;
+        self.export.iter_mut().for_each(|export| export.filled = true);
         unsafe { self.export::<T>(call.matrix) }
     }
 
-    /// Checks the caller's pattern, if it is given. False if it is a new one.
-    unsafe fn follow_pattern<I: Index>(&mut self, call: &Arguments<'_, I>, alone: bool) -> Result<bool> {
-        ensure!(
-            call.n.saturating_mul(call.iparm.block_size()) == self.order(),
-            InvalidArgument,
-            "the matrix does not have the order of the analysis, {}",
-            self.order()
-        );
-        if call.ia.is_null() || call.ja.is_null() {
-            return Ok(true);
-        }
-        let (pattern, source) = unsafe { call.pattern() }?;
-        (self.source, self.solver.base) = (source, call.iparm.base());
-        if self.has_pattern(&pattern) {
-            return Ok(true);
-        }
-        ensure!(alone && self.export.is_none(), InvalidMatrix, "the pattern is not that of the analysis");
-        let Analysis { kind, choices, .. } = &self.solver.analysis;
-        let method = if self.perm == Perm::Given { Method::Given(&choices.groups.items) } else { call.iparm.method() };
-        self.solver = Solver::new::<f64>(
-            pattern,
-            call.iparm.base(),
-            *kind,
-            method,
-            &choices.groups.items[self.order() - choices.schur..],
-            None,
-        )?;
-        Ok(false)
+    pub fn factor_values<T: Scalar>(&mut self, matrix: usize, values: &[T], settings: Settings<T>) -> Result<()> {
+        let (solver, (slot, fingerprint)) = self.slot::<T>(matrix)?;
+        *fingerprint = input::fingerprint(values);
+        solver.factor(slot, values, settings)
     }
 
-    /// Writes the sparse Schur complement where the caller asked for it, and forgets the place.
-    pub unsafe fn export<T: Scalar>(&mut self, matrix: usize) -> Result<()> {
+    fn report_factors<T: Scalar, I: Index>(&self, call: &mut Arguments<'_, I>) -> Result<()> {
+        let factors = self.factors::<T>(call.matrix)?;
+        call.iparm.set(14, self.slots::<T>()[call.matrix].0.doubtful_pivots());
+        if call.kind.conjugates() {
+            call.iparm.set(22, factors.statistics.inertia[0]);
+            call.iparm.set(23, factors.statistics.inertia[1]);
+        }
+        self.report(&mut call.iparm, factors.statistics.cost, factors.bytes());
+        Ok(())
+    }
+
+    /// Checks the caller's pattern, if it is given, and analyses it if it is a new one.
+    unsafe fn follow_pattern<T: Scalar, I: Index>(&mut self, call: &Arguments<'_, I>) -> Result<()> {
+        call.check_order(self.order(), "analysis")?;
+        if call.ia.is_null() || call.ja.is_null() {
+            return Ok(());
+        }
+        self.solver.base = call.iparm.base();
+        if self.source.is_empty() && unsafe { call.repeats(self.solver.pattern()) }? {
+            return Ok(());
+        }
+        let (pattern, source) = unsafe { call.pattern() }?;
+        if !self.has_pattern(&pattern) {
+            let is_free = !self.holds_others::<T>(call.matrix) && self.export.is_none_or(|export| export.filled);
+            ensure!(is_free, InvalidMatrix, "the pattern is not that of the analysis");
+            let problem = &self.solver.problem;
+            let options = self.perm.options(
+                call.kind,
+                call.iparm.method(),
+                &problem.choices.groups.items,
+                &problem.structure.schur,
+            );
+            self.solver = Solver::new::<f64>(pattern, call.iparm.base(), options, None)?;
+            (self.slots, self.export) = (Typed::default(), None);
+        }
+        self.source = source;
+        Ok(())
+    }
+
+    /// Writes the sparse Schur complement where the caller asked for it.
+    pub unsafe fn export<T: Scalar>(&self, matrix: usize) -> Result<()> {
         unsafe fn write<I: Index>(name: &str, to: *mut c_void, from: &[u32]) -> Result<()> {
             unsafe { slice_mut::<I>(name, to.cast(), from.len()) }?
                 .iter_mut()
@@ -256,15 +311,17 @@ impl Handle {
                 .for_each(|(to, &from)| *to = I::cast(from as usize));
             Ok(())
         }
-        let Some(Export([values, ia, ja], wide)) = self.export.take() else { return Ok(()) };
-        let (pattern, dense) = (self.solver.analysis.schur_pattern()?, &self.factors::<T>(matrix)?.schur);
-        let (values, write) = (
-            unsafe { slice_mut::<T>("values", values.cast(), pattern.items.len()) }?,
-            if wide { write::<i64> } else { write::<i32> },
-        );
+        let Some(Export { arrays: [values, ia, ja], wide, .. }) = self.export else { return Ok(()) };
+        let (factors, sparse) = (self.factors::<T>(matrix)?, self.solver.problem.schur_pattern.as_ref());
+        let of_dense = sparse.is_none().then(|| factors.schur_pattern()).transpose()?;
+        let Some(pattern) = sparse.or(of_dense.as_ref()) else { return Ok(()) };
+        let values = unsafe { slice_mut::<T>("values", values.cast(), pattern.items.len()) }?;
+        let write = if wide { write::<i64> } else { write::<i32> };
         // As in MKL, the indices count from 0 whatever the base, and a symmetric complement is its lower triangle.
         unsafe { write("ia", ia, &pattern.start).and_then(|()| write("ja", ja, &pattern.items)) }?;
-        pattern.for_each(|i, j, at| values[at] = dense[i as usize * pattern.len() + j as usize]);
+        let place =
+            |i: u32, j: u32, at: usize| if sparse.is_some() { at } else { i as usize * pattern.len() + j as usize };
+        pattern.for_each(|i, j, at| values[at] = factors.schur[place(i, j, at)]);
         Ok(())
     }
 
@@ -285,20 +342,9 @@ impl Handle {
         nrhs: usize,
         [b, x]: [*mut c_void; 2],
     ) -> Result<()> {
-        ensure!(
-            call.n.saturating_mul(call.iparm.block_size()) == self.order(),
-            InvalidArgument,
-            "the matrix does not have the order of the factors, {}",
-            self.order()
-        );
-        // The iteration that iparm(4) asks for would solve with the values given now.
-        if call.iparm.get(4) != 0 && part == Part::Whole && !call.a.is_null() {
-            let given = unsafe { call.values::<T>(&self.solver.pattern, &self.source) }?;
-            if self.factors::<T>(call.matrix)?.values.given(&self.solver.analysis)? != *given {
-                unsafe { self.factor::<T, I>(call, false) }?;
-            }
-            call.iparm.set(20, 1);
-        }
+        call.check_order(self.order(), "factors")?;
+        self.factors::<T>(call.matrix)?;
+        let changed = if part == Part::Whole { unsafe { self.follow_values::<T, I>(call) }? } else { None };
         let (len, in_place) = (extent::<T>("b", self.order(), nrhs)?, call.iparm.get(6) != 0 || b == x);
         let (b, x) = unsafe {
             if in_place {
@@ -307,17 +353,42 @@ impl Handle {
                 (Some(slice::<T>("b", b.cast(), len)?), slice_mut("x", x.cast(), len)?)
             }
         };
-        let (op, steps, tolerance) =
-            (call.iparm.operation()?, call.iparm.get(8).unsigned_abs(), call.iparm.tolerance());
+        let selects = matches!(part, Part::Whole | Part::Forward) && matches!(call.iparm.get(31), 1 | 2);
         let request = Request {
-            op,
+            op: call.iparm.operation(),
             part,
-            steps,
-            tolerance,
-            selected: if matches!(part, Part::Whole | Part::Forward) { &self.selected } else { &[] },
+            steps: call.iparm.get(8).unsigned_abs(),
+            tolerance: call.iparm.tolerance(),
+            selected: if selects { &self.selected } else { &[] },
+            changed: changed.as_ref(),
         };
-        let refinement = self.factors::<T>(call.matrix)?.solve(&self.solver.analysis, request, b, x)?;
-        call.iparm.set(7, refinement.steps);
+        let slot = &mut self.slots.get_or_default::<Slots<T>>()?[call.matrix].0;
+        call.iparm.set(7, self.solver.solve(slot, request, b, x)?);
         Ok(())
+    }
+
+    /// Looks at the values that come with a solve. Returns them if refinement is to use them in place of those factored.
+    unsafe fn follow_values<T: Scalar, I: Index>(&mut self, call: &mut Arguments<'_, I>) -> Result<Option<Values<T>>> {
+        let refines = call.iparm.get(8) != 0 && !call.ia.is_null() && !call.ja.is_null();
+        if call.a.is_null() || !(refines || call.iparm.get(4) != 0) {
+            return Ok(None);
+        }
+        let (given, factors) =
+            (unsafe { call.values::<T>(self.solver.pattern(), &self.source) }?, self.factors::<T>(call.matrix)?);
+        // The iteration that iparm(4) asks for would solve with the values given now.
+        if call.iparm.get(4) != 0 {
+            if factors.values.given(&factors.analysis)? != *given {
+                unsafe { self.factor::<T, I>(call, false) }?;
+            }
+            call.iparm.set(20, 1);
+            return Ok(None);
+        }
+        // The values of another matrix number were only left in the array.
+        let fingerprint = input::fingerprint(&given);
+        if self.slots::<T>().iter().any(|slot| slot.1 == fingerprint) || input::first_not_finite(&given).is_some() {
+            return Ok(None);
+        }
+        let mut changed = Values::default();
+        changed.load(&factors.analysis, &given).map(|()| Some(changed))
     }
 }

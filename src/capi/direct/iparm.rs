@@ -3,6 +3,7 @@
 use super::Precision;
 use crate::direct::Kind;
 use crate::direct::analysis::Method;
+use crate::direct::problem::{Options, Schur};
 use crate::error::{Result, ensure, error};
 use crate::format::descriptor::Op;
 use crate::index::Index;
@@ -72,14 +73,19 @@ impl<I: Index> Iparm<'_, I> {
         if self.get(2) % 10 == 0 { Method::MinimumDegree } else { Method::Best }
     }
 
-    /// What `perm` is for.
-    pub fn permutation(&self) -> Result<Perm> {
+    /// An entry that chooses among `1..=last`. As in MKL, a value that means nothing counts as 0.
+    fn choice(&self, entry: usize, last: isize) -> isize {
+        Some(self.get(entry)).filter(|value| (1..=last).contains(value)).unwrap_or(0)
+    }
+
+    /// What `perm` is for. `iparm(31) = 3` can do without one.
+    pub fn permutation(&self, has_perm: bool) -> Result<Perm> {
         ensure!(
             self.get(43) == 0,
             Unsupported,
             "iparm(43) asks for the diagonal of the inverse, which is not implemented"
         );
-        let (given, selected) = (self.within(5, 0..=2)?, self.within(31, 0..=3)?);
+        let (given, selected) = (self.choice(5, 2), self.choice(31, 3));
         // A sparse complement's entry count comes back in iparm(36), and may still be there.
         let schur = self.within(36, -2..=isize::MAX)?;
         ensure!(
@@ -92,6 +98,7 @@ impl<I: Index> Iparm<'_, I> {
                 return Err(error!(InvalidArgument, "iparm(36) is {schur}, but must be from -2 to 2 for an analysis"));
             }
             (0, 1 | 2, _) => Perm::Selected,
+            (0, 3, _) if has_perm => Perm::Selected,
             (0, _, 1) => Perm::Given,
             (0, _, 2) => Perm::Returned,
             (0, ..) => Perm::Unused,
@@ -104,8 +111,8 @@ impl<I: Index> Iparm<'_, I> {
         10f64.powi(-(if self.get(10) > 0 { self.get(10).min(30) as i32 } else { default }))
     }
 
-    pub fn operation(&self) -> Result<Op> {
-        Ok([Op::None, Op::ConjugateTranspose, Op::Transpose][self.within(12, 0..=2)? as usize])
+    pub fn operation(&self) -> Op {
+        [Op::None, Op::ConjugateTranspose, Op::Transpose][self.choice(12, 2) as usize]
     }
 
     pub fn tolerance(&self) -> Option<f64> {
@@ -125,4 +132,16 @@ pub(super) enum Perm {
         sparse: bool,
         factored: bool,
     },
+}
+
+impl Perm {
+    /// What to ask of the analysis. `order` counts if it is given, and `schur` if there is a Schur complement.
+    pub fn options<'a>(self, kind: Kind, method: Method<'a>, order: &'a [u32], schur: &'a [u32]) -> Options<'a> {
+        let method = if self == Self::Given { Method::Given(order) } else { method };
+        let schur = match self {
+            Self::Schur { sparse, factored } => Some(Schur { unknowns: schur, sparse, factored }),
+            _ => None,
+        };
+        Options { kind, method, reduce: self != Self::Returned, schur }
+    }
 }

@@ -4,13 +4,14 @@ mod dss;
 mod dss_codes;
 mod handle;
 mod iparm;
+mod marks;
 mod pardiso;
 mod pivot;
 mod stored;
 
 use crate::error::{Result, error};
-use crate::runtime::memory;
 use crate::runtime::threads::{self, Domain};
+use crate::runtime::{exceptions, memory};
 use std::any::Any;
 
 /// A scalar type that is known only at run time.
@@ -67,8 +68,9 @@ impl Typed {
 }
 
 /// Runs `work` on `count` threads, or on those of the direct solvers' domain if that is 0.
+/// No floating-point exception in it reaches the host.
 fn on_threads<R>(count: usize, work: impl FnOnce() -> R) -> R {
-    threads::with_count(if count > 0 { count } else { threads::of_domain(Domain::Pardiso) }, work)
+    threads::with_count(if count > 0 { count } else { threads::of_domain(Domain::Pardiso) }, || exceptions::held(work))
 }
 
 /// Refuses a Fortran routine for reals of `bytes` bytes if the other precision was asked for. 0 takes either.

@@ -1,12 +1,13 @@
 //! The entry points of PARDISO.
 
-use super::handle::{Arguments, Export, Handle, Slots};
+use super::handle::{Arguments, Export, Handle};
 use super::iparm::{Iparm, Perm, matrix_type};
 use super::{check_bytes, on_threads, stored, with_scalar};
 use crate::capi::boundary::Call;
 use crate::capi::decode::{self, dim, present, slice_mut, value};
 use crate::capi::types::{In, Out};
-use crate::direct::solve::Part;
+use crate::direct::determinant;
+use crate::direct::inverse::Part;
 use crate::error::{ErrorKind, Result, ensure, error};
 use crate::index::Index;
 use crate::runtime::memory;
@@ -198,7 +199,7 @@ unsafe fn run<I: Index>(
     );
     if phase == 0 {
         if let Some(handle) = unsafe { place(pt) }?.and_then(Option::as_mut) {
-            with_scalar!(handle.precision, T => handle.slots.get_or_default::<Slots<T>>()?.get_mut(mnum - 1).into_iter().for_each(|slot| *slot = None));
+            with_scalar!(handle.precision, T => handle.release::<T>(mnum - 1))?;
         }
         return Ok(());
     }
@@ -301,13 +302,16 @@ unsafe fn getdiag<I: Index>(
                 analysed(pt)?,
                 dim("mnum", mnum)?.checked_sub(1).ok_or_else(|| error!(InvalidArgument, "argument mnum is 0"))?,
             );
-            let (analysis, n) = (&handle.solver.analysis, handle.order());
-            with_scalar!(handle.precision, T => handle.factors::<T>(matrix)?.diagonals(analysis, slice_mut("df", df.cast(), n)?, slice_mut("da", da.cast(), n)?))
+            let (order, n) = (&handle.solver.problem.choices.groups.items, handle.order());
+            with_scalar!(handle.precision, T => {
+                let arrays = [slice_mut("df", df.cast(), n)?, slice_mut("da", da.cast(), n)?];
+                on_threads(1, || determinant::diagonals(handle.factors::<T>(matrix)?, order, handle.single_pivots, arrays))
+            })
         })
     }
 }
 
-/// With step 1, names the arrays for a sparse Schur complement. The next factorization fills them, or this call if there are factors.
+/// With step 1, names the arrays for a sparse Schur complement. Every later factorization fills them, and this call does if there are factors.
 #[export(fortran = "pardiso_export")]
 unsafe fn export_schur<I: Index>(
     call: Call,
@@ -326,10 +330,8 @@ unsafe fn export_schur<I: Index>(
             ensure!(matches!(handle.perm, Perm::Schur { .. }), InvalidArgument, "the analysis has no Schur complement");
             let arrays = [values, ia.cast(), ja.cast()];
             ["values", "ia", "ja"].into_iter().zip(arrays).try_for_each(|(name, array)| present(name, array, 1))?;
-            let export = Some(Export(arrays, size_of::<I>() == 8));
-            handle.export = export;
+            handle.export = Some(Export { arrays, wide: size_of::<I>() == 8, filled: false });
             with_scalar!(handle.precision, T => if handle.factors::<T>(0).is_ok() { handle.export::<T>(0)? });
-            handle.export = export;
             Ok(())
         })
     }

@@ -3,11 +3,11 @@
 //! Version 1, little-endian: [`MAGIC`]; then 64-bit numbers, and arrays that each follow their length, in the
 //! order of [`write_contents`]; then the CRC-32 of all that.
 
-use super::handle::{Handle, Slots};
+use super::handle::Handle;
 use super::iparm::Perm;
-use super::{Precision, Typed, with_scalar};
+use super::{Precision, with_scalar};
 use crate::capi::decode::present;
-use crate::direct::analysis::{Analysis, Choices};
+use crate::direct::analysis::{Choices, Method};
 use crate::direct::factor::Settings;
 use crate::direct::matching::{Matching, WIDEST};
 use crate::direct::order::graph::Lists;
@@ -16,7 +16,7 @@ use crate::direct::{Kind, input};
 use crate::error::{Error, ErrorKind, Result, ensure, error};
 use crate::io::{gzip, output};
 use crate::runtime::file::{Name, read_up_to};
-use crate::runtime::memory::{self, Grow};
+use crate::runtime::memory;
 use crate::scalar::{Real, Scalar};
 use std::ffi::{CStr, c_char};
 
@@ -74,14 +74,14 @@ impl Writer<'_> {
 }
 
 fn write_contents<T: Scalar>(handle: &Handle, out: &mut Writer<'_>) -> Result<()> {
-    let Solver { pattern, base, analysis, .. } = &handle.solver;
-    let (Choices { groups, matching, schur }, Precision { complex, single }) = (&analysis.choices, handle.precision);
+    let (Solver { problem, base, .. }, pattern) = (&handle.solver, handle.solver.pattern());
+    let (Choices { groups, matching }, Precision { complex, single }) = (&problem.choices, handle.precision);
     let (kind, perm) = (
-        KINDS.iter().take_while(|&&kind| kind != analysis.kind).count(),
+        KINDS.iter().take_while(|&&kind| kind != handle.solver.kind()).count(),
         PERMS.iter().take_while(|&&perm| perm != handle.perm).count(),
     );
-    let slots = handle.slots.get::<Slots<T>>().map_or(&[][..], Vec::as_slice);
-    [VERSION, kind, complex.into(), single.into(), *base, perm, *schur, slots.len()]
+    let slots = handle.slots::<T>();
+    [VERSION, kind, complex.into(), single.into(), *base, perm, problem.structure.schur.len(), slots.len()]
         .into_iter()
         .try_for_each(|number| out.number(number))?;
     let column_of = matching.as_ref().map_or(&[][..], |matching| &matching.column_of);
@@ -93,11 +93,15 @@ fn write_contents<T: Scalar>(handle: &Handle, out: &mut Writer<'_>) -> Result<()
     })?;
     out.array(&handle.selected, |selected| [u8::from(selected)])?;
     // Each matrix is its perturbation, or 0 if it has no factors; then its real parts, and its imaginary ones, as doubles.
-    slots.iter().try_for_each(|slot| {
-        out.number(slot.as_ref().map_or(0, |factors| factors.settings.perturbation.to_bits() as usize))?;
+    slots.iter().map(|slot| slot.0.factors()).try_for_each(|slot| {
+        out.number(slot.map_or(0, |factors| factors.settings.perturbation.to_bits() as usize))?;
         let Some(factors) = slot else { return Ok(()) };
-        ensure!(!factors.statistics.hooked, Unsupported, "factors with pivots from mkl_pardiso_pivot cannot be stored");
-        let values = factors.values.given(analysis)?;
+        ensure!(
+            !factors.statistics.pivots.hooked,
+            Unsupported,
+            "factors with pivots from mkl_pardiso_pivot cannot be stored"
+        );
+        let values = factors.values.given(&factors.analysis)?;
         out.array(&values, |value| value.re().as_f64().to_le_bytes())?;
         out.array(if complex { &values } else { &[] }, |value| value.im().as_f64().to_le_bytes())
     })
@@ -164,6 +168,7 @@ fn read_contents(file: &mut Reader<'_>) -> Result<Handle> {
         && (groups.start.first(), groups.start.last()) == (Some(&0), Some(&(n as u32)))
         && groups.start.is_sorted_by(|a, b| a < b)
         && (schur <= groups.len() && groups.start[groups.len() - schur] as usize == n - schur)
+        && (schur == 0 || column_of.is_empty())
         && (schur > 0) == matches!(perm, Perm::Schur { .. })
         && [0, pattern.items.len()].contains(&source.len())
         && [column_of.len(), selected.len()].iter().all(|len| [0, n].contains(len))
@@ -172,15 +177,16 @@ fn read_contents(file: &mut Reader<'_>) -> Result<Handle> {
             .all(|side| side.len() == column_of.len() && side.iter().all(|exponent| exponent.unsigned_abs() <= WIDEST));
     ensure!(whole, InvalidFile, "its arrays do not agree");
     let matching = (!column_of.is_empty()).then_some(Matching { column_of, exponents });
-    let analysis = Analysis::repeat(&pattern, kind, Choices { groups, matching, schur })?;
-    let solver = Solver { pattern, base, analysis, fallback: None, indefinite_at: None };
-    let mut handle = Handle { solver, precision, perm, selected, source, slots: Typed::default(), export: None };
-    with_scalar!(precision, T => (0..matrices).try_for_each(|_| read_matrix::<T>(file, &mut handle)))?;
+    let schur = memory::copied(&groups.items[n - schur..])?;
+    let solver =
+        Solver::repeat(pattern, base, perm.options(kind, Method::Best, &[], &schur), Choices { groups, matching })?;
+    let mut handle = Handle::new(solver, precision, perm, selected, source);
+    with_scalar!(precision, T => (0..matrices).try_for_each(|matrix| read_matrix::<T>(file, &mut handle, matrix)))?;
     Ok(handle)
 }
 
-fn read_matrix<T: Scalar>(file: &mut Reader<'_>, handle: &mut Handle) -> Result<()> {
-    let (perturbation, mut slot) = (f64::from_bits(file.number(usize::MAX)? as u64), None);
+fn read_matrix<T: Scalar>(file: &mut Reader<'_>, handle: &mut Handle, matrix: usize) -> Result<()> {
+    let perturbation = f64::from_bits(file.number(usize::MAX)? as u64);
     if perturbation > 0.0 {
         let part = |bytes| T::Real::from_f64(f64::from_le_bytes(bytes));
         let (re, im) = (file.array(part)?, file.array(part)?);
@@ -189,9 +195,8 @@ fn read_matrix<T: Scalar>(file: &mut Reader<'_>, handle: &mut Handle) -> Result<
                 .zip(im.into_iter().chain(std::iter::repeat(T::Real::ZERO)))
                 .map(|(re, im)| T::from_parts(re, im)),
         )?;
-        ensure!(values.len() == handle.solver.pattern.items.len(), InvalidFile, "its arrays do not agree");
-        let factor_schur = matches!(handle.perm, Perm::Schur { factored: true, .. });
-        handle.solver.factor(&mut slot, &values, Settings { perturbation, factor_schur, hook: None }, false)?;
+        ensure!(values.len() == handle.solver.pattern().items.len(), InvalidFile, "its arrays do not agree");
+        handle.factor_values(matrix, &values, Settings { perturbation, hook: None })?;
     }
-    handle.slots.get_or_default::<Slots<T>>()?.try_push(slot)
+    Ok(())
 }

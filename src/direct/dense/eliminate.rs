@@ -1,12 +1,14 @@
 //! Eliminating the fully summed columns of a front, with threshold pivoting (Duff and Reid, 1983).
 //!
-//! A pivot is taken only if it keeps L small. A column that has none is left at the end, to be delayed.
+//! A pivot is taken only if it keeps L small. A column that has none is left at the end, to be delayed; where
+//! it cannot be, it gets the best pivot among the fully summed rows.
 //! The columns are halved until a window is narrow; within it each is brought up to date when it is tried.
 
 use super::sweep::combine;
 use super::update::{Packs, Update};
 use super::{Columns, Pivot, scaled_entry, size};
-use crate::direct::Kind;
+use crate::direct::kind::Kind;
+use crate::direct::pivoting::{Rules, Tally};
 use crate::error::Result;
 use crate::kernel::simd::{Kernel, Variant, Vector};
 use crate::scalar::{Real, Scalar};
@@ -16,33 +18,8 @@ use std::ops::Range;
 /// The width of a window, and the most pivots that wait to be applied.
 const WINDOW: usize = 16;
 
-/// May replace the pivot at a position, and says whether it did.
-pub type Hook<'a, T> = &'a (dyn Fn(u32, &mut T) -> bool + Sync);
-
-/// Sizes refer to a matrix whose largest entries are near 1.
-#[derive(Clone, Copy)]
-pub struct Rules<'a, T: Scalar> {
-    pub kind: Kind,
-    /// No entry of L may exceed the inverse of this.
-    pub threshold: T::Real,
-    /// A pivot up to this size is counted as a sign of singularity.
-    pub tiny: T::Real,
-    /// A column up to this size is rounding error, and its pivot becomes `replacement`.
-    pub noise: T::Real,
-    pub replacement: T::Real,
-    pub hook: Option<Hook<'a, T>>,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Tally {
-    pub tiny: usize,
-    /// The pivots that were replaced by a positive one, and by a negative one.
-    pub zeros: [usize; 2],
-    pub hooked: bool,
-    pub exchanges: usize,
-    /// The position of a pivot that is not positive, in a matrix said to be definite.
-    pub indefinite_at: Option<u32>,
-}
+/// Bunch and Kaufman's (1 + √17) / 8, which makes the growth of their method least.
+const ALPHA: f64 = 0.64;
 
 pub struct Front<'a, T: Scalar> {
     /// L and Uᵀ; the same twice for a symmetric matrix. Only the first has the diagonal.
@@ -51,6 +28,7 @@ pub struct Front<'a, T: Scalar> {
     pub pivots: &'a mut [Pivot<T>],
     /// The rows that a pivot is tested against.
     pub tested: usize,
+    pub may_delay: bool,
     pub rules: &'a Rules<'a, T>,
     pub tally: &'a mut Tally,
     /// Two columns of work space.
@@ -71,9 +49,9 @@ impl<T: Scalar> Front<'_, T> {
         let mut wide = all <= WINDOW;
         while done < all && (done > before || !wide) && self.tally.indefinite_at.is_none() {
             (before, wide) = (done, true);
-            done = unsafe { self.window(done..all) }?;
+            done = unsafe { self.window(done..all, false) }?;
         }
-        Ok(done)
+        if self.may_delay { Ok(done) } else { unsafe { self.window(done..all, true) } }
     }
 
     /// Takes what pivots it can from `columns`, which are up to date, and returns where those end.
@@ -81,7 +59,7 @@ impl<T: Scalar> Front<'_, T> {
         let Range { start, end } = columns;
         unsafe {
             if columns.len() <= WINDOW || self.tally.indefinite_at.is_some() {
-                return self.window(columns);
+                return self.window(columns, false);
             }
             let middle = start + (columns.len() / 2).next_multiple_of(8);
             let done = self.halves(start..middle)?;
@@ -103,10 +81,9 @@ impl<T: Scalar> Front<'_, T> {
         })
     }
 
-    /// As [`Self::halves`], trying each column once.
-    unsafe fn window(&mut self, columns: Range<usize>) -> Result<usize> {
-        let mut window =
-            Window { front: self, applied: columns.start, next: columns.start, untried: columns.end, end: columns.end };
+    /// As [`Self::halves`], trying each column once. If `forced`, each gets a pivot.
+    unsafe fn window(&mut self, Range { start, end }: Range<usize>, forced: bool) -> Result<usize> {
+        let mut window = Window { front: self, applied: start, next: start, untried: end, end, forced };
         while window.next < window.untried && window.front.tally.indefinite_at.is_none() {
             unsafe {
                 Variant::current().run(&mut window);
@@ -162,6 +139,16 @@ struct Window<'a, 'b, T: Scalar> {
     next: usize,
     untried: usize,
     end: usize,
+    forced: bool,
+}
+
+/// What the search for a pivot found.
+enum Found<R> {
+    Nothing,
+    /// A 1 × 1 pivot, whose column is in the work space; and the largest entry there, if it has passed no test.
+    Single(R),
+    /// A 2 × 2 pivot, which is taken already.
+    Double,
 }
 
 impl<T: Scalar> Kernel<T> for &mut Window<'_, '_, T> {
@@ -172,21 +159,23 @@ impl<T: Scalar> Kernel<T> for &mut Window<'_, '_, T> {
             unsafe {
                 self.load::<V>(0, k, 0);
                 let (diagonal, rest) = self.front.work[0][k..self.front.tested].split_first_mut().unwrap_unchecked();
-                // An unsymmetric front can do better cheaply, so it asks more of the diagonal.
-                let asked = if kind == Kind::General { T::Real::from_f64(0.1) } else { self.front.rules.threshold };
-                let bound = size(*diagonal) / asked;
+                let bound = size(*diagonal) / self.front.rules.diagonal_threshold;
                 let good = kind == Kind::Definite
                     || (size(*diagonal) > self.front.rules.noise
                         && rest.iter().fold(true, |all, &entry| all & (size(entry) <= bound)));
-                let taken = if good { 1 } else { self.search() };
-                if taken == 1 && !self.take_one::<V>() {
-                    return;
+                let mut found = if good { Found::Single(T::Real::ZERO) } else { self.search() };
+                if self.front.rules.row_threshold > T::Real::ZERO && !self.forced && !self.is_large_in_row() {
+                    found = Found::Nothing;
                 }
-                if taken == 0 {
-                    self.untried -= 1;
-                    self.front.swap(k, self.untried);
+                match found {
+                    Found::Nothing => {
+                        self.untried -= 1;
+                        self.front.swap(k, self.untried);
+                    }
+                    Found::Single(largest) if self.take_one::<V>(largest) => self.next += 1,
+                    Found::Single(_) => return,
+                    Found::Double => self.next += 2,
                 }
-                self.next += taken;
             }
         }
     }
@@ -228,23 +217,10 @@ impl<T: Scalar> Window<'_, '_, T> {
 
     /// Takes the first column of the work space as the pivot's. False if that shows a definite matrix not to be.
     #[inline(always)]
-    unsafe fn take_one<V: Vector<T>>(&mut self) -> bool {
+    unsafe fn take_one<V: Vector<T>>(&mut self, largest: T::Real) -> bool {
         let (k, rules) = (self.next, self.front.rules);
-        let (mut pivot, slot) = (self.front.work[0][k], self.front.pivots[k].slots[1]);
-        let replaced = rules.hook.is_some_and(|hook| hook(slot, &mut pivot));
-        if replaced || !(size(pivot) > rules.tiny && (rules.kind != Kind::Definite || pivot.re() > T::Real::ZERO)) {
-            let least = if replaced { T::Real::ZERO } else { rules.noise };
-            if rules.kind == Kind::Definite && pivot.re().partial_cmp(&least).is_none_or(|order| order.is_le()) {
-                self.front.tally.indefinite_at = Some(slot);
-                return false;
-            }
-            self.front.tally.hooked |= replaced;
-            if size(pivot) <= least {
-                self.front.tally.zeros[usize::from(pivot.re() < T::Real::ZERO)] += 1;
-                pivot = T::from_real(if pivot.re() < T::Real::ZERO { -rules.replacement } else { rules.replacement });
-            }
-            self.front.tally.tiny += 1;
-        }
+        let (pivot, slot) = (self.front.work[0][k], self.front.pivots[k].slots[1]);
+        let Some(pivot) = rules.settle(slot, pivot, largest, self.front.tally) else { return false };
         self.front.pivots[k].diagonal = pivot;
         let inverse = T::ONE.divided(pivot);
         for side in 0..rules.kind.sides() {
@@ -266,49 +242,89 @@ impl<T: Scalar> Window<'_, '_, T> {
         true
     }
 
-    /// Looks for a pivot when the diagonal entry will not do. Returns 1 with the pivot's column in the work
-    /// space, 2 having taken a 2 × 2 pivot, or 0.
+    /// Whether the pivot in the work space is large in its row of an unsymmetric front, or that row is rounding error.
     #[inline(never)]
-    unsafe fn search(&mut self) -> usize {
-        let (k, tested, Rules { kind, threshold, noise, .. }) = (self.next, self.front.tested, *self.front.rules);
-        let column = &*self.front.work[0];
-        let (a, within) = (column[k], largest(&column[..self.end], k, k));
+    unsafe fn is_large_in_row(&mut self) -> bool {
+        let (k, rules) = (self.next, self.front.rules);
+        unsafe { Variant::current().run(Second { window: self, side: 1, column: k }) };
+        let most = largest(&self.front.work[1][..self.front.tested], k, k);
+        most <= rules.noise || size(self.front.work[0][k]) >= rules.row_threshold * most
+    }
+
+    /// Looks for a pivot when the diagonal entry will not do.
+    #[inline(never)]
+    unsafe fn search(&mut self) -> Found<T::Real> {
+        let (k, column, rules) = (self.next, &*self.front.work[0], self.front.rules);
+        let within = largest(&column[..self.end], k, k);
         let is_largest = |&i: &usize| size(column[i]) == within || size(column[i]).is_nan();
-        let t = (k + 1..self.end).find(is_largest).unwrap_or(k);
-        let others = largest(&column[..tested], k, t);
-        let most = within.max(others);
-        if size(a).max(most) <= noise || (kind == Kind::General && size(a) >= within.max(threshold * most)) {
-            return 1;
+        let row = (k + 1..self.end).find(is_largest).unwrap_or(k);
+        let candidates =
+            Candidates { diagonal: column[k], row, within, others: largest(&column[..self.front.tested], k, row) };
+        let (best, most) = (size(column[k]).max(within), candidates.most());
+        if best.max(most) <= rules.noise
+            || (self.forced && (row == k || best <= rules.noise.max(rules.threshold * most)))
+        {
+            return Found::Single(most);
         }
+        unsafe {
+            if rules.kind == Kind::General { self.search_rows(candidates) } else { self.search_pairs(candidates) }
+        }
+    }
+
+    /// Partial pivoting among the fully summed rows.
+    unsafe fn search_rows(&mut self, candidates: Candidates<T>) -> Found<T::Real> {
+        let (k, Candidates { diagonal, row, within, .. }, rules) = (self.next, candidates, self.front.rules);
+        let best = size(diagonal).max(within);
+        if !(self.forced || best >= rules.threshold * candidates.most()) {
+            return Found::Nothing;
+        }
+        if size(diagonal) < within {
+            self.front.work[0].swap(k, row);
+            unsafe { self.front.exchange_rows(k, row) };
+        }
+        Found::Single(T::Real::ZERO)
+    }
+
+    /// Tries the 2 × 2 pivot with the largest fully summed entry, and then the other diagonal entry of that.
+    /// If one must be taken, the choice is that of Bunch and Kaufman (1977) within the fully summed rows.
+    unsafe fn search_pairs(&mut self, candidates: Candidates<T>) -> Found<T::Real> {
+        let (k, Rules { kind, threshold, noise, .. }) = (self.next, *self.front.rules);
+        let Candidates { diagonal: a, row: t, within, others } = candidates;
         if within <= noise {
-            return 0;
+            return if self.forced { Found::Single(candidates.most()) } else { Found::Nothing };
         }
-        if kind == Kind::General {
-            if within < threshold * most {
-                return 0;
-            }
-            self.front.work[0].swap(k, t);
-            unsafe { self.front.exchange_rows(k, t) };
-            return 1;
-        }
-        unsafe { Variant::current().run(Partner(self, t)) };
+        unsafe { Variant::current().run(Second { window: self, side: 0, column: t }) };
         let (b, below) = (self.front.work[1][t], self.front.work[0][t]);
-        let (above, beside) = (below.conj_if(kind.conjugates()), largest(&self.front.work[1][..tested], k, t));
+        let (above, beside) =
+            (below.conj_if(kind.conjugates()), largest(&self.front.work[1][..self.front.tested], k, t));
         let determinant = a * b - above * below;
-        let growth = (size(b) * others + within * beside).max(within * others + size(a) * beside);
-        // Without cancellation the determinant, and so the inverse, is accurate.
-        let sound = size(determinant) * T::Real::from_f64(4.0) >= size(a * b).max(within * within);
-        if sound && threshold * growth <= size(determinant) {
+        let (takes_both, takes_other) = if self.forced {
+            let (alpha, most) = (T::Real::from_f64(ALPHA), within.max(largest(&self.front.work[1][..self.end], k, t)));
+            let [a, b, below] = [a, b, below].map(T::modulus);
+            if a * most >= alpha * below * within {
+                return Found::Single(candidates.most());
+            }
+            (b < alpha * most * below / within, true)
+        } else {
+            let growth = (size(b) * others + within * beside).max(within * others + size(a) * beside);
+            // Without cancellation the determinant, and so the inverse, is accurate.
+            let sound = size(determinant) * T::Real::from_f64(4.0) >= size(a * b).max(within * within);
+            (
+                sound && threshold * growth <= size(determinant),
+                size(b) > noise && size(b) >= threshold * within.max(beside),
+            )
+        };
+        if takes_both {
             unsafe { self.take_two(t, [a, above, below, b], determinant) };
-            return 2;
+            return Found::Double;
         }
-        if size(b) <= noise || size(b) < threshold * within.max(beside) {
-            return 0;
+        if !takes_other {
+            return Found::Nothing;
         }
         self.front.work.swap(0, 1);
         self.front.work[0].swap(k, t);
         unsafe { self.front.swap(k, t) };
-        1
+        Found::Single(within.max(beside))
     }
 
     /// Takes columns `next` and `t`, which are in the work space, with the pivot `[a, above; below, b]`.
@@ -332,12 +348,33 @@ impl<T: Scalar> Window<'_, '_, T> {
     }
 }
 
-/// Loads a column as the second of the work space.
-struct Partner<'a, 'b, 'c, T: Scalar>(&'a mut Window<'b, 'c, T>, usize);
+/// The entries of a column that could be its pivot.
+#[derive(Clone, Copy)]
+struct Candidates<T: Scalar> {
+    diagonal: T,
+    /// The fully summed row with the largest entry off the diagonal, and the size of that.
+    row: usize,
+    within: T::Real,
+    /// The largest size in the other rows that are tested.
+    others: T::Real,
+}
 
-impl<T: Scalar> Kernel<T> for Partner<'_, '_, '_, T> {
+impl<T: Scalar> Candidates<T> {
+    fn most(&self) -> T::Real {
+        self.within.max(self.others)
+    }
+}
+
+/// Loads a column of a side as the second of the work space.
+struct Second<'a, 'b, 'c, T: Scalar> {
+    window: &'a mut Window<'b, 'c, T>,
+    side: usize,
+    column: usize,
+}
+
+impl<T: Scalar> Kernel<T> for Second<'_, '_, '_, T> {
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
-        unsafe { self.0.load::<V>(0, self.1, 1) }
+        unsafe { self.window.load::<V>(self.side, self.column, 1) }
     }
 }

@@ -50,6 +50,12 @@ impl<T> Columns<T> {
     }
 }
 
+/// Two sides, `apart` entries from each other.
+#[inline(always)]
+pub fn pair<T>(start: *mut T, apart: usize, height: usize) -> [Columns<T>; 2] {
+    [Columns { start, height }, Columns { start: start.wrapping_add(apart), height }]
+}
+
 /// A row of the block-diagonal D, and the unknown that it belongs to.
 #[derive(Clone, Copy, Default)]
 pub struct Pivot<T> {

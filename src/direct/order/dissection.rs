@@ -2,7 +2,8 @@
 
 use super::graph::{Graph, Levels, Lists, NONE};
 use super::minimum_degree::minimum_degree;
-use super::separator::{BETWEEN, Random, Separator, best_level};
+use super::random::Random;
+use super::separator::{BETWEEN, Separator, best_level};
 use crate::error::Result;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::shared::SharedSlice;
@@ -19,13 +20,21 @@ const WINS: u8 = 2;
 const MINOR: u32 = 16;
 const THIN: f64 = 25.0;
 
+/// How large the pieces are that are left to minimum degree.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Leaves {
+    Usual,
+    Smallest,
+}
+
 /// The vertices in the order of elimination. It does not depend on the number of threads.
-pub fn dissect(graph: &Graph) -> Result<Vec<u32>> {
+pub fn dissect(graph: &Graph, leaves: Leaves) -> Result<Vec<u32>> {
     let (n, threads) = (graph.len(), threads::count());
     let mut order = memory::zeroed(n)?;
     let whole = Whole {
         graph,
-        weight: graph.total_weight(),
+        leaves,
+        minor: if leaves == Leaves::Usual { graph.total_weight() / MINOR } else { 0 },
         order: SharedSlice::new(&mut order),
         maps: Mutex::new(Vec::new()),
     };
@@ -56,7 +65,9 @@ pub fn dissect(graph: &Graph) -> Result<Vec<u32>> {
 
 struct Whole<'a> {
     graph: &'a Graph,
-    weight: u32,
+    leaves: Leaves,
+    /// The weight below which a thin piece is not cut.
+    minor: u32,
     order: SharedSlice<'a, u32>,
     /// Arrays of zeros, one for each vertex, that tasks borrow.
     maps: Mutex<Vec<Vec<u32>>>,
@@ -79,7 +90,7 @@ impl Whole<'_> {
         let places = unsafe { self.order.part(piece.offset..piece.offset + piece.names.len()) };
         let owned = piece.graph.take();
         let graph = owned.as_ref().or((piece.names.len() == self.graph.len()).then_some(self.graph));
-        let cut = graph.map(|graph| piece.separator(graph, self.weight)).transpose()?.flatten();
+        let cut = graph.map(|graph| piece.separator(graph, self.minor)).transpose()?.flatten();
         let Some((graph, cut)) = graph.zip(cut).filter(|(_, cut)| cut.weight[0].min(cut.weight[1]) > cut.weight[2] / 8)
         else {
             let order = minimum_degree(&self.with_halo(&piece.names, map)?, piece.names.len())?;
@@ -95,7 +106,10 @@ impl Whole<'_> {
         (0..2).for_each(|side| (0..).zip(sides.of(side)).for_each(|(new, &v)| renamed[v as usize] = new));
         let part = |side: usize| -> Result<Piece> {
             let vertices = sides.of(side);
-            let divisible = cut.weight[side] > LEAF && vertices.len() > 16;
+            let divisible = match self.leaves {
+                Leaves::Usual => cut.weight[side] > LEAF && vertices.len() > 16,
+                Leaves::Smallest => vertices.len() > 4,
+            };
             Ok(Piece {
                 graph: divisible.then(|| graph.induced(vertices, |v| renamed[v as usize])).transpose()?,
                 names: memory::collect(vertices.iter().map(|&v| piece.names[v as usize]))?,
@@ -135,7 +149,7 @@ impl Whole<'_> {
 
 impl Piece {
     /// `None` if the piece is better left to minimum degree.
-    fn separator(&mut self, graph: &Graph, whole_weight: u32) -> Result<Option<Separator>> {
+    fn separator(&mut self, graph: &Graph, minor: u32) -> Result<Option<Separator>> {
         let first = Levels::new(graph, [0].into_iter())?;
         if first.0.items.len() < graph.len() {
             return Separator::new(graph, by_components(graph)?).map(Some);
@@ -144,7 +158,7 @@ impl Piece {
             return by_levels(graph, first).map(Some);
         }
         let width = f64::from(graph.total_weight()) / first.0.len() as f64;
-        if graph.total_weight() < whole_weight / MINOR && width.powi(3) < THIN * graph.edges.items.len() as f64 {
+        if graph.total_weight() < minor && width.powi(3) < THIN * graph.edges.items.len() as f64 {
             return Ok(None);
         }
         let tries = if graph.len() > 4000 { 3 } else { 1 };

@@ -66,8 +66,8 @@ impl Lists {
 
     /// The lists that `order` names, in that order.
     pub fn reordered(&self, order: &[u32]) -> Result<Self> {
-        let mut all =
-            Self { start: memory::with_capacity(order.len() + 1)?, items: memory::with_capacity(self.items.len())? };
+        let len = order.iter().map(|&list| self.span(list as usize).len()).sum();
+        let mut all = Self { start: memory::with_capacity(order.len() + 1)?, items: memory::with_capacity(len)? };
         all.start.push(0);
         for &list in order {
             self.of(list as usize).iter().for_each(|&item| all.items.push(item));
@@ -115,14 +115,13 @@ pub struct Graph {
 }
 
 impl Graph {
-    /// The graph of A + Aᵀ, where row `i` of `rows` is row `place(i)` of A.
-    pub fn of_matrix(rows: &Lists, place: impl Fn(u32) -> u32) -> Result<Self> {
-        let n = rows.len();
+    /// The graph on `n` vertices with the edge `edge(i, j)`, if any, for each entry of `rows`.
+    pub fn of_matrix(rows: &Lists, n: usize, edge: impl Fn(u32, u32) -> Option<(u32, u32)>) -> Result<Self> {
         let mut edges = Lists::from_pairs(n, |sorter| {
             rows.for_each(|i, j, _| {
-                if place(i) != j {
-                    sorter.put(place(i), j);
-                    sorter.put(j, place(i));
+                if let Some((u, v)) = edge(i, j).filter(|(u, v)| u != v) {
+                    sorter.put(u, v);
+                    sorter.put(v, u);
                 }
             })
         })?;
@@ -206,8 +205,14 @@ impl Graph {
         Ok(graph)
     }
 
+    /// The graph on `vertices`, numbered in their order.
+    pub fn subgraph(&self, vertices: &[u32]) -> Result<Self> {
+        let renamed = inverse(vertices, self.len())?;
+        self.induced(vertices, |v| renamed[v as usize])
+    }
+
     /// Groups of adjacent vertices that have the same neighbours (Ashcraft, 1995), if there are enough to matter.
-    pub fn twins(&self) -> Result<Option<Lists>> {
+    pub fn supervariables(&self) -> Result<Option<Lists>> {
         let n = self.len();
         let mix = |v: u32| v.wrapping_mul(0x9e37_79b9).rotate_left(13).wrapping_mul(0x85eb_ca6b);
         let hashes = memory::collect(

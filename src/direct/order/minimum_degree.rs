@@ -2,31 +2,30 @@
 //!
 //! An eliminated vertex becomes an *element*: the clique of its neighbours, kept as a list. The list of a
 //! *variable*, a vertex not yet eliminated, holds its elements and then the variables that are still adjacent.
+//!
+//! The list of a nearly dense row would be scanned at each of its many neighbours, in quadratic time. Such a variable
+//! is *stale* between scans: it joins new elements as any other, but its list and degree wait.
 
 use super::graph::{Graph, NONE};
 use crate::error::Result;
 use crate::runtime::memory::{self, Grow};
 
+/// A list is long if it has more items than this, and [`PATIENCE`] times as many as the new element.
+const LONG: u32 = 128;
+/// A long list is scanned once its variable has joined a new element for every so many items.
+const PATIENCE: u32 = 16;
+
 /// The order in which to eliminate the first `free` vertices. The others stay, and only add to degrees.
 pub fn minimum_degree(graph: &Graph, free: usize) -> Result<Vec<u32>> {
     let mut state = Elimination::new(graph, free)?;
     let mut order = memory::with_capacity(free)?;
-    // A nearly full row would be scanned at every step, and belongs at the end anyway.
-    let dense = |v: &u32| graph.neighbours(*v).len() > 16.max(10 * graph.len().isqrt());
-    for v in (0..free as u32).rev() {
-        if dense(&v) {
-            state.remaining -= std::mem::take(&mut state.nodes[v as usize].weight) as u32;
-        } else {
-            state.link(v);
-        }
-    }
+    (0..free as u32).rev().for_each(|v| state.link(v));
     while let Some(pivot) = state.least() {
         state.eliminate(pivot)?;
         order.extend(std::iter::successors(Some(pivot), |&v| {
             Some(state.nodes[v as usize].follower).filter(|&v| v != NONE)
         }));
     }
-    order.extend((0..free as u32).filter(dense));
     Ok(order)
 }
 
@@ -42,11 +41,15 @@ struct Node {
     /// A bound on a variable's external degree, or the weight of an element.
     degree: u32,
     /// Links among variables of one degree. In the new element: the next with the same hash, and the hash.
+    /// In an absorbed element, `next` is the one that absorbed it.
     next: u32,
     previous: u32,
     /// The chain of the variables that are eliminated with this one, and its end.
     follower: u32,
     last: u32,
+    /// The elements that a variable has joined since its list was scanned. It is stale unless this is 0.
+    missed: u32,
+    is_element: bool,
 }
 
 struct Elimination {
@@ -73,6 +76,8 @@ impl Elimination {
             previous: NONE,
             follower: NONE,
             last: v,
+            missed: 0,
+            is_element: false,
         }))?;
         let (mut lists, remaining) =
             (memory::with_capacity(2 * graph.edges.items.len() + graph.len())?, graph.total_weight());
@@ -121,26 +126,31 @@ impl Elimination {
 
     fn eliminate(&mut self, pivot: u32) -> Result<()> {
         self.remaining -= std::mem::take(&mut self.node(pivot).weight) as u32;
+        if self.node(pivot).missed > 0 {
+            self.refresh(pivot, NONE);
+        }
         let start = self.lists.len();
         let mut weight = self.form_element(pivot)?;
-        self.weigh_elements(start);
+        self.weigh_elements(start, pivot);
         for at in start..self.lists.len() {
             let v = self.lists[at];
-            if !self.prune(v, pivot) {
+            if self.node(v).missed == 0 && !self.prune(v, pivot) {
                 let gone = self.node(v).weight.unsigned_abs();
                 (weight, self.remaining) = (weight - gone, self.remaining - gone);
                 self.attach(pivot, v);
             }
         }
         self.now += self.by_degree.len() as u64;
-        self.merge_twins(start);
+        self.merge_supervariables(start);
         let mut end = start;
         for at in start..self.lists.len() {
             let (v, remaining) = (self.lists[at], self.remaining);
             let node = self.node(v);
             if node.weight != 0 {
                 node.weight = -node.weight;
-                node.degree = (node.degree + weight).min(remaining) - node.weight as u32;
+                let own = node.weight as u32;
+                let bound = if node.missed == 0 { node.degree + weight } else { weight.max(node.degree + own) };
+                node.degree = bound.min(remaining) - own;
                 if v < self.free {
                     self.link(v);
                 }
@@ -157,6 +167,7 @@ impl Elimination {
     /// Appends the union of the pivot's elements and variables to the lists, and returns its weight.
     fn form_element(&mut self, pivot: u32) -> Result<u32> {
         let (Node { start, len, elements, .. }, mut weight) = (*self.node(pivot), 0);
+        self.node(pivot).is_element = true;
         for k in 0..=elements as usize {
             let span = if k == elements as usize {
                 start + k..start + len as usize
@@ -165,6 +176,7 @@ impl Elimination {
                 if std::mem::take(&mut element.stamp) == 0 {
                     continue;
                 }
+                element.next = pivot;
                 element.start..element.start + element.len as usize
             };
             self.lists.try_grow(span.len())?;
@@ -183,9 +195,19 @@ impl Elimination {
         Ok(weight)
     }
 
-    /// Stamps each element that meets the new one with its weight outside it.
-    fn weigh_elements(&mut self, new: usize) {
-        for &v in &self.lists[new..] {
+    /// Stamps each element that meets the new one with its weight outside it, where stale variables count as outside.
+    fn weigh_elements(&mut self, new: usize, pivot: u32) {
+        let long = LONG.max(PATIENCE.saturating_mul((self.lists.len() - new) as u32));
+        for at in new..self.lists.len() {
+            let v = self.lists[at];
+            let node = self.node(v);
+            if node.len > long && node.missed < node.len / PATIENCE {
+                node.missed += 1;
+                continue;
+            }
+            if node.missed > 0 {
+                self.refresh(v, pivot);
+            }
             let Node { start, elements, weight, .. } = self.nodes[v as usize];
             for &element in &self.lists[start..][..elements as usize] {
                 let element = &mut self.nodes[element as usize];
@@ -198,6 +220,49 @@ impl Elimination {
         }
     }
 
+    /// Brings the list of a stale variable up to date: what has become or joined an element gives way to that element.
+    /// The element `new` is not listed, but its place is kept at the end for [`Self::prune`].
+    #[cold]
+    fn refresh(&mut self, v: u32, new: u32) {
+        let Node { start, len, .. } = *self.node(v);
+        let (mut elements, mut kept) = (0, 0);
+        for at in start..start + len as usize {
+            let item = self.survivor(self.lists[at]);
+            let node = &mut self.nodes[item as usize];
+            if item == new || (if node.is_element { node.missed > 0 } else { node.weight == 0 }) {
+                continue;
+            }
+            self.lists[start + kept] = item;
+            if node.is_element {
+                // In an element, this marks that it is listed.
+                node.missed = 1;
+                self.lists.swap(start + elements, start + kept);
+                elements += 1;
+            }
+            kept += 1;
+        }
+        self.lists[start..start + elements].iter().for_each(|&element| self.nodes[element as usize].missed = 0);
+        if new != NONE {
+            (self.lists[start + kept], kept) = (new, kept + 1);
+        }
+        let remaining = self.remaining;
+        let node = self.node(v);
+        (node.len, node.elements, node.missed, node.degree) = (kept as u32, elements as u32, 0, remaining);
+    }
+
+    /// The element that has absorbed `item`, or else `item` itself.
+    fn survivor(&mut self, mut item: u32) -> u32 {
+        let is_absorbed = |node: &Node| node.is_element && node.stamp == 0;
+        while is_absorbed(self.node(item)) {
+            let above = self.node(item).next;
+            if is_absorbed(self.node(above)) {
+                self.node(item).next = self.node(above).next;
+            }
+            item = above;
+        }
+        item
+    }
+
     /// Drops from the list of `v` what the new element covers, and bounds its degree outside that element.
     /// False if nothing is left, so that `v` can go with the pivot.
     #[inline(always)]
@@ -206,12 +271,12 @@ impl Elimination {
         let list = &mut self.lists[start..][..len as usize];
         let (mut kept, mut degree, mut hash) = (0, 0, 0u32);
         for at in 0..elements as usize {
-            let stamp = &mut self.nodes[list[at] as usize].stamp;
+            let Node { stamp, next, .. } = &mut self.nodes[list[at] as usize];
             if *stamp > self.now {
                 (degree, hash, list[kept]) = (degree + *stamp - self.now, hash.wrapping_add(list[at]), list[at]);
                 kept += 1;
-            } else {
-                *stamp = 0;
+            } else if *stamp != 0 {
+                (*stamp, *next) = (0, pivot);
             }
         }
         let kept_elements = kept;
@@ -240,10 +305,10 @@ impl Elimination {
     }
 
     /// Merges the variables of the new element whose lists are now the same.
-    fn merge_twins(&mut self, new: usize) {
+    fn merge_supervariables(&mut self, new: usize) {
         for at in new..self.lists.len() {
             let v = self.lists[at];
-            if v >= self.free || self.node(v).weight == 0 {
+            if v >= self.free || self.node(v).weight == 0 || self.node(v).missed > 0 {
                 continue;
             }
             let mut leader = std::mem::replace(&mut self.by_hash[self.nodes[v as usize].previous as usize], NONE);

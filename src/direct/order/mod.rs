@@ -4,24 +4,58 @@ pub mod dissection;
 pub mod etree;
 pub mod graph;
 mod minimum_degree;
+pub mod random;
 mod separator;
 
 use crate::error::Result;
+use crate::runtime::memory;
 use crate::runtime::settings::log;
+use dissection::{Leaves, dissect};
 use etree::EliminationTree;
-use graph::{Graph, Levels};
+use graph::{Graph, Levels, NONE, inverse};
+use minimum_degree::minimum_degree;
 
 /// Dissection pays once minimum degree leaves this many operations for each edge and vertex.
 const WORTH_DISSECTING: f64 = 3000.0;
 
 /// The tree of a good order. Unless `may_dissect`, it is that of minimum degree.
 pub fn choose(graph: &Graph, may_dissect: bool) -> Result<EliminationTree> {
-    let dissected = || EliminationTree::new(graph, dissection::dissect(graph)?);
+    dense_rows_last(graph, |graph| better_of_two(graph, may_dissect))
+}
+
+/// The tree of nested dissection down to the smallest pieces. It is shallow, so entries have few steps in which to grow.
+pub fn shallow(graph: &Graph) -> Result<EliminationTree> {
+    dense_rows_last(graph, |graph| EliminationTree::new(graph, dissect(graph, Leaves::Smallest)?))
+}
+
+/// The tree that has the vertices `last` at its end, after the others in the order that `find` gives them.
+pub fn before(
+    graph: &Graph,
+    last: &[u32],
+    find: impl FnOnce(&Graph) -> Result<EliminationTree>,
+) -> Result<EliminationTree> {
+    if last.is_empty() {
+        return find(graph);
+    }
+    let kept = inverse(last, graph.len())?;
+    let others = memory::collect((0..graph.len() as u32).filter(|&v| kept[v as usize] == NONE))?;
+    let inner = if others.is_empty() { Vec::new() } else { find(&graph.subgraph(&others)?)?.order };
+    EliminationTree::new(graph, memory::collect(inner.iter().map(|&v| others[v as usize]).chain(last.iter().copied()))?)
+}
+
+/// A nearly full row belongs at the end, and would only hide the structure of the rest.
+fn dense_rows_last(graph: &Graph, find: impl FnOnce(&Graph) -> Result<EliminationTree>) -> Result<EliminationTree> {
+    let most = 16.max(10 * graph.len().isqrt());
+    before(graph, &memory::collect((0..graph.len() as u32).filter(|&v| graph.neighbours(v).len() > most))?, find)
+}
+
+fn better_of_two(graph: &Graph, may_dissect: bool) -> Result<EliminationTree> {
+    let dissected = || EliminationTree::new(graph, dissect(graph, Leaves::Usual)?);
     if may_dissect && is_large_mesh(graph)? {
         log!("order: nested dissection, for a large mesh");
         return dissected();
     }
-    let first = EliminationTree::new(graph, minimum_degree::minimum_degree(graph, graph.len())?)?;
+    let first = EliminationTree::new(graph, minimum_degree(graph, graph.len())?)?;
     let operations = first.operations(graph);
     if !may_dissect || operations <= WORTH_DISSECTING * (graph.edges.items.len() + graph.len()) as f64 {
         log!("order: minimum degree, {operations:.2e} operations");

@@ -2,6 +2,7 @@
 //! (Karypis and Kumar, SIAM J. Sci. Comput. 20, 1998), and improved by moves (Ashcraft and Liu, 1994).
 
 use super::graph::{Graph, Levels, Lists, NONE};
+use super::random::Random;
 use crate::error::{Error, Result};
 use crate::runtime::memory::{self, Grow};
 use std::collections::BinaryHeap;
@@ -205,14 +206,4 @@ fn heavy_pairs(graph: &Graph, random: Option<&mut Random>) -> Result<Lists> {
         pairs.start.push(pairs.items.len() as u32);
     }
     Ok(pairs)
-}
-
-/// A linear congruential generator of our own: the host's is left alone, and every run draws the same numbers.
-pub struct Random(pub u64);
-
-impl Random {
-    fn below(&mut self, len: usize) -> u32 {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (((self.0 >> 32) * len as u64) >> 32) as u32
-    }
 }

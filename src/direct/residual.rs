@@ -1,0 +1,228 @@
+//! Residuals, and the backward errors that they show.
+
+use super::dense::size;
+use super::inverse::System;
+use super::kind::Kind;
+use super::values::{Entries, Values};
+use super::vectors::{CHUNK, by_width};
+use crate::error::Result;
+use crate::format::dense::{DenseMut, DenseRef, Layout};
+use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
+use crate::format::view::{CsrRef, MatrixRef, Pattern};
+use crate::kernel;
+use crate::runtime::pool;
+use crate::scalar::{Real, Scalar};
+use num_traits::Float;
+use std::sync::Mutex;
+
+/// The most vectors side by side.
+pub const LANES: usize = 64;
+
+/// The largest |b − A·x|ᵢ / ((|A|·|x|)ᵢ + θ·‖x‖) of a vector, for four values of θ; the last term is in the units of the
+/// scaled matrix. Each is infinite if anything is not finite.
+///
+/// With θ = 0 this is the componentwise error of Oettli and Prager, which no change of units alters. It cannot be made
+/// small in a row whose terms should all be zero, so such rows need a θ (Arioli, Demmel and Duff, 1989).
+#[derive(Clone, Copy, Debug, Default)]
+pub struct BackwardError {
+    pub componentwise: f64,
+    /// θ = ε, which one step of refinement can reach.
+    pub floored: f64,
+    /// θ = √ε.
+    pub loose: f64,
+    /// θ = 1.
+    pub normwise: f64,
+}
+
+/// A system, with the values that residuals are taken with.
+#[derive(Clone, Copy)]
+pub struct Residuals<'a, T: Scalar> {
+    pub system: System<'a, T>,
+    pub values: &'a Values<T>,
+    /// Whether the scaling is good enough to measure by. If not, θ is 0 in all but the normwise error.
+    pub has_floor: bool,
+}
+
+impl<'a, T: Scalar> Residuals<'a, T> {
+    pub fn new(system: System<'a, T>) -> Self {
+        Self { system, values: &system.factors.values, has_floor: true }
+    }
+
+    fn sides(&self) -> impl Iterator<Item = Entries<'a, T>> + use<'a, T> {
+        self.values.sides(&self.system.factors.analysis, self.system.is_coupled())
+    }
+
+    /// R ← R − A·X, and `magnitudes` ← |A|·|X|.
+    pub fn subtract(&self, x: &[T], r: &mut [T], magnitudes: &mut [T::Real]) {
+        magnitudes.fill(T::Real::ZERO);
+        for side in self.sides() {
+            by_width!(self.system.width, self.subtract_side(side, x, r, magnitudes));
+        }
+        r[self.system.order() * self.system.width..].fill(T::ZERO);
+    }
+
+    #[inline(always)]
+    fn subtract_side(&self, width: usize, side: Entries<'_, T>, x: &[T], r: &mut [T], magnitudes: &mut [T::Real]) {
+        let conjugate = self.system.factors.analysis.kind.conjugates();
+        let (gathers, scatters) = (
+            side.mirrored || side.are_rows != self.system.transposed,
+            side.mirrored || side.are_rows == self.system.transposed,
+        );
+        for j in 0..side.lists.len() {
+            if width == 1 {
+                let (own, mut sum, mut magnitude) = (x[j], T::ZERO, T::Real::ZERO);
+                for (i, a) in side.of(j) {
+                    if gathers {
+                        (sum, magnitude) = (sum + a.conj_if(conjugate) * x[i], magnitude + size(a) * size(x[i]));
+                    }
+                    if scatters && !(gathers && i == j) {
+                        (r[i], magnitudes[i]) = (r[i] - a * own, magnitudes[i] + size(a) * size(own));
+                    }
+                }
+                (r[j], magnitudes[j]) = (r[j] - sum, magnitudes[j] + magnitude);
+                continue;
+            }
+            let mut term = |to: usize, a: T, from: usize| {
+                let (r, magnitudes) = (&mut r[to * width..][..width], &mut magnitudes[to * width..][..width]);
+                for ((r, magnitude), &x) in r.iter_mut().zip(magnitudes).zip(&x[from * width..][..width]) {
+                    (*r, *magnitude) = (*r - a * x, *magnitude + size(a) * size(x));
+                }
+            };
+            for (i, a) in side.of(j) {
+                if gathers {
+                    term(j, a.conj_if(conjugate), i);
+                }
+                if scatters && !(gathers && i == j) {
+                    term(i, a, j);
+                }
+            }
+        }
+    }
+
+    /// r ← r − A·x for one vector, with the rounding errors of the sums collected in `lost` and added back
+    /// (Neumaier, 1974). A long row is then as accurate as a short one.
+    pub fn subtract_compensated(&self, x: &[T], r: &mut [T], lost: &mut [T]) {
+        lost.fill(T::ZERO);
+        let mut add = |i: u32, term: T| {
+            let (before, sum) = (r[i as usize], r[i as usize] + term);
+            let taken = sum - before;
+            (r[i as usize], lost[i as usize]) = (sum, lost[i as usize] + ((before - (sum - taken)) + (term - taken)));
+        };
+        for side in self.sides() {
+            side.lists.for_each(|list, item, at| {
+                let (i, j) = if side.are_rows != self.system.transposed { (list, item) } else { (item, list) };
+                add(i, -(side.values[at] * x[j as usize]));
+                if side.mirrored && i != j {
+                    add(j, -(side.values[at].conj_if(self.system.factors.analysis.kind.conjugates()) * x[i as usize]));
+                }
+            });
+        }
+        r.iter_mut().zip(lost).for_each(|(r, lost)| *r += *lost);
+        r[self.system.order()..].fill(T::ZERO);
+    }
+
+    /// R ← R − A·X by the threaded kernels.
+    pub fn subtract_quickly(&self, x: &[T], r: &mut [T]) -> Result<()> {
+        let System { factors, transposed, width, .. } = self.system;
+        let (n, op) = (factors.analysis.order(), if transposed { Op::Transpose } else { Op::None });
+        assert!(x.len() == n * width && r.len() == n * width);
+        let descriptor = match factors.analysis.kind {
+            Kind::General => Descriptor::General,
+            Kind::Symmetric => Descriptor::Symmetric(Triangle::Lower, Diagonal::Stored),
+            Kind::Definite | Kind::Hermitian => Descriptor::Hermitian(Triangle::Lower, Diagonal::Stored),
+        };
+        let (layout, leading) = if width == 1 { (Layout::ColumnMajor, n) } else { (Layout::RowMajor, width) };
+        for Entries { lists, values, are_rows, .. } in self.sides() {
+            // SAFETY: the indices are positions, and all numbers are below 2³¹; the shapes were just checked.
+            unsafe {
+                let start = std::slice::from_raw_parts(lists.start.as_ptr().cast::<i32>(), n + 1);
+                let pattern = Pattern::from_raw(n, 0, 0, &start[..n], &start[1..], lists.items.as_ptr().cast());
+                let a = CsrRef::from_raw(pattern, values.as_ptr());
+                let a = if are_rows { MatrixRef::Csr(a) } else { MatrixRef::Csc(a) };
+                let x = DenseRef::from_raw(x.as_ptr(), n, width, layout, leading);
+                let mut r = DenseMut::from_raw(r.as_mut_ptr(), n, width, layout, leading);
+                kernel::multiply(-T::ONE, op, a, descriptor, x, T::ONE, &mut r)?;
+            }
+        }
+        r[self.system.order() * width..].fill(T::ZERO);
+        Ok(())
+    }
+
+    /// The largest entry of each solution in the units of the scaled matrix.
+    pub fn solution_norms(&self, x: &[T]) -> [T::Real; LANES] {
+        let scales = self.system.column_scales();
+        self.maxima(|i| scales[i].recip(), |inverse, at, _| [size(x[at]) * inverse])[0]
+    }
+
+    /// The same of each residual.
+    pub fn residual_norms(&self, r: &[T]) -> [T::Real; LANES] {
+        let scales = self.system.row_scales();
+        self.maxima(|i| scales[i], |scale, at, _| [size(r[at]) * scale])[0]
+    }
+
+    /// Of each vector. If `componentwise` is at most `enough` for all, the others are not measured, and equal it.
+    pub fn backward_errors(&self, x: &[T], r: &[T], magnitudes: &[T::Real], enough: f64) -> [BackwardError; LANES] {
+        let (epsilon, scales) = (T::Real::epsilon(), self.system.row_scales());
+        // Below this, numbers have fewer digits.
+        let underflow = T::Real::min_positive_value() / epsilon;
+        let [componentwise] = self.maxima(|_| (), |(), at, _| [size(r[at]) / (magnitudes[at] + underflow)]);
+        let mut floored = [componentwise; 3];
+        if componentwise.iter().any(|error| error.as_f64() > enough) {
+            let least = self.system.column_scales().iter().fold(T::Real::ONE, |least, &scale| least.min(scale));
+            let (norms, small) = (self.solution_norms(x), if self.has_floor { epsilon } else { T::Real::ZERO });
+            let floors =
+                [small, small.sqrt(), T::Real::ONE].map(|theta| norms.map(|norm| theta * norm + underflow / least));
+            floored = self.maxima(
+                |i| scales[i].recip(),
+                |unit, at, c| [0, 1, 2].map(|k| size(r[at]) / (magnitudes[at] + underflow + unit * floors[k][c])),
+            );
+        }
+        std::array::from_fn(|c| {
+            let [floored, loose, normwise] = floored.each_ref().map(|errors| errors[c].as_f64());
+            BackwardError { componentwise: componentwise[c].as_f64(), floored, loose, normwise }
+        })
+    }
+
+    /// For each vector, the largest of each of `sizes(of_row(row), entry, vector)` over the rows. NaN counts as infinite.
+    #[inline(always)]
+    fn maxima<const K: usize, P: Copy>(
+        &self,
+        of_row: impl Fn(usize) -> P + Sync,
+        sizes: impl Fn(P, usize, usize) -> [T::Real; K] + Sync,
+    ) -> [[T::Real; LANES]; K] {
+        let (width, n, all) = (self.system.width, self.system.order(), Mutex::new([[T::Real::ZERO; LANES]; K]));
+        let larger = |most: T::Real, size: T::Real| {
+            let size = if size <= T::Real::max_value() { size } else { T::Real::infinity() };
+            if size > most { size } else { most }
+        };
+        pool::run((n * width).div_ceil(CHUNK), |chunk| {
+            let (rows, mut own) =
+                (chunk * (CHUNK / width)..n.min((chunk + 1) * (CHUNK / width)), [[T::Real::ZERO; LANES]; K]);
+            if width == 1 {
+                let most = rows.fold([T::Real::ZERO; K], |most, i| {
+                    let sizes = sizes(of_row(i), i, 0);
+                    std::array::from_fn(|k| larger(most[k], sizes[k]))
+                });
+                (0..K).for_each(|k| own[k][0] = most[k]);
+            } else {
+                crate::runtime::cpu::vectorized(
+                    #[inline(always)]
+                    || {
+                        for (i, row) in rows.map(|i| (i, of_row(i))) {
+                            for c in 0..width.min(LANES) {
+                                let sizes = sizes(row, i * width + c, c);
+                                (0..K).for_each(|k| own[k][c] = larger(own[k][c], sizes[k]));
+                            }
+                        }
+                    },
+                );
+            }
+            let all = &mut *pool::lock(&all);
+            all.as_flattened_mut()
+                .iter_mut()
+                .zip(own.as_flattened())
+                .for_each(|(most, &size)| *most = larger(*most, size));
+        });
+        *pool::lock(&all)
+    }
+}

@@ -1,0 +1,111 @@
+//! A few vectors side by side, stored by rows, and the steps of sparse substitution on them.
+
+use crate::scalar::Scalar;
+
+/// Calls a method whose first argument is the width of the vectors: a constant where it is 1, so that loops over a row
+/// vanish, and otherwise in the widest instruction set.
+macro_rules! by_width {
+    ($width:expr, $self:ident.$method:ident($($argument:expr),*)) => {
+        if $width == 1 {
+            $self.$method(1, $($argument),*)
+        } else {
+            $crate::runtime::cpu::vectorized(#[inline(always)] || $self.$method($width, $($argument),*))
+        }
+    };
+}
+pub(super) use by_width;
+
+pub struct Vectors<'a, T> {
+    pub entries: &'a mut [T],
+    pub width: usize,
+}
+
+impl<T: Scalar> Vectors<'_, T> {
+    /// The rows from `first` on.
+    #[inline(always)]
+    pub fn from(&mut self, first: usize) -> Vectors<'_, T> {
+        Vectors { entries: &mut self.entries[first * self.width..], width: self.width }
+    }
+
+    #[inline(always)]
+    pub fn row(&mut self, i: usize) -> &mut [T] {
+        &mut self.entries[i * self.width..][..self.width]
+    }
+
+    /// Two different rows.
+    #[inline(always)]
+    fn rows(&mut self, i: usize, k: usize) -> (&mut [T], &mut [T]) {
+        let (before, after) = self.entries.split_at_mut(i.max(k) * self.width);
+        let (first, second) = (&mut before[i.min(k) * self.width..][..self.width], &mut after[..self.width]);
+        if i < k { (first, second) } else { (second, first) }
+    }
+
+    #[inline(always)]
+    fn subtract(&mut self, target: usize, factor: T, source: usize) {
+        let (target, source) = self.rows(target, source);
+        target.iter_mut().zip(source).for_each(|(target, source)| *target -= factor * *source);
+    }
+
+    /// yᵢ ← yᵢ − Σ a·yₖ over the `terms` (k, a), where k ≠ i.
+    #[inline(always)]
+    pub fn gather(&mut self, i: usize, terms: impl Iterator<Item = (usize, T)>) {
+        if self.width == 1 {
+            self.entries[i] = terms.fold(self.entries[i], |sum, (k, a)| sum - a * self.entries[k]);
+        } else {
+            for (k, a) in terms {
+                self.subtract(i, a, k);
+            }
+        }
+    }
+
+    /// yₖ ← yₖ − a·yᵢ for the `terms` (k, a), where k ≠ i.
+    #[inline(always)]
+    pub fn scatter(&mut self, i: usize, terms: impl Iterator<Item = (usize, T)>) {
+        let only = self.entries[i * self.width];
+        for (k, a) in terms {
+            if self.width == 1 { self.entries[k] -= a * only } else { self.subtract(k, a, i) }
+        }
+    }
+
+    #[inline(always)]
+    pub fn multiply(&mut self, i: usize, by: T) {
+        self.row(i).iter_mut().for_each(|entry| *entry *= by);
+    }
+
+    #[inline(always)]
+    pub fn scale(&mut self, i: usize, by: T::Real) {
+        self.row(i).iter_mut().for_each(|entry| *entry = entry.scaled(by));
+    }
+
+    #[inline(always)]
+    pub fn swap(&mut self, i: usize, k: usize) {
+        if i != k {
+            let (first, second) = self.rows(i, k);
+            first.swap_with_slice(second);
+        }
+    }
+}
+
+/// The entries of the vectors in one task.
+pub const CHUNK: usize = 1 << 15;
+
+/// Calls `change(i, row)` for each row of `width` entries, on several threads.
+#[inline(always)]
+pub fn each_row<T: Scalar>(y: &mut [T], width: usize, change: impl Fn(usize, &mut [T]) + Sync) {
+    crate::runtime::pool::each_chunk(y, CHUNK, |start, rows| {
+        if width == 1 {
+            (start..).zip(rows.chunks_exact_mut(1)).for_each(|(i, row)| change(i, row))
+        } else {
+            (start / width..).zip(rows.chunks_exact_mut(width)).for_each(|(i, row)| change(i, row))
+        }
+    });
+}
+
+/// Multiplies row `i` by `scale(i)`.
+#[inline(always)]
+pub fn scale_rows<T: Scalar>(y: &mut [T], width: usize, scale: impl Fn(usize) -> T::Real + Sync) {
+    each_row(y, width, |i, row| {
+        let scale = scale(i);
+        row.iter_mut().for_each(|entry| *entry = entry.scaled(scale));
+    });
+}
