@@ -33,7 +33,8 @@ else()
   set(versioned .so.${PROJECT_VERSION_MAJOR})
   set(naming -Wl,-soname,)
   # A program may define these itself, also in a static link.
-  set(copy_archive ${CMAKE_OBJCOPY} -Wmkl_pardiso_pivot -Wmkl_pardiso_pivot_ -WMKL_PARDISO_PIVOT -WMKL_PARDISO_PIVOT_)
+  set(copy_archive ${CMAKE_OBJCOPY} -Wmkl_pardiso_pivot -Wmkl_pardiso_pivot_ -WMKL_PARDISO_PIVOT -WMKL_PARDISO_PIVOT_
+    -Wmkl_progress -Wmkl_progress_ -WMKL_PROGRESS -WMKL_PROGRESS_)
 endif()
 
 foreach(name spkl spkl_ilp64)

@@ -1,4 +1,4 @@
-/* The real dot product and rotation in their Fortran forms, and the complex cblas_ forms. */
+/* The real dot product and rotation in their Fortran forms, the complex cblas_ forms, and the _64 forms. */
 #include "expect.h"
 #include <mkl.h>
 
@@ -22,5 +22,17 @@ int main(void) {
     cblas_cgthrz(1, v, result, second);
     EXPECT_ARRAY(result, 1, 2);
     EXPECT_ARRAY(v, 9, 9, 0, 0);
+
+    MKL_INT64 count = 2, wide[] = {3, 1}, zero_based[] = {2, 0}, single = 1;
+    double p[] = {3, 4}, q[] = {8, 0, 6};
+    EXPECT(ddoti_64(&count, p, wide, q) == 50 && cblas_ddoti_64(2, p, zero_based, q) == 50);
+    DAXPYI_64(&count, &s, p, wide, q);
+    EXPECT_ARRAY(q, 12, 0, 9);
+    cblas_dgthrz_64(2, q, p, zero_based);
+    EXPECT_ARRAY(p, 9, 12);
+    EXPECT_ARRAY(q, 0, 0, 0);
+    MKL_Complex16 z[] = {{1, 2}, {3, 4}}, dot;
+    zdotci_64(&dot, &single, z, &count, z);
+    EXPECT(dot.real == 11 && dot.imag == -2);
     return 0;
 }

@@ -60,6 +60,10 @@ impl Error {
         self.within(format_args!("line {line}"))
     }
 
+    pub(crate) fn message(&self) -> &str {
+        &self.message
+    }
+
     /// The kind of failure.
     pub fn kind(&self) -> ErrorKind {
         self.kind

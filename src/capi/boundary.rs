@@ -1,8 +1,8 @@
 //! Where errors and panics stop: each becomes the thread's last error and a return value.
 
+use super::xerbla;
 use crate::error::{Error, ErrorKind, Result, error};
-use crate::runtime::cpu::Isa;
-use crate::runtime::{pool, settings, threads};
+use crate::runtime::{dispatch, pool, settings, threads};
 use crate::scalar::Scalar;
 use std::cell::Cell;
 use std::ffi::{c_char, c_void};
@@ -60,9 +60,9 @@ pub struct Call {
     pub name: &'static str,
 }
 
-/// Runs the body of the entry point `name`.
+/// Runs the body of the entry point `name`, whose `arguments` are listed with blanks between them.
 #[inline(always)]
-pub fn run<R: Outcome>(name: &'static str, body: impl FnOnce(Call) -> Result<R>) -> R {
+pub fn run<R: Outcome>(name: &'static str, arguments: &'static str, body: impl FnOnce(Call) -> Result<R>) -> R {
     let call = Call { name };
     let start = settings::verbose().then(Instant::now);
     let result = without_panic(|| body(call));
@@ -73,7 +73,7 @@ pub fn run<R: Outcome>(name: &'static str, body: impl FnOnce(Call) -> Result<R>)
         if R::IS_STATUS {
             call.record(&error)
         } else {
-            call.report(&error)
+            call.refuse(arguments, &error)
         }
         R::failure(&error)
     })
@@ -82,7 +82,7 @@ pub fn run<R: Outcome>(name: &'static str, body: impl FnOnce(Call) -> Result<R>)
 /// The outcome of a call that got a null pointer for a scalar.
 #[cold]
 pub fn null_argument<R: Outcome>(name: &'static str) -> R {
-    run(name, |_| Err(error!(NullPointer, "an argument is a null pointer")))
+    run(name, "", |_| Err(error!(NullPointer, "an argument is a null pointer")))
 }
 
 #[inline(always)]
@@ -113,8 +113,8 @@ impl Call {
     #[cold]
     fn log(self, start: Instant) {
         let (details, micros) = (DETAILS.replace(Text::EMPTY), start.elapsed().as_secs_f64() * 1e6);
-        let (name, isa, threads) = (self.name, Isa::current().name(), threads::count());
-        settings::print_line(format_args!("{name}({details}) kernel={isa} threads={threads} time={micros:.1}us"));
+        let (name, isa, threads) = (self.name, dispatch::expected().name(), threads::count());
+        settings::log_line(format_args!("{name}({details}) kernel={isa} threads={threads} time={micros:.1}us"));
     }
 
     /// Makes `error` the last error of this thread and tells the handler, if there is one.
@@ -128,7 +128,14 @@ impl Call {
     /// As [`Self::record`], but without a handler the error goes to standard error.
     #[cold]
     pub fn report(self, error: &Error) {
-        if !self.notify(error) {
+        self.refuse("", error)
+    }
+
+    /// As [`Self::report`], but the program's `xerbla` also hears of a bad argument, in place of standard error.
+    #[cold]
+    fn refuse(self, arguments: &str, error: &Error) {
+        let handled = self.notify(error);
+        if !xerbla::tell(self.name, arguments, error) && !handled {
             settings::print_line(format_args!("{}: {error}", self.name));
         }
     }

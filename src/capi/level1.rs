@@ -1,4 +1,4 @@
-//! Sparse BLAS level 1. Indices count from 1, or from 0 in the `cblas_` forms.
+//! Sparse BLAS level 1. Indices count from 1, or from 0 in the `cblas_` forms. The `_64` forms take 64-bit integers.
 
 use super::decode::{self, slice, slice_mut, value};
 use super::types::In;
@@ -63,16 +63,16 @@ unsafe fn rotate<T: Real, I: Index>(
 }
 
 /// y(indx) := y(indx) + a x.
-#[export(fortran = "{sdcz}axpyi")]
+#[export(fortran = "{sdcz}axpyi{_64}")]
 unsafe fn axpyi<T: Scalar, I: Index>(nz: In<I>, a: In<T>, x: *const T, indx: *const I, y: *mut T) -> Result<()> {
     unsafe { axpy(value("nz", nz)?, value("a", a)?, x, indx, 1, y) }
 }
 
 /// The sum of x times y(indx); dotci conjugates x.
 // gfortran takes a complex result by value, from the name with an underscore.
-#[export(fortran = "{sd}doti", CONJUGATE = false)]
-#[export(c = "{cz}dotui_", CONJUGATE = false)]
-#[export(c = "{cz}dotci_", CONJUGATE = true)]
+#[export(fortran = "{sd}doti{_64}", CONJUGATE = false)]
+#[export(c = "{cz}dotui{_64}_", CONJUGATE = false)]
+#[export(c = "{cz}dotci{_64}_", CONJUGATE = true)]
 unsafe fn doti<T: Scalar, I: Index, const CONJUGATE: bool>(
     nz: In<I>,
     x: *const T,
@@ -83,10 +83,10 @@ unsafe fn doti<T: Scalar, I: Index, const CONJUGATE: bool>(
 }
 
 /// pres := the sum of x times y(indx); dotci conjugates x.
-#[export(c = "{cz}dotui", CONJUGATE = false)]
-#[export(c = "{CZ}DOTUI", CONJUGATE = false)]
-#[export(c = "{cz}dotci", CONJUGATE = true)]
-#[export(c = "{CZ}DOTCI", CONJUGATE = true)]
+#[export(c = "{cz}dotui{_64}", CONJUGATE = false)]
+#[export(c = "{CZ}DOTUI{_64}", CONJUGATE = false)]
+#[export(c = "{cz}dotci{_64}", CONJUGATE = true)]
+#[export(c = "{CZ}DOTCI{_64}", CONJUGATE = true)]
 unsafe fn doti_into<T: Scalar, I: Index, const CONJUGATE: bool>(
     pres: *mut T,
     nz: In<I>,
@@ -99,25 +99,25 @@ unsafe fn doti_into<T: Scalar, I: Index, const CONJUGATE: bool>(
 }
 
 /// x := y(indx).
-#[export(fortran = "{sdcz}gthr")]
+#[export(fortran = "{sdcz}gthr{_64}")]
 unsafe fn gthr<T: Scalar, I: Index>(nz: In<I>, y: *const T, x: *mut T, indx: *const I) -> Result<()> {
     unsafe { gather(value("nz", nz)?, y, x, indx, 1, false) }
 }
 
 /// x := y(indx), then y(indx) := 0.
-#[export(fortran = "{sdcz}gthrz")]
+#[export(fortran = "{sdcz}gthrz{_64}")]
 unsafe fn gthrz<T: Scalar, I: Index>(nz: In<I>, y: *mut T, x: *mut T, indx: *const I) -> Result<()> {
     unsafe { gather(value("nz", nz)?, y, x, indx, 1, true) }
 }
 
 /// y(indx) := x.
-#[export(fortran = "{sdcz}sctr")]
+#[export(fortran = "{sdcz}sctr{_64}")]
 unsafe fn sctr<T: Scalar, I: Index>(nz: In<I>, x: *const T, indx: *const I, y: *mut T) -> Result<()> {
     unsafe { scatter(value("nz", nz)?, x, indx, 1, y) }
 }
 
 /// Rotates x and y(indx) by the cosine c and the sine s.
-#[export(fortran = "{sd}roti")]
+#[export(fortran = "{sd}roti{_64}")]
 unsafe fn roti<T: Real, I: Index>(nz: In<I>, x: *mut T, indx: *const I, y: *mut T, c: In<T>, s: In<T>) -> Result<()> {
     unsafe { rotate(value("nz", nz)?, x, indx, 1, y, (value("c", c)?, value("s", s)?)) }
 }
@@ -125,13 +125,13 @@ unsafe fn roti<T: Real, I: Index>(nz: In<I>, x: *mut T, indx: *const I, y: *mut 
 // CBLAS passes complex arrays as `void *`: `E` is the element type that the prototype shows.
 
 /// y(indx) := y(indx) + a x.
-#[export(c = "cblas_{sd}axpyi")]
+#[export(c = "cblas_{sd}axpyi{_64}")]
 unsafe fn cblas_axpyi<T: Scalar, I: Index>(nz: I, a: T, x: *const T, indx: *const I, y: *mut T) -> Result<()> {
     unsafe { axpy(nz, a, x, indx, 0, y) }
 }
 
 /// y(indx) := y(indx) + a x.
-#[export(c = "cblas_{cz}axpyi")]
+#[export(c = "cblas_{cz}axpyi{_64}")]
 unsafe fn cblas_complex_axpyi<T: Scalar, I: Index>(
     nz: I,
     a: *const c_void,
@@ -143,14 +143,14 @@ unsafe fn cblas_complex_axpyi<T: Scalar, I: Index>(
 }
 
 /// The sum of x times y(indx).
-#[export(c = "cblas_{sd}doti")]
+#[export(c = "cblas_{sd}doti{_64}")]
 unsafe fn cblas_doti<T: Scalar, I: Index>(nz: I, x: *const T, indx: *const I, y: *const T) -> Result<T> {
     unsafe { dot(nz, x, indx, 0, y, false) }
 }
 
 /// result := the sum of x times y(indx); dotci conjugates x.
-#[export(c = "cblas_{cz}dotui_sub", CONJUGATE = false)]
-#[export(c = "cblas_{cz}dotci_sub", CONJUGATE = true)]
+#[export(c = "cblas_{cz}dotui_sub{_64}", CONJUGATE = false)]
+#[export(c = "cblas_{cz}dotci_sub{_64}", CONJUGATE = true)]
 unsafe fn cblas_doti_sub<T: Scalar, I: Index, const CONJUGATE: bool>(
     nz: I,
     x: *const c_void,
@@ -163,28 +163,28 @@ unsafe fn cblas_doti_sub<T: Scalar, I: Index, const CONJUGATE: bool>(
 }
 
 /// x := y(indx).
-#[export(c = "cblas_{sd}gthr", E = T)]
-#[export(c = "cblas_{cz}gthr", E = c_void)]
+#[export(c = "cblas_{sd}gthr{_64}", E = T)]
+#[export(c = "cblas_{cz}gthr{_64}", E = c_void)]
 unsafe fn cblas_gthr<T: Scalar, E, I: Index>(nz: I, y: *const E, x: *mut E, indx: *const I) -> Result<()> {
     unsafe { gather::<T, I>(nz, y.cast(), x.cast(), indx, 0, false) }
 }
 
 /// x := y(indx), then y(indx) := 0.
-#[export(c = "cblas_{sd}gthrz", E = T)]
-#[export(c = "cblas_{cz}gthrz", E = c_void)]
+#[export(c = "cblas_{sd}gthrz{_64}", E = T)]
+#[export(c = "cblas_{cz}gthrz{_64}", E = c_void)]
 unsafe fn cblas_gthrz<T: Scalar, E, I: Index>(nz: I, y: *mut E, x: *mut E, indx: *const I) -> Result<()> {
     unsafe { gather::<T, I>(nz, y.cast(), x.cast(), indx, 0, true) }
 }
 
 /// y(indx) := x.
-#[export(c = "cblas_{sd}sctr", E = T)]
-#[export(c = "cblas_{cz}sctr", E = c_void)]
+#[export(c = "cblas_{sd}sctr{_64}", E = T)]
+#[export(c = "cblas_{cz}sctr{_64}", E = c_void)]
 unsafe fn cblas_sctr<T: Scalar, E, I: Index>(nz: I, x: *const E, indx: *const I, y: *mut E) -> Result<()> {
     unsafe { scatter::<T, I>(nz, x.cast(), indx, 0, y.cast()) }
 }
 
 /// Rotates x and y(indx) by the cosine c and the sine s.
-#[export(c = "cblas_{sd}roti")]
+#[export(c = "cblas_{sd}roti{_64}")]
 unsafe fn cblas_roti<T: Real, I: Index>(nz: I, x: *mut T, indx: *const I, y: *mut T, c: T, s: T) -> Result<()> {
     unsafe { rotate(nz, x, indx, 0, y, (c, s)) }
 }

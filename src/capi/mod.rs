@@ -4,6 +4,8 @@
 //! pointer is null, or points to as many items as the routine's documentation says.
 
 mod boundary;
+#[cfg(feature = "service")]
+mod callbacks;
 #[cfg(feature = "classic")]
 mod checker;
 #[cfg(feature = "classic")]
@@ -21,3 +23,4 @@ mod own;
 #[cfg(feature = "service")]
 mod service;
 mod types;
+mod xerbla;

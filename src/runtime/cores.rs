@@ -1,6 +1,6 @@
 //! The cores that the process may use. The standard library's count aborts if an allocation fails.
 
-use std::io::Read;
+use super::file::read_start;
 use std::sync::LazyLock;
 
 /// By the affinity mask and the cgroup's quota, where the system has those.
@@ -9,7 +9,8 @@ pub fn available() -> usize {
     *CORES
 }
 
-fn allowed() -> usize {
+/// By the affinity mask alone.
+pub fn allowed() -> usize {
     #[cfg(target_os = "linux")]
     {
         let mut mask = [0u64; 128];
@@ -22,16 +23,10 @@ fn allowed() -> usize {
     usize::try_from(unsafe { libc::sysconf(libc::_SC_NPROCESSORS_ONLN) }).unwrap_or(1)
 }
 
-/// The start of the file whose name these parts make.
-fn read<'a>(parts: &[&[u8]], buffer: &'a mut [u8]) -> Option<&'a str> {
-    let len = super::file::Name::new(parts).ok()?.open(libc::O_RDONLY).ok()?.read(buffer).ok()?;
-    std::str::from_utf8(&buffer[..len]).ok()
-}
-
 /// The least quota of the process's cgroup and those above it, in whole cores, under version 1 or 2.
 fn quota(root: &[u8]) -> Option<usize> {
     let mut list = [0; 2048];
-    let groups = read(&[root, b"/proc/self/cgroup"], &mut list)?
+    let groups = read_start(&[root, b"/proc/self/cgroup"], &mut list)?
         .lines()
         .filter_map(|line| line.split_once(':')?.1.split_once(':'));
     let limiting = groups.filter(|(controllers, _)| controllers.split(',').any(|name| ["", "cpu"].contains(&name)));
@@ -42,7 +37,7 @@ fn quota(root: &[u8]) -> Option<usize> {
     let cores = folders.filter_map(|(unified, path)| {
         let number = |name: &[u8], word: usize| {
             let parts = [root, if unified { b"/sys/fs/cgroup" } else { b"/sys/fs/cgroup/cpu" }, path.as_bytes(), name];
-            read(&parts, &mut [0; 64])?.split_whitespace().nth(word)?.parse::<usize>().ok()
+            read_start(&parts, &mut [0; 64])?.split_whitespace().nth(word)?.parse::<usize>().ok()
         };
         if unified {
             number(b"/cpu.max", 0)?.checked_div(number(b"/cpu.max", 1)?)

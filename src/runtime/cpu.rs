@@ -1,7 +1,6 @@
-//! Which instruction set the kernels use, and the floating-point mode of a thread.
+//! The instruction sets that have kernels, and the floating-point mode of a thread.
 
-use super::settings;
-use std::sync::LazyLock;
+use super::dispatch;
 
 /// An instruction set with kernels of its own.
 #[derive(Clone, Copy, Debug)]
@@ -46,23 +45,10 @@ impl Isa {
         }
     }
 
-    /// The set that `SPKL_ISA` names, else the widest that this CPU has.
+    /// The set that the kernels use.
     #[inline]
     pub fn current() -> Self {
-        static CURRENT: LazyLock<Isa> = LazyLock::new(Isa::choose);
-        *CURRENT
-    }
-
-    fn choose() -> Self {
-        let widest = Self::NAMES.into_iter().rev().find_map(Self::named).unwrap_or(Self::Plain);
-        let forced = settings::variable(c"SPKL_ISA", |name| {
-            let known = Self::NAMES.into_iter().find(|known| known.eq_ignore_ascii_case(name)).and_then(Self::named);
-            if known.is_none() && !name.is_empty() {
-                settings::print_line(format_args!("SPKL_ISA={name} is not available here; using {}", widest.name()));
-            }
-            known
-        });
-        forced.unwrap_or(widest)
+        dispatch::chosen()
     }
 }
 

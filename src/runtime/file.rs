@@ -83,6 +83,12 @@ pub fn standard(descriptor: c_int) -> ManuallyDrop<File> {
     ManuallyDrop::new(unsafe { File::from_raw_fd(descriptor) })
 }
 
+/// The start of the text file whose name these parts make.
+pub fn read_start<'a>(parts: &[&[u8]], buffer: &'a mut [u8]) -> Option<&'a str> {
+    let len = Name::new(parts).ok()?.open(libc::O_RDONLY).ok()?.read(buffer).ok()?;
+    std::str::from_utf8(&buffer[..len]).ok()
+}
+
 /// The next `most` bytes, or all that are left. Memory grows with what is read.
 pub fn read_up_to(input: &mut dyn Read, most: usize) -> Result<Vec<u8>> {
     let (mut bytes, mut len) = (Vec::new(), 0);

@@ -1,12 +1,16 @@
 //! What every layer takes from the machine: threads, memory, files, the instruction set and settings.
 
+pub mod clock;
 mod cores;
 pub mod cpu;
+pub mod dispatch;
 pub mod file;
-mod host;
+pub mod host;
 pub mod memory;
 pub mod pool;
+pub mod progress;
 pub mod scratch;
 pub mod settings;
 pub mod shared;
 pub mod threads;
+pub mod usage;

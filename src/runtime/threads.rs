@@ -20,25 +20,57 @@ pub enum Domain {
     Lapack = 5,
 }
 
-/// The requested counts by domain; 0 is no request.
-static REQUESTED: [AtomicUsize; 6] = [const { AtomicUsize::new(0) }; 6];
+/// The requested counts by domain; 0 is no request. That of `Domain::All` starts without one.
+static REQUESTED: LazyLock<[AtomicUsize; 6]> = LazyLock::new(|| {
+    let mut counts = by_domain();
+    counts[Domain::All as usize] = 0;
+    counts.map(AtomicUsize::new)
+});
 static DYNAMIC: LazyLock<AtomicBool> = LazyLock::new(|| settings::switch(c"MKL_DYNAMIC").unwrap_or(true).into());
 
 thread_local! {
     static LOCAL: Cell<usize> = const { Cell::new(0) };
 }
 
-fn from_environment() -> usize {
-    // OpenMP lists one count for each level of nesting; the first is the outermost.
-    let read = |name: &CStr| settings::variable(name, |v| v.split(',').next()?.trim().parse().ok().filter(|&n| n > 0));
-    read(c"MKL_NUM_THREADS").or_else(|| read(c"OMP_NUM_THREADS")).unwrap_or_else(cores::available)
+/// The counts of `MKL_DOMAIN_NUM_THREADS`; 0 where it gives none.
+fn by_domain() -> [usize; 6] {
+    settings::variable(c"MKL_DOMAIN_NUM_THREADS", |text| Some(parse_domains(text))).unwrap_or_default()
 }
 
-/// The count for `domain`: the first that is set of this thread's, the domain's, the process's and the environment's.
+/// Reads a list such as `MKL_DOMAIN_ALL=2, MKL_DOMAIN_PARDISO 4`, with any punctuation between its words.
+fn parse_domains(text: &str) -> [usize; 6] {
+    let words = text.split(|letter: char| !letter.is_alphanumeric() && !"_-".contains(letter));
+    let words = words.filter(|word| !word.is_empty());
+    ["ALL", "BLAS", "FFT", "VML", "PARDISO", "LAPACK"].map(|domain| {
+        let mut rest = words.clone().skip_while(|word| word.strip_prefix("MKL_DOMAIN_") != Some(domain));
+        rest.nth(1).and_then(|count| count.parse().ok()).unwrap_or(0)
+    })
+}
+
+fn count_in(variable: &CStr) -> Option<usize> {
+    // OpenMP lists one count for each level of nesting; the first is the outermost.
+    settings::variable(variable, |text| text.split(',').next()?.trim().parse().ok().filter(|&count| count > 0))
+}
+
+/// The count where no call has set one: that of MKL's variables, else OpenMP's, else the cores.
+fn unrequested() -> usize {
+    static OWN: LazyLock<Option<usize>> =
+        LazyLock::new(|| count_in(c"MKL_NUM_THREADS").or(Some(by_domain()[0]).filter(|&count| count > 0)));
+    static OPENMP: LazyLock<Option<usize>> = LazyLock::new(|| count_in(c"OMP_NUM_THREADS"));
+    static ALLOWED: LazyLock<usize> = LazyLock::new(cores::allowed);
+    OWN.unwrap_or_else(|| match host::openmp_threads().or(*OPENMP) {
+        None => cores::available(),
+        Some(count) if Some(count) == *OPENMP => count,
+        // OpenMP's own default knows nothing of a cgroup's quota.
+        Some(count) if dynamic() || count == *ALLOWED => count.min(cores::available()),
+        Some(count) => count,
+    })
+}
+
+/// The count for `domain`: the first that is set of this thread's, the domain's, the process's and the default.
 pub fn of_domain(domain: Domain) -> usize {
-    static DEFAULT: LazyLock<usize> = LazyLock::new(from_environment);
     let requests = [LOCAL.get(), REQUESTED[domain as usize].load(Relaxed), REQUESTED[0].load(Relaxed)];
-    requests.into_iter().find(|&count| count > 0).unwrap_or_else(|| *DEFAULT).min(MAX_THREADS)
+    requests.into_iter().find(|&count| count > 0).unwrap_or_else(unrequested).min(MAX_THREADS)
 }
 
 /// The count for the work at hand. Results may depend on it, and on nothing else about threads.
@@ -90,4 +122,16 @@ pub fn dynamic() -> bool {
 
 pub fn set_dynamic(dynamic: bool) {
     DYNAMIC.store(dynamic, Relaxed);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_domains;
+
+    #[test]
+    fn a_list_of_domains_takes_any_separators_and_skips_what_it_does_not_know() {
+        assert_eq!(parse_domains("MKL_DOMAIN_ALL=3, MKL_DOMAIN_BLAS=4"), [3, 4, 0, 0, 0, 0]);
+        assert_eq!(parse_domains("MKL_DOMAIN_PARDISO 5 : MKL_DOMAIN_FFT,3;MKL_DOMAIN_VML = 7"), [0, 0, 3, 7, 5, 0]);
+        assert_eq!(parse_domains("MKL_DOMAIN_BLAS=-3,junk=4,MKL_DOMAIN_LAPACK=5,MKL_DOMAIN_ALL"), [0, 0, 0, 0, 0, 5]);
+    }
 }

@@ -5,6 +5,7 @@
 #include <fenv.h>
 #include <limits.h>
 #include <locale.h>
+#include <omp.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
@@ -63,6 +64,16 @@ static void openmp(void) {
     EXPECT(threads() == 3);
     mkl_set_dynamic(0), multiply(NULL);
     EXPECT(threads() == 6);
+}
+
+/* Without a count of its own the library takes OpenMP's, which dynamic mode cuts to the cores. */
+static void openmp_count(void) {
+    unsetenv("MKL_NUM_THREADS"), prepare(150, 5), omp_set_num_threads(1), multiply(NULL);
+    EXPECT(mkl_get_max_threads() == 1 && threads() == 1);
+    omp_set_num_threads(1000), EXPECT(mkl_get_max_threads() <= omp_get_num_procs());
+    int more = omp_get_num_procs() + 1;
+    mkl_set_dynamic(0), omp_set_num_threads(more), EXPECT(mkl_domain_get_max_threads(MKL_DOMAIN_PARDISO) == more);
+    mkl_set_num_threads(2), omp_set_num_threads(1), EXPECT(mkl_get_max_threads() == 2);
 }
 
 static void in_child(void) { multiply(NULL), EXPECT(threads() == 3); }
@@ -144,7 +155,7 @@ static void interrupted_output(void) {
 }
 
 int main(void) {
-    void (*checks[])(void) = {many_callers, openmp, forks, small_stack, one_cpu, idle, settings, interrupted_output};
+    void (*checks[])(void) = {many_callers, openmp, openmp_count, forks, small_stack, one_cpu, idle, settings, interrupted_output};
     setbuf(stdout, NULL);
     for (size_t k = 0; k < sizeof checks / sizeof *checks; k++) EXPECT(!status_of(checks[k]) || (printf("check %zu\n", k), 0));
     return 0;

@@ -43,4 +43,7 @@ SPKL_VERBOSE=1 SPKL_ISA=plain "$work/c-tests/specification-mkl" 2>&1 | grep 'mkl
 printf '#include <mkl.h>\nint main(void) { mkl_dcsrgemv("N", 0, 0, 0, 0, 0, 0); return 0; }\n' >"$work/null.c"
 cc $strict "$work/null.c" -o "$work/null" $(pkg-config --cflags --libs spkl)
 [ "$("$work/null" 2>&1)" = "SPKL: mkl_dcsrgemv: argument m is a null pointer" ]
+# So too beside a BLAS, whose xerbla is not the program's own.
+cc $strict "$work/null.c" -o "$work/null" $(pkg-config --cflags --libs spkl) -Wl,--no-as-needed -lopenblas
+[ "$("$work/null" 2>&1)" = "SPKL: mkl_dcsrgemv: argument m is a null pointer" ]
 [ -z "${SPKL_CORPUS-}" ] || scripts/demo "$SPKL_CORPUS/large/bcsstk16.mtx.gz"

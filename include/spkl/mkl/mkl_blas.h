@@ -19,9 +19,23 @@ void SAXPYI(const MKL_INT *nz, const float *a, const float *x, const MKL_INT *in
 /*
  y(indx) := y(indx) + a x.
  */
+void saxpyi_64(const MKL_INT64 *nz, const float *a, const float *x, const MKL_INT64 *indx, float *y);
+void saxpyi_64_(const MKL_INT64 *nz, const float *a, const float *x, const MKL_INT64 *indx, float *y);
+void SAXPYI_64(const MKL_INT64 *nz, const float *a, const float *x, const MKL_INT64 *indx, float *y);
+
+/*
+ y(indx) := y(indx) + a x.
+ */
 void daxpyi(const MKL_INT *nz, const double *a, const double *x, const MKL_INT *indx, double *y);
 void daxpyi_(const MKL_INT *nz, const double *a, const double *x, const MKL_INT *indx, double *y);
 void DAXPYI(const MKL_INT *nz, const double *a, const double *x, const MKL_INT *indx, double *y);
+
+/*
+ y(indx) := y(indx) + a x.
+ */
+void daxpyi_64(const MKL_INT64 *nz, const double *a, const double *x, const MKL_INT64 *indx, double *y);
+void daxpyi_64_(const MKL_INT64 *nz, const double *a, const double *x, const MKL_INT64 *indx, double *y);
+void DAXPYI_64(const MKL_INT64 *nz, const double *a, const double *x, const MKL_INT64 *indx, double *y);
 
 /*
  y(indx) := y(indx) + a x.
@@ -33,9 +47,23 @@ void CAXPYI(const MKL_INT *nz, const MKL_Complex8 *a, const MKL_Complex8 *x, con
 /*
  y(indx) := y(indx) + a x.
  */
+void caxpyi_64(const MKL_INT64 *nz, const MKL_Complex8 *a, const MKL_Complex8 *x, const MKL_INT64 *indx, MKL_Complex8 *y);
+void caxpyi_64_(const MKL_INT64 *nz, const MKL_Complex8 *a, const MKL_Complex8 *x, const MKL_INT64 *indx, MKL_Complex8 *y);
+void CAXPYI_64(const MKL_INT64 *nz, const MKL_Complex8 *a, const MKL_Complex8 *x, const MKL_INT64 *indx, MKL_Complex8 *y);
+
+/*
+ y(indx) := y(indx) + a x.
+ */
 void zaxpyi(const MKL_INT *nz, const MKL_Complex16 *a, const MKL_Complex16 *x, const MKL_INT *indx, MKL_Complex16 *y);
 void zaxpyi_(const MKL_INT *nz, const MKL_Complex16 *a, const MKL_Complex16 *x, const MKL_INT *indx, MKL_Complex16 *y);
 void ZAXPYI(const MKL_INT *nz, const MKL_Complex16 *a, const MKL_Complex16 *x, const MKL_INT *indx, MKL_Complex16 *y);
+
+/*
+ y(indx) := y(indx) + a x.
+ */
+void zaxpyi_64(const MKL_INT64 *nz, const MKL_Complex16 *a, const MKL_Complex16 *x, const MKL_INT64 *indx, MKL_Complex16 *y);
+void zaxpyi_64_(const MKL_INT64 *nz, const MKL_Complex16 *a, const MKL_Complex16 *x, const MKL_INT64 *indx, MKL_Complex16 *y);
+void ZAXPYI_64(const MKL_INT64 *nz, const MKL_Complex16 *a, const MKL_Complex16 *x, const MKL_INT64 *indx, MKL_Complex16 *y);
 
 /*
  The sum of x times y(indx); dotci conjugates x.
@@ -45,7 +73,17 @@ MKL_Complex8 cdotci_(const MKL_INT *nz, const MKL_Complex8 *x, const MKL_INT *in
 /*
  The sum of x times y(indx); dotci conjugates x.
  */
+MKL_Complex8 cdotci_64_(const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, const MKL_Complex8 *y);
+
+/*
+ The sum of x times y(indx); dotci conjugates x.
+ */
 MKL_Complex16 zdotci_(const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, const MKL_Complex16 *y);
+
+/*
+ The sum of x times y(indx); dotci conjugates x.
+ */
+MKL_Complex16 zdotci_64_(const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, const MKL_Complex16 *y);
 
 /*
  The sum of x times y(indx); dotci conjugates x.
@@ -55,7 +93,17 @@ MKL_Complex8 cdotui_(const MKL_INT *nz, const MKL_Complex8 *x, const MKL_INT *in
 /*
  The sum of x times y(indx); dotci conjugates x.
  */
+MKL_Complex8 cdotui_64_(const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, const MKL_Complex8 *y);
+
+/*
+ The sum of x times y(indx); dotci conjugates x.
+ */
 MKL_Complex16 zdotui_(const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, const MKL_Complex16 *y);
+
+/*
+ The sum of x times y(indx); dotci conjugates x.
+ */
+MKL_Complex16 zdotui_64_(const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, const MKL_Complex16 *y);
 
 /*
  The sum of x times y(indx); dotci conjugates x.
@@ -69,11 +117,29 @@ float SDOTI(const MKL_INT *nz, const float *x, const MKL_INT *indx, const float 
 /*
  The sum of x times y(indx); dotci conjugates x.
  */
+float sdoti_64(const MKL_INT64 *nz, const float *x, const MKL_INT64 *indx, const float *y);
+
+float sdoti_64_(const MKL_INT64 *nz, const float *x, const MKL_INT64 *indx, const float *y);
+
+float SDOTI_64(const MKL_INT64 *nz, const float *x, const MKL_INT64 *indx, const float *y);
+
+/*
+ The sum of x times y(indx); dotci conjugates x.
+ */
 double ddoti(const MKL_INT *nz, const double *x, const MKL_INT *indx, const double *y);
 
 double ddoti_(const MKL_INT *nz, const double *x, const MKL_INT *indx, const double *y);
 
 double DDOTI(const MKL_INT *nz, const double *x, const MKL_INT *indx, const double *y);
+
+/*
+ The sum of x times y(indx); dotci conjugates x.
+ */
+double ddoti_64(const MKL_INT64 *nz, const double *x, const MKL_INT64 *indx, const double *y);
+
+double ddoti_64_(const MKL_INT64 *nz, const double *x, const MKL_INT64 *indx, const double *y);
+
+double DDOTI_64(const MKL_INT64 *nz, const double *x, const MKL_INT64 *indx, const double *y);
 
 /*
  pres := the sum of x times y(indx); dotci conjugates x.
@@ -83,7 +149,17 @@ void CDOTCI(MKL_Complex8 *pres, const MKL_INT *nz, const MKL_Complex8 *x, const 
 /*
  pres := the sum of x times y(indx); dotci conjugates x.
  */
+void CDOTCI_64(MKL_Complex8 *pres, const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, const MKL_Complex8 *y);
+
+/*
+ pres := the sum of x times y(indx); dotci conjugates x.
+ */
 void ZDOTCI(MKL_Complex16 *pres, const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, const MKL_Complex16 *y);
+
+/*
+ pres := the sum of x times y(indx); dotci conjugates x.
+ */
+void ZDOTCI_64(MKL_Complex16 *pres, const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, const MKL_Complex16 *y);
 
 /*
  pres := the sum of x times y(indx); dotci conjugates x.
@@ -93,7 +169,17 @@ void cdotci(MKL_Complex8 *pres, const MKL_INT *nz, const MKL_Complex8 *x, const 
 /*
  pres := the sum of x times y(indx); dotci conjugates x.
  */
+void cdotci_64(MKL_Complex8 *pres, const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, const MKL_Complex8 *y);
+
+/*
+ pres := the sum of x times y(indx); dotci conjugates x.
+ */
 void zdotci(MKL_Complex16 *pres, const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, const MKL_Complex16 *y);
+
+/*
+ pres := the sum of x times y(indx); dotci conjugates x.
+ */
+void zdotci_64(MKL_Complex16 *pres, const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, const MKL_Complex16 *y);
 
 /*
  pres := the sum of x times y(indx); dotci conjugates x.
@@ -103,7 +189,17 @@ void CDOTUI(MKL_Complex8 *pres, const MKL_INT *nz, const MKL_Complex8 *x, const 
 /*
  pres := the sum of x times y(indx); dotci conjugates x.
  */
+void CDOTUI_64(MKL_Complex8 *pres, const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, const MKL_Complex8 *y);
+
+/*
+ pres := the sum of x times y(indx); dotci conjugates x.
+ */
 void ZDOTUI(MKL_Complex16 *pres, const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, const MKL_Complex16 *y);
+
+/*
+ pres := the sum of x times y(indx); dotci conjugates x.
+ */
+void ZDOTUI_64(MKL_Complex16 *pres, const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, const MKL_Complex16 *y);
 
 /*
  pres := the sum of x times y(indx); dotci conjugates x.
@@ -113,7 +209,17 @@ void cdotui(MKL_Complex8 *pres, const MKL_INT *nz, const MKL_Complex8 *x, const 
 /*
  pres := the sum of x times y(indx); dotci conjugates x.
  */
+void cdotui_64(MKL_Complex8 *pres, const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, const MKL_Complex8 *y);
+
+/*
+ pres := the sum of x times y(indx); dotci conjugates x.
+ */
 void zdotui(MKL_Complex16 *pres, const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, const MKL_Complex16 *y);
+
+/*
+ pres := the sum of x times y(indx); dotci conjugates x.
+ */
+void zdotui_64(MKL_Complex16 *pres, const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, const MKL_Complex16 *y);
 
 /*
  x := y(indx).
@@ -125,9 +231,23 @@ void SGTHR(const MKL_INT *nz, const float *y, float *x, const MKL_INT *indx);
 /*
  x := y(indx).
  */
+void sgthr_64(const MKL_INT64 *nz, const float *y, float *x, const MKL_INT64 *indx);
+void sgthr_64_(const MKL_INT64 *nz, const float *y, float *x, const MKL_INT64 *indx);
+void SGTHR_64(const MKL_INT64 *nz, const float *y, float *x, const MKL_INT64 *indx);
+
+/*
+ x := y(indx).
+ */
 void dgthr(const MKL_INT *nz, const double *y, double *x, const MKL_INT *indx);
 void dgthr_(const MKL_INT *nz, const double *y, double *x, const MKL_INT *indx);
 void DGTHR(const MKL_INT *nz, const double *y, double *x, const MKL_INT *indx);
+
+/*
+ x := y(indx).
+ */
+void dgthr_64(const MKL_INT64 *nz, const double *y, double *x, const MKL_INT64 *indx);
+void dgthr_64_(const MKL_INT64 *nz, const double *y, double *x, const MKL_INT64 *indx);
+void DGTHR_64(const MKL_INT64 *nz, const double *y, double *x, const MKL_INT64 *indx);
 
 /*
  x := y(indx).
@@ -139,9 +259,23 @@ void CGTHR(const MKL_INT *nz, const MKL_Complex8 *y, MKL_Complex8 *x, const MKL_
 /*
  x := y(indx).
  */
+void cgthr_64(const MKL_INT64 *nz, const MKL_Complex8 *y, MKL_Complex8 *x, const MKL_INT64 *indx);
+void cgthr_64_(const MKL_INT64 *nz, const MKL_Complex8 *y, MKL_Complex8 *x, const MKL_INT64 *indx);
+void CGTHR_64(const MKL_INT64 *nz, const MKL_Complex8 *y, MKL_Complex8 *x, const MKL_INT64 *indx);
+
+/*
+ x := y(indx).
+ */
 void zgthr(const MKL_INT *nz, const MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT *indx);
 void zgthr_(const MKL_INT *nz, const MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT *indx);
 void ZGTHR(const MKL_INT *nz, const MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT *indx);
+
+/*
+ x := y(indx).
+ */
+void zgthr_64(const MKL_INT64 *nz, const MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT64 *indx);
+void zgthr_64_(const MKL_INT64 *nz, const MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT64 *indx);
+void ZGTHR_64(const MKL_INT64 *nz, const MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT64 *indx);
 
 /*
  x := y(indx), then y(indx) := 0.
@@ -153,9 +287,23 @@ void SGTHRZ(const MKL_INT *nz, float *y, float *x, const MKL_INT *indx);
 /*
  x := y(indx), then y(indx) := 0.
  */
+void sgthrz_64(const MKL_INT64 *nz, float *y, float *x, const MKL_INT64 *indx);
+void sgthrz_64_(const MKL_INT64 *nz, float *y, float *x, const MKL_INT64 *indx);
+void SGTHRZ_64(const MKL_INT64 *nz, float *y, float *x, const MKL_INT64 *indx);
+
+/*
+ x := y(indx), then y(indx) := 0.
+ */
 void dgthrz(const MKL_INT *nz, double *y, double *x, const MKL_INT *indx);
 void dgthrz_(const MKL_INT *nz, double *y, double *x, const MKL_INT *indx);
 void DGTHRZ(const MKL_INT *nz, double *y, double *x, const MKL_INT *indx);
+
+/*
+ x := y(indx), then y(indx) := 0.
+ */
+void dgthrz_64(const MKL_INT64 *nz, double *y, double *x, const MKL_INT64 *indx);
+void dgthrz_64_(const MKL_INT64 *nz, double *y, double *x, const MKL_INT64 *indx);
+void DGTHRZ_64(const MKL_INT64 *nz, double *y, double *x, const MKL_INT64 *indx);
 
 /*
  x := y(indx), then y(indx) := 0.
@@ -167,9 +315,23 @@ void CGTHRZ(const MKL_INT *nz, MKL_Complex8 *y, MKL_Complex8 *x, const MKL_INT *
 /*
  x := y(indx), then y(indx) := 0.
  */
+void cgthrz_64(const MKL_INT64 *nz, MKL_Complex8 *y, MKL_Complex8 *x, const MKL_INT64 *indx);
+void cgthrz_64_(const MKL_INT64 *nz, MKL_Complex8 *y, MKL_Complex8 *x, const MKL_INT64 *indx);
+void CGTHRZ_64(const MKL_INT64 *nz, MKL_Complex8 *y, MKL_Complex8 *x, const MKL_INT64 *indx);
+
+/*
+ x := y(indx), then y(indx) := 0.
+ */
 void zgthrz(const MKL_INT *nz, MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT *indx);
 void zgthrz_(const MKL_INT *nz, MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT *indx);
 void ZGTHRZ(const MKL_INT *nz, MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT *indx);
+
+/*
+ x := y(indx), then y(indx) := 0.
+ */
+void zgthrz_64(const MKL_INT64 *nz, MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT64 *indx);
+void zgthrz_64_(const MKL_INT64 *nz, MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT64 *indx);
+void ZGTHRZ_64(const MKL_INT64 *nz, MKL_Complex16 *y, MKL_Complex16 *x, const MKL_INT64 *indx);
 
 /*
  y(indx) := x.
@@ -181,9 +343,23 @@ void SSCTR(const MKL_INT *nz, const float *x, const MKL_INT *indx, float *y);
 /*
  y(indx) := x.
  */
+void ssctr_64(const MKL_INT64 *nz, const float *x, const MKL_INT64 *indx, float *y);
+void ssctr_64_(const MKL_INT64 *nz, const float *x, const MKL_INT64 *indx, float *y);
+void SSCTR_64(const MKL_INT64 *nz, const float *x, const MKL_INT64 *indx, float *y);
+
+/*
+ y(indx) := x.
+ */
 void dsctr(const MKL_INT *nz, const double *x, const MKL_INT *indx, double *y);
 void dsctr_(const MKL_INT *nz, const double *x, const MKL_INT *indx, double *y);
 void DSCTR(const MKL_INT *nz, const double *x, const MKL_INT *indx, double *y);
+
+/*
+ y(indx) := x.
+ */
+void dsctr_64(const MKL_INT64 *nz, const double *x, const MKL_INT64 *indx, double *y);
+void dsctr_64_(const MKL_INT64 *nz, const double *x, const MKL_INT64 *indx, double *y);
+void DSCTR_64(const MKL_INT64 *nz, const double *x, const MKL_INT64 *indx, double *y);
 
 /*
  y(indx) := x.
@@ -195,9 +371,23 @@ void CSCTR(const MKL_INT *nz, const MKL_Complex8 *x, const MKL_INT *indx, MKL_Co
 /*
  y(indx) := x.
  */
+void csctr_64(const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, MKL_Complex8 *y);
+void csctr_64_(const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, MKL_Complex8 *y);
+void CSCTR_64(const MKL_INT64 *nz, const MKL_Complex8 *x, const MKL_INT64 *indx, MKL_Complex8 *y);
+
+/*
+ y(indx) := x.
+ */
 void zsctr(const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, MKL_Complex16 *y);
 void zsctr_(const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, MKL_Complex16 *y);
 void ZSCTR(const MKL_INT *nz, const MKL_Complex16 *x, const MKL_INT *indx, MKL_Complex16 *y);
+
+/*
+ y(indx) := x.
+ */
+void zsctr_64(const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, MKL_Complex16 *y);
+void zsctr_64_(const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, MKL_Complex16 *y);
+void ZSCTR_64(const MKL_INT64 *nz, const MKL_Complex16 *x, const MKL_INT64 *indx, MKL_Complex16 *y);
 
 /*
  Rotates x and y(indx) by the cosine c and the sine s.
@@ -209,9 +399,23 @@ void SROTI(const MKL_INT *nz, float *x, const MKL_INT *indx, float *y, const flo
 /*
  Rotates x and y(indx) by the cosine c and the sine s.
  */
+void sroti_64(const MKL_INT64 *nz, float *x, const MKL_INT64 *indx, float *y, const float *c, const float *s);
+void sroti_64_(const MKL_INT64 *nz, float *x, const MKL_INT64 *indx, float *y, const float *c, const float *s);
+void SROTI_64(const MKL_INT64 *nz, float *x, const MKL_INT64 *indx, float *y, const float *c, const float *s);
+
+/*
+ Rotates x and y(indx) by the cosine c and the sine s.
+ */
 void droti(const MKL_INT *nz, double *x, const MKL_INT *indx, double *y, const double *c, const double *s);
 void droti_(const MKL_INT *nz, double *x, const MKL_INT *indx, double *y, const double *c, const double *s);
 void DROTI(const MKL_INT *nz, double *x, const MKL_INT *indx, double *y, const double *c, const double *s);
+
+/*
+ Rotates x and y(indx) by the cosine c and the sine s.
+ */
+void droti_64(const MKL_INT64 *nz, double *x, const MKL_INT64 *indx, double *y, const double *c, const double *s);
+void droti_64_(const MKL_INT64 *nz, double *x, const MKL_INT64 *indx, double *y, const double *c, const double *s);
+void DROTI_64(const MKL_INT64 *nz, double *x, const MKL_INT64 *indx, double *y, const double *c, const double *s);
 
 /*
  y(indx) := y(indx) + a x.
@@ -221,7 +425,17 @@ void cblas_saxpyi(MKL_INT nz, float a, const float *x, const MKL_INT *indx, floa
 /*
  y(indx) := y(indx) + a x.
  */
+void cblas_saxpyi_64(MKL_INT64 nz, float a, const float *x, const MKL_INT64 *indx, float *y);
+
+/*
+ y(indx) := y(indx) + a x.
+ */
 void cblas_daxpyi(MKL_INT nz, double a, const double *x, const MKL_INT *indx, double *y);
+
+/*
+ y(indx) := y(indx) + a x.
+ */
+void cblas_daxpyi_64(MKL_INT64 nz, double a, const double *x, const MKL_INT64 *indx, double *y);
 
 /*
  y(indx) := y(indx) + a x.
@@ -231,7 +445,17 @@ void cblas_caxpyi(MKL_INT nz, const void *a, const void *x, const MKL_INT *indx,
 /*
  y(indx) := y(indx) + a x.
  */
+void cblas_caxpyi_64(MKL_INT64 nz, const void *a, const void *x, const MKL_INT64 *indx, void *y);
+
+/*
+ y(indx) := y(indx) + a x.
+ */
 void cblas_zaxpyi(MKL_INT nz, const void *a, const void *x, const MKL_INT *indx, void *y);
+
+/*
+ y(indx) := y(indx) + a x.
+ */
+void cblas_zaxpyi_64(MKL_INT64 nz, const void *a, const void *x, const MKL_INT64 *indx, void *y);
 
 /*
  The sum of x times y(indx).
@@ -241,7 +465,17 @@ float cblas_sdoti(MKL_INT nz, const float *x, const MKL_INT *indx, const float *
 /*
  The sum of x times y(indx).
  */
+float cblas_sdoti_64(MKL_INT64 nz, const float *x, const MKL_INT64 *indx, const float *y);
+
+/*
+ The sum of x times y(indx).
+ */
 double cblas_ddoti(MKL_INT nz, const double *x, const MKL_INT *indx, const double *y);
+
+/*
+ The sum of x times y(indx).
+ */
+double cblas_ddoti_64(MKL_INT64 nz, const double *x, const MKL_INT64 *indx, const double *y);
 
 /*
  result := the sum of x times y(indx); dotci conjugates x.
@@ -251,7 +485,17 @@ void cblas_cdotci_sub(MKL_INT nz, const void *x, const MKL_INT *indx, const void
 /*
  result := the sum of x times y(indx); dotci conjugates x.
  */
+void cblas_cdotci_sub_64(MKL_INT64 nz, const void *x, const MKL_INT64 *indx, const void *y, void *result);
+
+/*
+ result := the sum of x times y(indx); dotci conjugates x.
+ */
 void cblas_zdotci_sub(MKL_INT nz, const void *x, const MKL_INT *indx, const void *y, void *result);
+
+/*
+ result := the sum of x times y(indx); dotci conjugates x.
+ */
+void cblas_zdotci_sub_64(MKL_INT64 nz, const void *x, const MKL_INT64 *indx, const void *y, void *result);
 
 /*
  result := the sum of x times y(indx); dotci conjugates x.
@@ -261,7 +505,17 @@ void cblas_cdotui_sub(MKL_INT nz, const void *x, const MKL_INT *indx, const void
 /*
  result := the sum of x times y(indx); dotci conjugates x.
  */
+void cblas_cdotui_sub_64(MKL_INT64 nz, const void *x, const MKL_INT64 *indx, const void *y, void *result);
+
+/*
+ result := the sum of x times y(indx); dotci conjugates x.
+ */
 void cblas_zdotui_sub(MKL_INT nz, const void *x, const MKL_INT *indx, const void *y, void *result);
+
+/*
+ result := the sum of x times y(indx); dotci conjugates x.
+ */
+void cblas_zdotui_sub_64(MKL_INT64 nz, const void *x, const MKL_INT64 *indx, const void *y, void *result);
 
 /*
  x := y(indx).
@@ -271,7 +525,17 @@ void cblas_cgthr(MKL_INT nz, const void *y, void *x, const MKL_INT *indx);
 /*
  x := y(indx).
  */
+void cblas_cgthr_64(MKL_INT64 nz, const void *y, void *x, const MKL_INT64 *indx);
+
+/*
+ x := y(indx).
+ */
 void cblas_zgthr(MKL_INT nz, const void *y, void *x, const MKL_INT *indx);
+
+/*
+ x := y(indx).
+ */
+void cblas_zgthr_64(MKL_INT64 nz, const void *y, void *x, const MKL_INT64 *indx);
 
 /*
  x := y(indx).
@@ -281,7 +545,17 @@ void cblas_sgthr(MKL_INT nz, const float *y, float *x, const MKL_INT *indx);
 /*
  x := y(indx).
  */
+void cblas_sgthr_64(MKL_INT64 nz, const float *y, float *x, const MKL_INT64 *indx);
+
+/*
+ x := y(indx).
+ */
 void cblas_dgthr(MKL_INT nz, const double *y, double *x, const MKL_INT *indx);
+
+/*
+ x := y(indx).
+ */
+void cblas_dgthr_64(MKL_INT64 nz, const double *y, double *x, const MKL_INT64 *indx);
 
 /*
  x := y(indx), then y(indx) := 0.
@@ -291,7 +565,17 @@ void cblas_cgthrz(MKL_INT nz, void *y, void *x, const MKL_INT *indx);
 /*
  x := y(indx), then y(indx) := 0.
  */
+void cblas_cgthrz_64(MKL_INT64 nz, void *y, void *x, const MKL_INT64 *indx);
+
+/*
+ x := y(indx), then y(indx) := 0.
+ */
 void cblas_zgthrz(MKL_INT nz, void *y, void *x, const MKL_INT *indx);
+
+/*
+ x := y(indx), then y(indx) := 0.
+ */
+void cblas_zgthrz_64(MKL_INT64 nz, void *y, void *x, const MKL_INT64 *indx);
 
 /*
  x := y(indx), then y(indx) := 0.
@@ -301,7 +585,17 @@ void cblas_sgthrz(MKL_INT nz, float *y, float *x, const MKL_INT *indx);
 /*
  x := y(indx), then y(indx) := 0.
  */
+void cblas_sgthrz_64(MKL_INT64 nz, float *y, float *x, const MKL_INT64 *indx);
+
+/*
+ x := y(indx), then y(indx) := 0.
+ */
 void cblas_dgthrz(MKL_INT nz, double *y, double *x, const MKL_INT *indx);
+
+/*
+ x := y(indx), then y(indx) := 0.
+ */
+void cblas_dgthrz_64(MKL_INT64 nz, double *y, double *x, const MKL_INT64 *indx);
 
 /*
  y(indx) := x.
@@ -311,7 +605,17 @@ void cblas_csctr(MKL_INT nz, const void *x, const MKL_INT *indx, void *y);
 /*
  y(indx) := x.
  */
+void cblas_csctr_64(MKL_INT64 nz, const void *x, const MKL_INT64 *indx, void *y);
+
+/*
+ y(indx) := x.
+ */
 void cblas_zsctr(MKL_INT nz, const void *x, const MKL_INT *indx, void *y);
+
+/*
+ y(indx) := x.
+ */
+void cblas_zsctr_64(MKL_INT64 nz, const void *x, const MKL_INT64 *indx, void *y);
 
 /*
  y(indx) := x.
@@ -321,7 +625,17 @@ void cblas_ssctr(MKL_INT nz, const float *x, const MKL_INT *indx, float *y);
 /*
  y(indx) := x.
  */
+void cblas_ssctr_64(MKL_INT64 nz, const float *x, const MKL_INT64 *indx, float *y);
+
+/*
+ y(indx) := x.
+ */
 void cblas_dsctr(MKL_INT nz, const double *x, const MKL_INT *indx, double *y);
+
+/*
+ y(indx) := x.
+ */
+void cblas_dsctr_64(MKL_INT64 nz, const double *x, const MKL_INT64 *indx, double *y);
 
 /*
  Rotates x and y(indx) by the cosine c and the sine s.
@@ -331,7 +645,17 @@ void cblas_sroti(MKL_INT nz, float *x, const MKL_INT *indx, float *y, float c, f
 /*
  Rotates x and y(indx) by the cosine c and the sine s.
  */
+void cblas_sroti_64(MKL_INT64 nz, float *x, const MKL_INT64 *indx, float *y, float c, float s);
+
+/*
+ Rotates x and y(indx) by the cosine c and the sine s.
+ */
 void cblas_droti(MKL_INT nz, double *x, const MKL_INT *indx, double *y, double c, double s);
+
+/*
+ Rotates x and y(indx) by the cosine c and the sine s.
+ */
+void cblas_droti_64(MKL_INT64 nz, double *x, const MKL_INT64 *indx, double *y, double c, double s);
 
 #ifdef __cplusplus
 }

@@ -4,6 +4,110 @@
 
 #include "mkl_types.h"
 
+#define MKL_PEAK_MEM_DISABLE 0
+
+#define MKL_PEAK_MEM_ENABLE 1
+
+#define MKL_PEAK_MEM_RESET -1
+
+#define MKL_PEAK_MEM 2
+
+#define MKL_MEM_MCDRAM 1
+
+#define MKL_ENABLE_SSE4_2 0
+
+#define MKL_ENABLE_AVX 1
+
+#define MKL_ENABLE_AVX2 2
+
+#define MKL_ENABLE_AVX512_MIC 3
+
+#define MKL_ENABLE_AVX512 4
+
+#define MKL_ENABLE_AVX512_MIC_E1 5
+
+#define MKL_ENABLE_AVX512_E1 6
+
+#define MKL_ENABLE_AVX512_E2 7
+
+#define MKL_ENABLE_AVX512_E3 8
+
+#define MKL_ENABLE_AVX512_E4 9
+
+#define MKL_ENABLE_AVX2_E1 10
+
+#define MKL_ENABLE_AVX512_E5 11
+
+#define MKL_ENABLE_AVX10 12
+
+#define MKL_CBWR_BRANCH 1
+
+#define MKL_CBWR_ALL -1
+
+#define MKL_CBWR_OFF 0
+
+#define MKL_CBWR_UNSET_ALL 0
+
+#define MKL_CBWR_BRANCH_OFF 1
+
+#define MKL_CBWR_AUTO 2
+
+#define MKL_CBWR_COMPATIBLE 3
+
+#define MKL_CBWR_SSE2 4
+
+#define MKL_CBWR_SSE3 5
+
+#define MKL_CBWR_SSSE3 6
+
+#define MKL_CBWR_SSE4_1 7
+
+#define MKL_CBWR_SSE4_2 8
+
+#define MKL_CBWR_AVX 9
+
+#define MKL_CBWR_AVX2 10
+
+#define MKL_CBWR_AVX512_MIC 11
+
+#define MKL_CBWR_AVX512 12
+
+#define MKL_CBWR_AVX512_MIC_E1 13
+
+#define MKL_CBWR_AVX512_E1 14
+
+#define MKL_CBWR_AVX10 15
+
+#define MKL_CBWR_STRICT 65536
+
+#define MKL_CBWR_SUCCESS 0
+
+#define MKL_CBWR_ERR_INVALID_SETTINGS -1
+
+#define MKL_CBWR_ERR_INVALID_INPUT -2
+
+#define MKL_CBWR_ERR_UNSUPPORTED_BRANCH -3
+
+#define MKL_CBWR_ERR_UNKNOWN_BRANCH -4
+
+#define MKL_CBWR_ERR_MODE_CHANGE_FAILURE -8
+
+#define MKL_EXIT_UNSUPPORTED_CPU 1
+
+#define MKL_EXIT_CORRUPTED_INSTALL 2
+
+#define MKL_EXIT_NO_MEMORY 3
+
+#define MKL_BLACS_CUSTOM 0
+
+#define MKL_BLACS_MSMPI 1
+
+#define MKL_BLACS_INTELMPI 2
+
+#define MKL_BLACS_MPICH2 3
+
+#define MKL_BLACS_LASTMPI 4
+
 typedef struct {
   int MajorVersion;
   int MinorVersion;
@@ -16,6 +120,21 @@ typedef struct {
 } MKLVersion;
 
 /*
+ Hears that argument number num of the routine name, a text of len characters, is wrong.
+ */
+typedef void (*XerblaEntry)(const char *name, const int *num, int len);
+
+/*
+ Hears that stage, a text of stage_len characters, has come to step. Returns 0 to go on, and anything else to stop.
+ */
+typedef int (*ProgressEntry)(int *thread, int *step, char *stage, int stage_len);
+
+/*
+ Would hear why the library ends the process.
+ */
+typedef void (*MKLExitHandler)(int why);
+
+/*
  Sees each pivot bii, with the diagonal entry aii of the matrix and the size eps of a tiny pivot. Returns 1 if it changed bii.
  */
 typedef int (*PardisopivotEntry)(double *aii, double *bii, double *eps);
@@ -25,12 +144,72 @@ extern "C" {
 #endif
 
 /*
- An aligned block, or null.
+ The seconds that have passed since the first call.
+ */
+float second(void);
+
+float second_(void);
+
+float SECOND(void);
+
+/*
+ The seconds that have passed since the first call.
+ */
+double dsecnd(void);
+
+double dsecnd_(void);
+
+double DSECND(void);
+
+/*
+ The CPU's count of clock ticks, which rises at the rate of mkl_get_clocks_frequency.
+ */
+void MKL_Get_Cpu_Clocks(unsigned long long *cpu_clocks);
+
+/*
+ The rate of mkl_get_cpu_clocks, in GHz.
+ */
+double MKL_Get_Clocks_Frequency(void);
+
+/*
+ The present frequency of the calling thread's core, in GHz, as measured over about a millisecond.
+ */
+double MKL_Get_Cpu_Frequency(void);
+
+/*
+ The highest frequency of a core, in GHz. Where the system does not state it, the greater of the other two frequencies.
+ */
+double MKL_Get_Max_Cpu_Frequency(void);
+
+/*
+ Keeps the kernels to the instruction set isa, an MKL_ENABLE_ code, or a narrower one. Returns 1, or 0 if it
+ cannot: the code is not one of this architecture, or a computation has already fixed the set.
+ */
+int MKL_Enable_Instructions(int isa);
+
+/*
+ Chooses kernels that give the same bits on every CPU that can run them, for a given number of threads. It must come
+ before the first computation. Returns MKL_CBWR_SUCCESS or an MKL_CBWR_ERR_ code.
+ */
+int MKL_CBWR_Set(int setting);
+
+/*
+ The branch that is set if option is MKL_CBWR_BRANCH, and the whole setting if it is MKL_CBWR_ALL.
+ */
+int MKL_CBWR_Get(int option);
+
+/*
+ The fastest branch that this CPU can run: MKL_CBWR_AVX512, MKL_CBWR_AVX2, or else MKL_CBWR_AUTO.
+ */
+int MKL_CBWR_Get_Auto_Branch(void);
+
+/*
+ An aligned block. Null for size 0, or without memory.
  */
 void *MKL_malloc(size_t size, int align);
 
 /*
- An aligned block of zeros, or null.
+ An aligned block of zeros. Null for no bytes, or without memory.
  */
 void *MKL_calloc(size_t num, size_t size, int align);
 
@@ -53,6 +232,54 @@ void MKL_Thread_Free_Buffers(void);
  Frees the work space that is kept between calls.
  */
 void MKL_Free_Buffers(void);
+
+/*
+ Frees the work space, as mkl_free_buffers does. The library stays usable.
+ */
+void MKL_Finalize(void);
+
+/*
+ Frees the work space, keeps none between calls from now on, and returns 1.
+ */
+int MKL_Disable_Fast_MM(void);
+
+/*
+ The bytes in the blocks of mkl_malloc and in the work space, and in nbuffers their number. The memory of handles
+ and solvers is not counted.
+ */
+long long MKL_Mem_Stat(int *nbuffers);
+
+/*
+ MKL_PEAK_MEM_ENABLE and MKL_PEAK_MEM_DISABLE start and stop recording the peak of mkl_mem_stat, and return 0.
+ MKL_PEAK_MEM returns it, and MKL_PEAK_MEM_RESET also lets it start again; both return -1 if it is not being recorded.
+ */
+long long MKL_Peak_Mem_Usage(int mode);
+
+/*
+ Returns 0, which says that no limit is set: the call concerns high-bandwidth memory, which SPKL does not use.
+ */
+int MKL_Set_Memory_Limit(int mem_type, size_t limit);
+
+/*
+ Turns the log of SPKL_VERBOSE off for 0, or on for 1 or 2. Returns enable, or -1 if it is none of those.
+ */
+int MKL_Verbose(int enable);
+
+/*
+ Appends the log to a file from now on. Returns 0, or 1 if the file cannot be opened.
+ */
+int MKL_Verbose_Output_File(const char *fname);
+
+/*
+ With mode 1, the MKL_ variables of the environment that have not yet been read are ignored. Mode 0 only asks.
+ Returns the previous mode.
+ */
+int MKL_Set_Env_Mode(int mode);
+
+/*
+ Returns -3, which says that no MPI library can be chosen: SPKL loads none.
+ */
+int MKL_Set_mpi(int vendor, const char *custom_library_name);
 
 /*
  Sets the number of threads. A count below 1 is ignored.
@@ -91,22 +318,14 @@ void MKL_Set_Dynamic(int flag);
 int MKL_Get_Dynamic(void);
 
 /*
- The seconds that have passed since the first call.
+ Remembers a number of stripes, unless it is negative. It concerns MKL's dense products, so nothing in SPKL uses it.
  */
-float second(void);
-
-float second_(void);
-
-float SECOND(void);
+void MKL_Set_Num_Stripes(int nstripes);
 
 /*
- The seconds that have passed since the first call.
+ What mkl_set_num_stripes or MKL_NUM_STRIPES has set, or else -1.
  */
-double dsecnd(void);
-
-double dsecnd_(void);
-
-double DSECND(void);
+int MKL_Get_Num_Stripes(void);
 
 /*
  The level of the interface, and strings that name SPKL.
@@ -117,6 +336,40 @@ void MKL_Get_Version(MKLVersion *ver);
  A line that names SPKL and the level of the interface, cut to len bytes with its NUL.
  */
 void MKL_Get_Version_String(char *buf, int len);
+
+/*
+ Installs a routine in place of the program's xerbla, or with null undoes that, and returns the one that was in force.
+ */
+XerblaEntry mkl_set_xerbla(XerblaEntry xerbla);
+
+XerblaEntry mkl_set_xerbla_(XerblaEntry xerbla);
+
+XerblaEntry MKL_SET_XERBLA(XerblaEntry xerbla);
+
+/*
+ Installs a routine in place of mkl_progress, or with null undoes that, and returns the one that was in force.
+ */
+ProgressEntry mkl_set_progress(ProgressEntry progress);
+
+ProgressEntry mkl_set_progress_(ProgressEntry progress);
+
+ProgressEntry MKL_SET_PROGRESS(ProgressEntry progress);
+
+/*
+ Returns 0. A program that defines this routine hears how far a factorization has come, and can stop it.
+ */
+int mkl_progress(int *thread, int *step, char *stage, int lstage);
+
+int mkl_progress_(int *thread, int *step, char *stage, int lstage);
+
+int MKL_PROGRESS(int *thread, int *step, char *stage, int lstage);
+
+int MKL_PROGRESS_(int *thread, int *step, char *stage, int lstage);
+
+/*
+ Accepts a handler that is never called: SPKL reports every failure to its caller, and never ends the process.
+ */
+void MKL_Set_Exit_Handler(MKLExitHandler handler);
 
 PardisopivotEntry mkl_set_pardiso_pivot(PardisopivotEntry pardiso_pivot);
 
@@ -139,5 +392,25 @@ PardisopivotEntry mkl_set_pardiso_pivot(PardisopivotEntry pardiso_pivot);
 #define mkl_calloc MKL_calloc
 #define mkl_realloc MKL_realloc
 #define mkl_free MKL_free
+#define mkl_mem_stat MKL_Mem_Stat
+#define mkl_peak_mem_usage MKL_Peak_Mem_Usage
+#define mkl_disable_fast_mm MKL_Disable_Fast_MM
+#define mkl_set_memory_limit MKL_Set_Memory_Limit
+#define mkl_finalize MKL_Finalize
+#define mkl_get_cpu_clocks MKL_Get_Cpu_Clocks
+#define mkl_get_cpu_frequency MKL_Get_Cpu_Frequency
+#define mkl_get_max_cpu_frequency MKL_Get_Max_Cpu_Frequency
+#define mkl_get_clocks_frequency MKL_Get_Clocks_Frequency
+#define mkl_set_num_stripes MKL_Set_Num_Stripes
+#define mkl_get_num_stripes MKL_Get_Num_Stripes
+#define mkl_enable_instructions MKL_Enable_Instructions
+#define mkl_cbwr_get MKL_CBWR_Get
+#define mkl_cbwr_set MKL_CBWR_Set
+#define mkl_cbwr_get_auto_branch MKL_CBWR_Get_Auto_Branch
+#define mkl_set_env_mode MKL_Set_Env_Mode
+#define mkl_verbose MKL_Verbose
+#define mkl_verbose_output_file MKL_Verbose_Output_File
+#define mkl_set_exit_handler MKL_Set_Exit_Handler
+#define mkl_set_mpi MKL_Set_mpi
 
 #endif

@@ -1,13 +1,13 @@
-//! Thread counts and the clock.
+//! Thread counts.
 
 use crate::capi::decode::value;
 use crate::capi::types::In;
 use crate::error::Result;
+use crate::runtime::settings;
 use crate::runtime::threads::{self, Domain};
-use crate::scalar::Real;
 use spkl_export::export;
 use std::sync::LazyLock;
-use std::time::Instant;
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
 fn domain_of(code: i32) -> Option<Domain> {
     [Domain::All, Domain::Blas, Domain::Fft, Domain::Vml, Domain::Pardiso, Domain::Lapack].get(code as usize).copied()
@@ -62,6 +62,25 @@ fn dynamic() -> Result<i32> {
     Ok(threads::dynamic().into())
 }
 
+static STRIPES: LazyLock<AtomicI32> =
+    LazyLock::new(|| settings::variable(c"MKL_NUM_STRIPES", |text| text.parse().ok()).unwrap_or(-1).into());
+
+/// Remembers a number of stripes, unless it is negative. It concerns MKL's dense products, so nothing in SPKL uses it.
+#[export(c = "MKL_Set_Num_Stripes")]
+fn set_stripes(nstripes: i32) -> Result<()> {
+    if nstripes >= 0 {
+        STRIPES.store(nstripes, Relaxed);
+    }
+    Ok(())
+}
+
+/// What mkl_set_num_stripes or MKL_NUM_STRIPES has set, or else -1.
+#[export(c = "MKL_Get_Num_Stripes")]
+#[export(fortran = "mkl_get_num_stripes")]
+fn stripes() -> Result<i32> {
+    Ok(STRIPES.load(Relaxed))
+}
+
 // These read four bytes whatever the integer width, as MKL's do; on little-endian machines that also suits eight.
 
 #[export(fortran = "mkl_set_num_threads")]
@@ -89,10 +108,7 @@ unsafe fn fortran_set_dynamic(flag: In<i32>) -> Result<()> {
     set_dynamic(unsafe { value("flag", flag) }?)
 }
 
-/// The seconds that have passed since the first call.
-#[export(fortran = "dsecnd", T = f64)]
-#[export(fortran = "second", T = f32)]
-fn seconds<T: Real>() -> Result<T> {
-    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    Ok(T::from_f64(START.elapsed().as_secs_f64()))
+#[export(fortran = "mkl_set_num_stripes")]
+unsafe fn fortran_set_stripes(nstrp: In<i32>) -> Result<()> {
+    set_stripes(unsafe { value("nstrp", nstrp) }?)
 }

@@ -49,7 +49,7 @@ unsafe fn version_string(buf: *mut c_char, len: i32) -> Result<()> {
     Ok(())
 }
 
-// The one routine that reads a hidden length: it has no other way to know its buffer.
+// It has no other way than the hidden length to know its buffer.
 #[export(fortran = "mkl_get_version_string")]
 unsafe fn fortran_version_string(buf: *mut c_char, hidden_len: i32) -> Result<()> {
     let buffer = unsafe { decode::slice_mut("buf", buf.cast::<u8>(), decode::size("len", hidden_len)?) }?;

@@ -153,6 +153,7 @@ fn symbols(name: &str, style: &str, mut bindings: Bindings, function: &ItemFn) -
     let signature = quote!((#(#names: #types),*) #output);
     let (arguments, docs) = (quote!(#(#names),*), quote!(#(#docs)*));
     let by_address = (style == "both").then(|| by_address(name, &names, &types, &output));
+    let listed = names.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ");
     let (generic, module) = (&function.sig.ident, format_ident!("export_{name}"));
     Ok(quote! {
         #[allow(non_snake_case, unused_imports, unused_unsafe, clippy::all)]
@@ -162,7 +163,7 @@ fn symbols(name: &str, style: &str, mut bindings: Bindings, function: &ItemFn) -
 
             #[inline(never)]
             unsafe fn body #signature {
-                crate::capi::boundary::run(#name, |_call| unsafe {
+                crate::capi::boundary::run(#name, #listed, |_call| unsafe {
                     super::#generic::<#(#generics),*>(#call #arguments)
                 })
             }

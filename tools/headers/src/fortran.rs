@@ -84,7 +84,9 @@ pub fn declaration(function: &Function, name: &str, bound: bool) -> Vec<String> 
                 format!("type(c_ptr), value :: {argument}")
             }
             Type::Ptr { ty, .. } if of_handles && matches!(**ty, Type::Ptr { .. }) => format!("type(c_ptr) {argument}"),
-            Type::Ptr { .. } if argument == "buf" => "character(*) buf".into(),
+            Type::Ptr { .. } if ["buf", "file_path", "custom_library_name"].contains(&argument) => {
+                format!("character(*) {argument}")
+            }
             Type::Ptr { ty, is_nullable: false, .. } => format!("{} {argument}", value(ty, bound)),
             Type::Ptr { ty, .. } => format!("{} {argument}(*)", value(ty, bound)),
             _ => format!("{}, value :: {argument}", value(ty, bound)),

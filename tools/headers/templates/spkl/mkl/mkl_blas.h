@@ -4,6 +4,7 @@
 /* Sparse level 1 only; SPKL has no dense BLAS. */
 #include "mkl_types.h"
 
+@replace int64_t => MKL_INT64
 @c level1
 
 #endif

@@ -3,7 +3,7 @@
 
 #include "mkl_types.h"
 
-@c service direct::pivot
+@c service callbacks direct::pivot
 
 #define mkl_set_num_threads MKL_Set_Num_Threads
 #define mkl_set_num_threads_local MKL_Set_Num_Threads_Local
@@ -20,5 +20,25 @@
 #define mkl_calloc MKL_calloc
 #define mkl_realloc MKL_realloc
 #define mkl_free MKL_free
+#define mkl_mem_stat MKL_Mem_Stat
+#define mkl_peak_mem_usage MKL_Peak_Mem_Usage
+#define mkl_disable_fast_mm MKL_Disable_Fast_MM
+#define mkl_set_memory_limit MKL_Set_Memory_Limit
+#define mkl_finalize MKL_Finalize
+#define mkl_get_cpu_clocks MKL_Get_Cpu_Clocks
+#define mkl_get_cpu_frequency MKL_Get_Cpu_Frequency
+#define mkl_get_max_cpu_frequency MKL_Get_Max_Cpu_Frequency
+#define mkl_get_clocks_frequency MKL_Get_Clocks_Frequency
+#define mkl_set_num_stripes MKL_Set_Num_Stripes
+#define mkl_get_num_stripes MKL_Get_Num_Stripes
+#define mkl_enable_instructions MKL_Enable_Instructions
+#define mkl_cbwr_get MKL_CBWR_Get
+#define mkl_cbwr_set MKL_CBWR_Set
+#define mkl_cbwr_get_auto_branch MKL_CBWR_Get_Auto_Branch
+#define mkl_set_env_mode MKL_Set_Env_Mode
+#define mkl_verbose MKL_Verbose
+#define mkl_verbose_output_file MKL_Verbose_Output_File
+#define mkl_set_exit_handler MKL_Set_Exit_Handler
+#define mkl_set_mpi MKL_Set_mpi
 
 #endif
