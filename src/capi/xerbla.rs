@@ -14,17 +14,18 @@ pub(super) type Routine = unsafe extern "C" fn(*const c_char, *const i64, usize)
 static INSTALLED: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut());
 
 /// Stands for "none" where a routine must be returned, since a program may pass its own calls on to it.
-unsafe extern "C" fn print(name: *const c_char, position: *const i64, len: usize) {
-    // SAFETY: the caller passes a name of that length and an integer, each perhaps only 32 bits wide.
-    unsafe {
-        if let (false, Some(position)) = (name.is_null(), position.cast::<i32>().as_ref()) {
-            let name = std::slice::from_raw_parts(name.cast::<u8>(), (len as i32).max(0) as usize);
-            settings::print_line(format_args!("{}: argument {position} is wrong", name.escape_ascii()));
+static PRINT: Routine = {
+    unsafe extern "C" fn print(name: *const c_char, position: *const i64, len: usize) {
+        // SAFETY: the caller passes a name of that length and an integer, each perhaps only 32 bits wide.
+        unsafe {
+            if let (false, Some(position)) = (name.is_null(), position.cast::<i32>().as_ref()) {
+                let name = std::slice::from_raw_parts(name.cast::<u8>(), (len as i32).max(0) as usize);
+                settings::print_line(format_args!("{}: argument {position} is wrong", name.escape_ascii()));
+            }
         }
     }
-}
-
-static PRINT: Routine = print;
+    print
+};
 
 fn routine_at(address: *const c_void) -> Option<Routine> {
     // SAFETY: each address here is null, or that of a routine for which the program vouches.

@@ -18,6 +18,10 @@ extern "C" fn unwatched(_: *mut i64, _: *mut i64, _: *mut c_char, _: usize) -> i
     0
 }
 
+// The linker defines the bounds of that section, and would export them.
+#[cfg(target_os = "linux")]
+std::arch::global_asm!(".hidden __start_spkl_default_progress", ".hidden __stop_spkl_default_progress");
+
 /// Whether `address` is one of those, whose names the linker may have given to a program's routine.
 fn is_own_default(address: *const c_void) -> bool {
     #[cfg(target_os = "linux")]
