@@ -82,34 +82,36 @@ impl<'a> DenseShape<'a> {
         Self { name, nrows: len, ncols: 1, layout: Layout::ColumnMajor, leading: (name, len) }
     }
 
+    /// Returns the leading dimension to use. A single line has no use for one, so programs pass any.
     #[inline(always)]
-    fn check<T>(self, start: *const T) -> Result<()> {
+    fn check<T>(self, start: *const T) -> Result<usize> {
         let (name, leading) = self.leading;
         let (lines, least) = match self.layout {
             Layout::RowMajor => (self.nrows, self.ncols),
             Layout::ColumnMajor => (self.ncols, self.nrows),
         };
+        let leading = if lines == 1 { leading.max(least) } else { leading };
         ensure!(
             leading >= least || lines == 0,
             InvalidArgument,
             "argument {name} is {leading}, but must be at least {least}"
         );
         extent::<T>(self.name, lines, leading)?;
-        present(self.name, start, lines * least)
+        present(self.name, start, lines * least).map(|()| leading)
     }
 
     #[inline(always)]
     pub unsafe fn input<'b, T: Copy>(self, start: *const T) -> Result<DenseRef<'b, T>> {
-        self.check(start)?;
+        let leading = self.check(start)?;
         // SAFETY: not null, so readable.
-        Ok(unsafe { DenseRef::from_raw(start, self.nrows, self.ncols, self.layout, self.leading.1) })
+        Ok(unsafe { DenseRef::from_raw(start, self.nrows, self.ncols, self.layout, leading) })
     }
 
     #[inline(always)]
     pub unsafe fn output<'b, T: Copy>(self, start: *mut T) -> Result<DenseMut<'b, T>> {
-        self.check(start)?;
+        let leading = self.check(start)?;
         // SAFETY: not null, so writable.
-        Ok(unsafe { DenseMut::from_raw(start, self.nrows, self.ncols, self.layout, self.leading.1) })
+        Ok(unsafe { DenseMut::from_raw(start, self.nrows, self.ncols, self.layout, leading) })
     }
 }
 

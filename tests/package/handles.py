@@ -310,7 +310,7 @@ class Case:
         (_, a), (_, wide), x, one, out = self.matrix(4, 4, True), self.matrix(2, 4), self.random(16), self.dtype(1), C.byref(C.c_void_p())
         arrays = (np.zeros(5, self.int),) * 3 + (x,)
         calls = [("?_create_csr", out, base, m, n, *arrays) for base, m, n in [(0, 0, 0), (0, 0, 3), (0, 3, -1), (2, 3, 3)]]
-        calls += [("?_create_csr", out, 0, 2, 2, *arrays[:2], None, None), ("destroy", None), ("optimize", None), ("order", None)]
+        calls += [("?_create_csr", out, 0, 2, 2, None, None, *arrays[2:]), ("destroy", None), ("optimize", None), ("order", None)]
         calls += [
             ("?_mv", op, one, handle, descr, x, one, y)
             for op, handle, descr, y in [

@@ -92,81 +92,97 @@ extern "C" {
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_s_create_csc(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, float *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_s_create_csc_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, float *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_d_create_csc(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, double *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_d_create_csc_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, double *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_c_create_csc(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, MKL_Complex8 *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_c_create_csc_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, MKL_Complex8 *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_z_create_csc(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, MKL_Complex16 *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_z_create_csc_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, MKL_Complex16 *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_s_create_csr(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, float *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_s_create_csr_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, float *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_d_create_csr(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, double *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_d_create_csr_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, double *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_c_create_csr(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, MKL_Complex8 *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_c_create_csr_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, MKL_Complex8 *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_z_create_csr(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT rows, MKL_INT cols, MKL_INT *starts, MKL_INT *ends, MKL_INT *indices, MKL_Complex16 *values);
 
 /*
  A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+ The indices may be null if there are no entries, and the values if only the pattern will be used.
  */
 sparse_status_t mkl_sparse_z_create_csr_64(sparse_matrix_t *a, sparse_index_base_t indexing, MKL_INT64 rows, MKL_INT64 cols, MKL_INT64 *starts, MKL_INT64 *ends, MKL_INT64 *indices, MKL_Complex16 *values);
 
@@ -731,50 +747,50 @@ sparse_status_t mkl_sparse_z_set_value(sparse_matrix_t a, MKL_INT row, MKL_INT c
 sparse_status_t mkl_sparse_z_set_value_64(sparse_matrix_t a, MKL_INT64 row, MKL_INT64 col, MKL_Complex16 value);
 
 /*
- Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
- of all of its own, and nvalues is 0 or their number.
+ Changes the nvalues stored entries (indx, indy). With null indices, values takes the place of all the values, and
+ nvalues is 0 or their number: a handle that borrows its arrays borrows this one, and any other copies it.
  */
 sparse_status_t mkl_sparse_s_update_values(sparse_matrix_t a, MKL_INT nvalues, const MKL_INT *indx, const MKL_INT *indy, float *values);
 
 /*
- Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
- of all of its own, and nvalues is 0 or their number.
+ Changes the nvalues stored entries (indx, indy). With null indices, values takes the place of all the values, and
+ nvalues is 0 or their number: a handle that borrows its arrays borrows this one, and any other copies it.
  */
 sparse_status_t mkl_sparse_s_update_values_64(sparse_matrix_t a, MKL_INT64 nvalues, const MKL_INT64 *indx, const MKL_INT64 *indy, float *values);
 
 /*
- Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
- of all of its own, and nvalues is 0 or their number.
+ Changes the nvalues stored entries (indx, indy). With null indices, values takes the place of all the values, and
+ nvalues is 0 or their number: a handle that borrows its arrays borrows this one, and any other copies it.
  */
 sparse_status_t mkl_sparse_d_update_values(sparse_matrix_t a, MKL_INT nvalues, const MKL_INT *indx, const MKL_INT *indy, double *values);
 
 /*
- Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
- of all of its own, and nvalues is 0 or their number.
+ Changes the nvalues stored entries (indx, indy). With null indices, values takes the place of all the values, and
+ nvalues is 0 or their number: a handle that borrows its arrays borrows this one, and any other copies it.
  */
 sparse_status_t mkl_sparse_d_update_values_64(sparse_matrix_t a, MKL_INT64 nvalues, const MKL_INT64 *indx, const MKL_INT64 *indy, double *values);
 
 /*
- Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
- of all of its own, and nvalues is 0 or their number.
+ Changes the nvalues stored entries (indx, indy). With null indices, values takes the place of all the values, and
+ nvalues is 0 or their number: a handle that borrows its arrays borrows this one, and any other copies it.
  */
 sparse_status_t mkl_sparse_c_update_values(sparse_matrix_t a, MKL_INT nvalues, const MKL_INT *indx, const MKL_INT *indy, MKL_Complex8 *values);
 
 /*
- Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
- of all of its own, and nvalues is 0 or their number.
+ Changes the nvalues stored entries (indx, indy). With null indices, values takes the place of all the values, and
+ nvalues is 0 or their number: a handle that borrows its arrays borrows this one, and any other copies it.
  */
 sparse_status_t mkl_sparse_c_update_values_64(sparse_matrix_t a, MKL_INT64 nvalues, const MKL_INT64 *indx, const MKL_INT64 *indy, MKL_Complex8 *values);
 
 /*
- Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
- of all of its own, and nvalues is 0 or their number.
+ Changes the nvalues stored entries (indx, indy). With null indices, values takes the place of all the values, and
+ nvalues is 0 or their number: a handle that borrows its arrays borrows this one, and any other copies it.
  */
 sparse_status_t mkl_sparse_z_update_values(sparse_matrix_t a, MKL_INT nvalues, const MKL_INT *indx, const MKL_INT *indy, MKL_Complex16 *values);
 
 /*
- Changes the nvalues stored entries (indx, indy). With null indices the handle takes a copy of values in place
- of all of its own, and nvalues is 0 or their number.
+ Changes the nvalues stored entries (indx, indy). With null indices, values takes the place of all the values, and
+ nvalues is 0 or their number: a handle that borrows its arrays borrows this one, and any other copies it.
  */
 sparse_status_t mkl_sparse_z_update_values_64(sparse_matrix_t a, MKL_INT64 nvalues, const MKL_INT64 *indx, const MKL_INT64 *indy, MKL_Complex16 *values);
 
@@ -859,22 +875,26 @@ sparse_status_t mkl_sparse_set_sorv_hint(sparse_sor_type_t kind, sparse_matrix_t
 sparse_status_t mkl_sparse_set_sorv_hint_64(sparse_sor_type_t kind, sparse_matrix_t a, struct matrix_descr descr, MKL_INT64 expected_calls);
 
 /*
- Allows plans no memory, or any amount. Without this call each may take the size of the matrix.
+ Allows mkl_sparse_optimize no memory, not even for a copy, or any amount. Without this call each plan may take
+ the size of the matrix.
  */
 sparse_status_t mkl_sparse_set_memory_hint(sparse_matrix_t a, sparse_memory_usage_t policy);
 
 /*
- Allows plans no memory, or any amount. Without this call each may take the size of the matrix.
+ Allows mkl_sparse_optimize no memory, not even for a copy, or any amount. Without this call each plan may take
+ the size of the matrix.
  */
 sparse_status_t mkl_sparse_set_memory_hint_64(sparse_matrix_t a, sparse_memory_usage_t policy);
 
 /*
- Validates the matrix, and builds from its present values the plans that the hints repay.
+ Validates the matrix, and builds from its present values the plans that the hints repay. After most
+ hints a CSR or BSR handle takes a copy of the arrays, and reads them again only in another call of this routine.
  */
 sparse_status_t mkl_sparse_optimize(sparse_matrix_t a);
 
 /*
- Validates the matrix, and builds from its present values the plans that the hints repay.
+ Validates the matrix, and builds from its present values the plans that the hints repay. After most
+ hints a CSR or BSR handle takes a copy of the arrays, and reads them again only in another call of this routine.
  */
 sparse_status_t mkl_sparse_optimize_64(sparse_matrix_t a);
 

@@ -72,6 +72,11 @@ pub struct matrix_descr {
 impl matrix_descr {
     pub const GENERAL: Self = Self { kind: 20, mode: 0, diag: 0 };
 
+    /// The stored triangle of a symmetric or Hermitian matrix; any other descriptor stays.
+    pub fn as_triangular(self) -> Self {
+        Self { kind: if matches!(self.kind, 21 | 22) { 23 } else { self.kind }, ..self }
+    }
+
     /// The descriptor, and whether it speaks of blocks. Fields that the type does not use may hold anything.
     #[inline]
     pub fn decode(self) -> Result<(Descriptor, bool)> {

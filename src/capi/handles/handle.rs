@@ -1,6 +1,8 @@
 //! A handle: a matrix, its hints, and the plans that were built for them.
 
 use super::flags::{self, matrix_descr, sparse_operation_t};
+use super::lender::Lender;
+use super::planned::{Hinted, Planned, Source};
 use super::storage::{Kind, Storage};
 use super::{algebra, products, qr};
 use crate::capi::decode;
@@ -9,28 +11,22 @@ use crate::error::{Result, error};
 use crate::format::descriptor::Op;
 use crate::index::Index;
 use crate::kernel::explicit::Reading;
-use crate::plan::{BREAK_EVEN, Hint, Memory, Operator, Plan, Work};
+use crate::plan::{Hint, Memory, Operator, Work};
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::settings;
 use crate::scalar::Scalar;
 use std::any::Any;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 #[allow(non_camel_case_types)]
 pub type sparse_matrix_t = *mut Box<dyn AnyHandle>;
 
-struct Planned<T, I> {
-    hint: Hint,
-    /// Empty from a change of the matrix until the plan is built again.
-    plan: OnceLock<Option<Plan<T, I>>>,
-    /// The vectors that were served without the plan since then.
-    served: AtomicUsize,
-}
-
 pub struct Handle<T, I> {
     pub storage: Storage<T, I>,
-    hints: Vec<Hint>,
+    /// The caller's arrays, while `storage` is a copy of them.
+    lender: Option<Lender<T, I>>,
+    /// The matrix as it was optimized, for the hints whose [`Source`] needs that.
+    snapshot: Option<Storage<T, I>>,
+    hints: Vec<(Hint, Source)>,
     planned: Vec<Planned<T, I>>,
     memory: Memory,
     pub qr: Option<qr::State>,
@@ -41,7 +37,14 @@ pub trait AnyHandle: Any {
     /// Sorted, as `kind`; or with no kind an exact copy.
     fn convert(&self, op: Op, kind: Option<Kind>) -> Result<sparse_matrix_t>;
     fn order(&mut self) -> Result<()>;
-    fn hint(&mut self, work: Work, op: sparse_operation_t, descr: matrix_descr, vectors: usize) -> Result<()>;
+    fn hint(
+        &mut self,
+        routine: Hinted,
+        work: Work,
+        op: sparse_operation_t,
+        descr: matrix_descr,
+        vectors: usize,
+    ) -> Result<()>;
     fn limit_memory(&mut self, policy: Memory);
     fn optimize(&mut self) -> Result<()>;
     fn analyse_qr(&mut self, descr: matrix_descr) -> Result<()>;
@@ -61,6 +64,8 @@ impl<T: Scalar, I: Index> Handle<T, I> {
     pub fn create(storage: Storage<T, I>) -> Result<sparse_matrix_t> {
         let handle = memory::boxed(Self {
             storage,
+            lender: None,
+            snapshot: None,
             hints: Vec::new(),
             planned: Vec::new(),
             memory: Memory::default(),
@@ -79,10 +84,32 @@ impl<T: Scalar, I: Index> Handle<T, I> {
         (unsafe { any(name, handle) }? as &mut dyn Any).downcast_mut().ok_or_else(|| mismatched(name))
     }
 
-    /// The matrix, for a change of its values. Its plans go, and come back once enough calls have done without them.
-    pub fn changing(&mut self) -> &mut Storage<T, I> {
-        self.planned.iter_mut().for_each(|planned| (planned.plan, planned.served) = Default::default());
+    /// The matrix, for a caller who is given the addresses of its arrays.
+    pub fn exposed(&self) -> Result<&Storage<T, I>> {
+        self.lender.as_ref().map_or(Ok(()), |lender| lender.remember(&self.storage)).and(Ok(&self.storage))
+    }
+
+    /// The matrix, for a product that fills it anew.
+    pub fn refilling(&mut self) -> &mut Storage<T, I> {
+        self.planned.iter_mut().for_each(Planned::outdate);
+        (self.lender, self.snapshot) = (None, None);
         &mut self.storage
+    }
+
+    /// Makes `value` that of the stored entry (i, j).
+    pub fn set(&mut self, i: I, j: I, value: T) -> Result<()> {
+        self.exposed()?;
+        self.storage.set(i, j, value)?;
+        self.planned.iter_mut().for_each(Planned::outdate);
+        self.snapshot.as_mut().map_or(Ok(()), |snapshot| snapshot.set(i, j, value))
+    }
+
+    /// As [`Storage::replace_values`]. A copy no longer has to do with the arrays that it was taken from.
+    pub unsafe fn replace_values(&mut self, values: *mut T) -> Result<()> {
+        let had_snapshot = self.snapshot.is_some();
+        unsafe { self.refilling().replace_values(values) };
+        self.snapshot = had_snapshot.then(|| self.storage.snapshot()).transpose()?;
+        Ok(())
     }
 
     /// The matrix as it is read for `work` on so many vectors.
@@ -97,44 +124,55 @@ impl<T: Scalar, I: Index> Handle<T, I> {
         let reading = self.storage.reading(flags::op(op)?, descr.decode()?)?;
         let indirect = reading.block_size > 1 || work == Work::Sweep;
         let planned = self.planned.iter().find(|planned| (planned.hint.work, planned.hint.reading) == (work, reading));
-        let plan = planned.and_then(|planned| {
-            if planned.plan.get().is_none() && planned.served.fetch_add(vectors, Relaxed) >= BREAK_EVEN {
-                planned.plan.get_or_init(|| {
-                    self.storage.validated().and_then(|a| Plan::choose(a, planned.hint, self.memory)).ok().flatten()
-                });
+        self.storage.check_values()?;
+        let (storage, planned) = match (planned.map(|planned| planned.source), &self.snapshot) {
+            (Some(Source::Snapshot), Some(snapshot)) => (snapshot, planned),
+            (Some(Source::Compared), snapshot) => {
+                (&self.storage, planned.filter(|_| snapshot.as_ref().is_some_and(|old| old.equals(&self.storage))))
             }
-            planned.plan.get()?.as_ref()
-        });
-        let a = if settings::check() || (indirect && plan.is_none()) {
-            self.storage.validated()?
-        } else {
-            self.storage.view()
+            _ => (&self.storage, planned),
         };
+        let plan = planned.and_then(|planned| planned.plan(storage, vectors, self.memory));
+        let a = if settings::check() || (indirect && plan.is_none()) { storage.validated()? } else { storage.view() };
         Ok(Operator { a, reading, plan })
     }
 }
 
 impl<T: Scalar, I: Index> AnyHandle for Handle<T, I> {
     fn convert(&self, op: Op, kind: Option<Kind>) -> Result<sparse_matrix_t> {
-        let storage = &self.storage;
-        Self::create(kind.map_or_else(
+        let storage = self.storage.or_zeros()?;
+        let mut result = kind.map_or_else(
             || storage.copy(),
             |kind| Storage::converted(storage.validated()?, Reading::general(op), kind, storage.base),
-        )?)
+        )?;
+        result.mark_values(self.storage.has_values());
+        Self::create(result)
     }
 
     fn order(&mut self) -> Result<()> {
-        self.storage.sort()
+        self.storage.or_zeros()?.sort()?;
+        self.lender.as_mut().map_or(Ok(()), Lender::sort)?;
+        self.snapshot.as_mut().map_or(Ok(()), Storage::sort)
     }
 
-    fn hint(&mut self, work: Work, op: sparse_operation_t, descr: matrix_descr, vectors: usize) -> Result<()> {
-        let reading = self.storage.reading(flags::op(op)?, descr.decode()?)?;
+    fn hint(
+        &mut self,
+        routine: Hinted,
+        work: Work,
+        op: sparse_operation_t,
+        descr: matrix_descr,
+        vectors: usize,
+    ) -> Result<()> {
+        let mut hint = Hint { work, reading: self.storage.reading(flags::op(op)?, descr.decode()?)?, vectors };
         if work == Work::Solve {
-            algebra::check_solvable(&self.storage, reading).map_err(|error| error!(InvalidArgument, "{error}"))?;
+            // As in MKL, a hint may describe a symmetric matrix, although the solves themselves name a triangle.
+            hint.reading.descriptor = descr.as_triangular().decode()?.0;
+            algebra::check_solvable(&self.storage, hint.reading).map_err(|error| error!(InvalidArgument, "{error}"))?;
         }
-        match self.hints.iter_mut().find(|hint| (hint.work, hint.reading) == (work, reading)) {
-            Some(hint) => hint.vectors = hint.vectors.max(vectors),
-            None => self.hints.try_push(Hint { work, reading, vectors })?,
+        let source = Source::of(self.storage.kind, routine, hint);
+        match self.hints.iter_mut().find(|(known, _)| (known.work, known.reading) == (work, hint.reading)) {
+            Some(known) => (known.0.vectors, known.1) = (known.0.vectors.max(vectors), known.1.max(source)),
+            None => self.hints.try_push((hint, source))?,
         }
         Ok(())
     }
@@ -145,10 +183,34 @@ impl<T: Scalar, I: Index> AnyHandle for Handle<T, I> {
 
     fn optimize(&mut self) -> Result<()> {
         self.planned.clear();
-        let a = self.storage.validated()?;
-        self.hints.iter().try_for_each(|&hint| {
-            self.planned.try_push(Planned { hint, plan: Plan::choose(a, hint, self.memory)?.into(), served: 0.into() })
-        })
+        self.snapshot = None;
+        match &mut self.lender {
+            Some(lender) => lender.refresh(&mut self.storage)?,
+            None => self.storage.or_zeros()?.validated().map(drop)?,
+        }
+        if !self.storage.has_values() {
+            return Ok(());
+        }
+        let may_copy = self.memory != Memory::None;
+        let copies = self.lender.is_some() || (may_copy && self.hints.iter().any(|hint| hint.1 == Source::Copy));
+        if copies && self.storage.is_borrowed() {
+            self.lender = Some(Lender::detach(&mut self.storage)?);
+        }
+        for &(hint, source) in &self.hints {
+            // Without memory there is neither a plan nor a snapshot.
+            let source = if copies {
+                Source::Copy
+            } else if may_copy {
+                source
+            } else {
+                Source::Present
+            };
+            self.planned.try_push(Planned::new(self.storage.view(), hint, source, self.memory)?)?;
+        }
+        if self.planned.iter().any(Planned::needs_snapshot) {
+            self.snapshot = Some(self.storage.snapshot()?);
+        }
+        Ok(())
     }
 
     fn analyse_qr(&mut self, descr: matrix_descr) -> Result<()> {

@@ -3,6 +3,7 @@
 use super::flags::*;
 use super::handle::{any, sparse_matrix_t};
 use super::life::positive;
+use super::planned::Hinted;
 use crate::error::Result;
 use crate::format::dense::Layout;
 use crate::index::Index;
@@ -24,7 +25,9 @@ unsafe fn vector_hint<I: Index, const KIND: usize>(
     descr: matrix_descr,
     expected_calls: I,
 ) -> Result<sparse_status_t> {
-    unsafe { any("A", a) }?.hint(WORK[KIND], operation, descr, positive("expected_calls", expected_calls)?).and(DONE)
+    unsafe { any("A", a) }?
+        .hint(Hinted::Other, WORK[KIND], operation, descr, positive("expected_calls", expected_calls)?)
+        .and(DONE)
 }
 
 /// Tells mkl_sparse_optimize how many calls to expect of mm, or of trsm, with so many columns.
@@ -50,7 +53,7 @@ unsafe fn matrix_hint<I: Index, const KIND: usize>(
         (Work::Solve, _) if columns > 1 => (Work::Solve, 2),
         (work, _) => (work, calls.saturating_mul(columns)),
     };
-    a.hint(work, operation, descr, vectors).and(DONE)
+    a.hint(if work == Work::Solve { Hinted::Trsm } else { Hinted::Other }, work, operation, descr, vectors).and(DONE)
 }
 
 /// Tells mkl_sparse_optimize how many calls of sorv to expect.
@@ -63,17 +66,19 @@ unsafe fn sorv_hint<I: Index>(
 ) -> Result<sparse_status_t> {
     let a = unsafe { any("A", a) }?;
     choice("type", kind, 110, &[(); 3])?;
-    a.hint(Work::Sweep, 10, descr, positive("expected_calls", expected_calls)?).and(DONE)
+    a.hint(Hinted::Sorv, Work::Sweep, 10, descr, positive("expected_calls", expected_calls)?).and(DONE)
 }
 
-/// Allows plans no memory, or any amount. Without this call each may take the size of the matrix.
+/// Allows mkl_sparse_optimize no memory, not even for a copy, or any amount. Without this call each plan may take
+/// the size of the matrix.
 #[export(both = "mkl_sparse_set_memory_hint{_64}")]
 unsafe fn memory_hint(a: sparse_matrix_t, policy: sparse_memory_usage_t) -> Result<sparse_status_t> {
     unsafe { any("A", a) }?.limit_memory(choice("policy", policy, 80, &[Memory::None, Memory::Aggressive])?);
     DONE
 }
 
-/// Validates the matrix, and builds from its present values the plans that the hints repay.
+/// Validates the matrix, and builds from its present values the plans that the hints repay. After most
+/// hints a CSR or BSR handle takes a copy of the arrays, and reads them again only in another call of this routine.
 #[export(both = "mkl_sparse_optimize{_64}")]
 unsafe fn optimize(a: sparse_matrix_t) -> Result<sparse_status_t> {
     unsafe { any("A", a) }?.optimize().and(DONE)

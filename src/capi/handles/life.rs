@@ -33,22 +33,24 @@ unsafe fn create<T: Scalar, I: Index>(
     coordinates: usize,
 ) -> Result<sparse_status_t> {
     let a = unsafe { output("A", a) }?;
-    ensure!(
-        !indices.iter().any(|array| array.is_null()) && !values.is_null(),
-        NullPointer,
-        "one of the arrays is a null pointer"
-    );
+    let [starts, ends, _] = indices;
+    ensure!(kind == Kind::Coo || !(starts.is_null() || ends.is_null()), NullPointer, "an array of pointers is null");
     let (nrows, ncols, base) = (positive("rows", rows)?, positive("cols", cols)?, flags::base(indexing)?);
-    let storage = Storage { kind, nrows, ncols, base, indices, values, coordinates, owned: Default::default() };
+    let mut storage = Storage { kind, nrows, ncols, base, indices, values, coordinates, owned: Default::default() };
     decode::extent::<T>("block_size", nrows.max(ncols).max(storage.block_size()), storage.block_size())?;
+    if indices.iter().any(|array| array.is_null()) {
+        ensure!(storage.extent() == 0, NullPointer, "an array of indices is null, but the matrix has entries");
+        storage.indices = indices.map(|array| if array.is_null() { std::ptr::dangling_mut() } else { array });
+    }
     if settings::check() {
-        storage.validated()?;
+        storage.or_zeros()?.validated()?;
     }
     *a = Handle::create(storage)?;
     DONE
 }
 
 /// A handle on compressed rows, or columns. It borrows the arrays, whose pointers count from the index base.
+/// The indices may be null if there are no entries, and the values if only the pattern will be used.
 #[export(both = "mkl_sparse_{sdcz}_create_csr{_64}", BY_COLUMNS = false)]
 #[export(both = "mkl_sparse_{sdcz}_create_csc{_64}", BY_COLUMNS = true)]
 unsafe fn create_compressed<T: Scalar, I: Index, const BY_COLUMNS: bool>(
@@ -287,7 +289,7 @@ unsafe fn exported<'a, T: Scalar, I: Index>(
     indices: [Out<*mut I>; 3],
     values: Out<*mut T>,
 ) -> Result<&'a Storage<T, I>> {
-    let storage = &unsafe { Handle::<T, I>::get("source", source) }?.storage;
+    let storage = unsafe { Handle::<T, I>::get("source", source) }?.exposed()?;
     let any_null = [indexing.cast(), rows.cast(), cols.cast(), values.cast()]
         .into_iter()
         .chain(indices)

@@ -52,16 +52,12 @@ struct Factor<'a, T, I> {
 }
 
 impl<'a, T: Scalar, I: Index> Factor<'a, T, I> {
-    fn new(handle: &'a Handle<T, I>, op: Op, descr: matrix_descr) -> Result<Self> {
-        Ok(Self {
-            reading: handle.storage.reading(op, descr.decode()?)?,
-            a: handle.storage.validated()?,
-            base: handle.storage.base,
-        })
+    fn new(storage: &'a Storage<T, I>, op: Op, descr: matrix_descr) -> Result<Self> {
+        Ok(Self { reading: storage.reading(op, descr.decode()?)?, a: storage.validated()?, base: storage.base })
     }
 
     unsafe fn of(name: &str, handle: sparse_matrix_t, op: sparse_operation_t, descr: matrix_descr) -> Result<Self> {
-        Self::new(unsafe { Handle::get(name, handle) }?, flags::op(op)?, descr)
+        Self::new(&unsafe { Handle::get(name, handle) }?.storage, flags::op(op)?, descr)
     }
 
     fn shape(&self) -> (usize, usize) {
@@ -143,35 +139,48 @@ pub unsafe fn compute<T: Scalar, I: Index>(
     request: Request,
     result: Out<sparse_matrix_t>,
 ) -> Result<()> {
-    let (result, a) = (unsafe { output("C", result) }?, Factor::new(handle, op(request.op)?, request.descr)?);
-    let stage = choice(
-        "request",
-        request.stage,
-        90,
-        &[Stage::Whole, Stage::Count, Stage::Finish, Stage::Whole, Stage::Finish],
-    )?;
+    let result = unsafe { output("C", result) }?;
+    let stages = [
+        (Stage::Whole, true),
+        (Stage::Count, false),
+        (Stage::Finish, true),
+        (Stage::Whole, false),
+        (Stage::Finish, false),
+    ];
+    let (stage, needs_values) = choice("request", request.stage, 90, &stages)?;
+    // A stage that is after the pattern takes operands without values, and its result then has none.
+    let mut has_values = true;
+    let mut operand = |storage: &Storage<T, I>| {
+        has_values &= storage.has_values();
+        if needs_values { storage.check_values() } else { Ok(()) }.and_then(|()| storage.or_zeros())
+    };
+    let a = operand(&handle.storage)?;
+    let a = Factor::new(&a, op(request.op)?, request.descr)?;
     let earlier = (stage == Stage::Finish)
         .then(|| unsafe { Handle::<T, I>::get_mut("C", *result) })
         .transpose()?
-        .map(Handle::changing);
+        .map(Handle::refilling);
     let transposed = handle.storage.kind == Kind::Csc;
-    let storage = match request.formula {
+    let mut storage = match request.formula {
         Formula::Product(op, descr, b) => {
-            let b = unsafe { Factor::of("B", b, op, descr) }?;
+            let b = operand(&unsafe { Handle::get("B", b) }?.storage)?;
+            let b = Factor::new(&b, flags::op(op)?, descr)?;
             let (shape, rows) = ((a.shape().0, b.shape().1), operands(a, b, transposed)?);
             let (kind, [first, second]) = (kind_for(handle.storage.kind, shape), rows.each_ref().map(Rows::view));
             let direct = matches!(kind, Kind::Csr | Kind::Csc);
-            if let Some(Storage { owned: (row_ptr, col_idx, values), .. }) = earlier.filter(|earlier| {
+            if let Some(earlier) = earlier.filter(|earlier| {
                 direct
                     && (earlier.kind, earlier.view().shape(), earlier.base, earlier.owned.0.len())
                         == (kind, shape, first.pattern.base, first.nrows() + 1)
             }) {
+                let (row_ptr, col_idx, values) = &mut earlier.owned;
                 let misfit = unsafe { Expression::Product(first, second).fill(row_ptr, None, col_idx, values) }?;
                 ensure!(
                     misfit.is_none(),
                     InvalidArgument,
                     "the product no longer has the pattern that was counted for C"
                 );
+                earlier.mark_values(has_values);
                 return Ok(());
             }
             Storage::of_rows(kind, product(&rows, !direct || stage != Stage::Count)?)?
@@ -179,7 +188,10 @@ pub unsafe fn compute<T: Scalar, I: Index>(
         Formula::Symmetric(middle) => {
             let [left, mut right] = a.with_adjoint();
             let inner = middle
-                .map(|(b, descr)| product(&operands(unsafe { hermitian(b, descr) }?, right, false)?, true))
+                .map(|(b, descr)| {
+                    let b = operand(&unsafe { Handle::get("B", b) }?.storage)?;
+                    product(&operands(hermitian(&b, descr)?, right, false)?, true)
+                })
                 .transpose()?;
             if let Some(inner) = &inner {
                 right =
@@ -190,6 +202,7 @@ pub unsafe fn compute<T: Scalar, I: Index>(
             Storage::of_rows(handle.storage.kind, whole)?
         }
     };
+    storage.mark_values(has_values);
     match stage {
         Stage::Finish => unsafe { Handle::<T, I>::get_mut("C", *result) }?.storage.take_from(storage),
         _ => *result = Handle::create(storage)?,
@@ -198,8 +211,8 @@ pub unsafe fn compute<T: Scalar, I: Index>(
 }
 
 /// The middle of a symmetric product. As in MKL, a complex one is Hermitian even if it is called symmetric.
-unsafe fn hermitian<'a, T: Scalar, I: Index>(b: sparse_matrix_t, descr: matrix_descr) -> Result<Factor<'a, T, I>> {
-    let mut b = unsafe { Factor::of("B", b, 10, descr) }?;
+fn hermitian<T: Scalar, I: Index>(b: &Storage<T, I>, descr: matrix_descr) -> Result<Factor<'_, T, I>> {
+    let mut b = Factor::new(b, Op::None, descr)?;
     if let Descriptor::Symmetric(triangle, diagonal) = b.reading.descriptor {
         b.reading.descriptor = Descriptor::Hermitian(triangle, diagonal);
     }

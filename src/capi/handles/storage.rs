@@ -1,5 +1,6 @@
 //! The arrays behind a handle: the caller's, or our own.
 
+use crate::capi::decode;
 use crate::error::{Result, ensure};
 use crate::format::Csr;
 use crate::format::compress::RowSorter;
@@ -11,7 +12,8 @@ use crate::index::Index;
 use crate::kernel::explicit::Reading;
 use crate::runtime::memory;
 use crate::scalar::Scalar;
-use std::slice;
+use std::ops::Range;
+use std::{ptr, slice};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -29,11 +31,18 @@ pub struct Storage<T, I> {
     pub base: usize,
     /// The starts, the ends and the indices of compressed storage; or the rows, nothing and the columns.
     pub indices: [*mut I; 3],
+    /// Null if the matrix is only a pattern.
     pub values: *mut T,
     /// The entries of coordinate storage.
     pub coordinates: usize,
     /// What the addresses point into, where the arrays are ours.
     pub owned: (Vec<I>, Vec<I>, Vec<T>),
+}
+
+/// For comparing numbers bit by bit, which tells zeros apart, finds a NaN equal to itself and raises no flag.
+pub fn bytes<T: Scalar>(values: &[T]) -> &[u8] {
+    // SAFETY: a scalar has no padding.
+    unsafe { slice::from_raw_parts(values.as_ptr().cast(), size_of_val(values)) }
 }
 
 impl<T: Scalar, I: Index> Storage<T, I> {
@@ -82,6 +91,69 @@ impl<T: Scalar, I: Index> Storage<T, I> {
         self.owned.0.copy_from_slice(&other.owned.0);
         self.owned.1.copy_from_slice(&other.owned.1);
         self.owned.2.copy_from_slice(&other.owned.2);
+        self.mark_values(other.has_values());
+    }
+
+    pub fn is_borrowed(&self) -> bool {
+        self.owned.0.is_empty()
+    }
+
+    pub fn has_values(&self) -> bool {
+        !self.values.is_null() || self.extent() == 0
+    }
+
+    #[inline]
+    pub fn check_values(&self) -> Result<()> {
+        ensure!(self.has_values(), NullPointer, "the matrix is a pattern without values");
+        Ok(())
+    }
+
+    /// Says whether the values in our own arrays mean anything.
+    pub fn mark_values(&mut self, meaningful: bool) {
+        self.values = if meaningful { self.owned.2.as_mut_ptr() } else { ptr::null_mut() };
+    }
+
+    /// The same arrays, with zeros for values that are missing: for work that needs only the pattern.
+    pub fn or_zeros(&self) -> Result<Self> {
+        let mut same = Self { owned: Default::default(), ..*self };
+        if !self.has_values() {
+            same.owned.2 = memory::zeroed_on_small_pages(self.count_values()?)?;
+            same.mark_values(true);
+        }
+        Ok(same)
+    }
+
+    /// The length of the array of values. It validates the indices.
+    pub fn count_values(&self) -> Result<usize> {
+        match self.kind {
+            Kind::Coo => Ok(self.coordinates),
+            _ => self
+                .check_indices()
+                .and_then(|()| decode::extent::<T>("values", self.extent(), self.block_size().pow(2))),
+        }
+    }
+
+    /// Borrows `values` if the other arrays are borrowed, and else copies them.
+    ///
+    /// # Safety
+    /// There are [`Self::count_values`] of them, and they last as the other arrays do.
+    pub unsafe fn replace_values(&mut self, values: *mut T) {
+        if self.is_borrowed() {
+            self.values = values;
+            return;
+        }
+        self.mark_values(true);
+        let len = self.owned.2.len().min(self.extent() * self.block_size().pow(2));
+        if len > 0 {
+            // The new values may be our own, changed through an export.
+            unsafe { self.values.copy_from(values, len) };
+        }
+    }
+
+    /// Where the values start, also if there are none.
+    #[inline]
+    fn first_value(&self) -> *mut T {
+        if self.values.is_null() { ptr::dangling_mut() } else { self.values }
     }
 
     pub fn block_size(&self) -> usize {
@@ -104,16 +176,18 @@ impl<T: Scalar, I: Index> Storage<T, I> {
         }
     }
 
-    /// A view that trusts the indices.
+    /// A view that trusts the indices, and that there are values.
     #[inline]
     pub fn view(&self) -> MatrixRef<'_, T, I> {
         let Self { nrows, ncols, base, coordinates: len, .. } = *self;
         // SAFETY: as for the pattern.
         unsafe {
             match self.kind {
-                Kind::Csr => MatrixRef::Csr(CsrRef::from_raw(self.pattern(), self.values)),
-                Kind::Csc => MatrixRef::Csc(CsrRef::from_raw(self.pattern(), self.values)),
-                Kind::Bsr(size, layout) => MatrixRef::Bsr(BsrRef::from_raw(self.pattern(), size, layout, self.values)),
+                Kind::Csr => MatrixRef::Csr(CsrRef::from_raw(self.pattern(), self.first_value())),
+                Kind::Csc => MatrixRef::Csc(CsrRef::from_raw(self.pattern(), self.first_value())),
+                Kind::Bsr(size, layout) => {
+                    MatrixRef::Bsr(BsrRef::from_raw(self.pattern(), size, layout, self.first_value()))
+                }
                 Kind::Coo => {
                     let [row_idx, col_idx] = [0, 2].map(|at| slice::from_raw_parts(self.indices[at], len));
                     MatrixRef::Coo(CooRef {
@@ -122,7 +196,7 @@ impl<T: Scalar, I: Index> Storage<T, I> {
                         base,
                         row_idx,
                         col_idx,
-                        values: slice::from_raw_parts(self.values, len),
+                        values: slice::from_raw_parts(self.first_value(), len),
                     })
                 }
             }
@@ -130,13 +204,17 @@ impl<T: Scalar, I: Index> Storage<T, I> {
     }
 
     pub fn validated(&self) -> Result<MatrixRef<'_, T, I>> {
+        self.check_values().and_then(|()| self.check_indices()).map(|()| self.view())
+    }
+
+    fn check_indices(&self) -> Result<()> {
         if self.kind != Kind::Coo {
             let (pattern, base) = (self.pattern(), self.base);
             if let Some(i) = (0..pattern.nrows()).find(|&i| pattern.span(i).start < 0) {
                 return Err(crate::error::error!(InvalidMatrix, "pointer {} is below the base, {base}", i + base));
             }
         }
-        validate::validate(self.view()).map(|()| self.view())
+        validate::validate(self.view())
     }
 
     /// How `descriptor`, which may speak `of_blocks`, reads this matrix.
@@ -152,12 +230,14 @@ impl<T: Scalar, I: Index> Storage<T, I> {
         Ok(Reading { op, descriptor, block_size: if of_blocks { self.block_size() } else { 1 } })
     }
 
-    /// How far a validated matrix reaches into its array of indices.
+    /// How far a validated matrix reaches into its array of indices. It is 0 if there are no entries.
     pub fn extent(&self) -> usize {
         if self.kind == Kind::Coo {
             self.coordinates
         } else {
-            (0..self.pattern().nrows()).map(|i| self.pattern().span(i).end as usize).max().unwrap_or(0)
+            let pattern = self.pattern();
+            let spans = (0..pattern.nrows()).map(|i| pattern.span(i));
+            spans.filter(|span| !span.is_empty()).map(|span| span.end as usize).max().unwrap_or(0)
         }
     }
 
@@ -176,7 +256,7 @@ impl<T: Scalar, I: Index> Storage<T, I> {
                 );
                 for i in 0..pattern.nrows() {
                     all.1.extend_from_slice(pattern.columns(i));
-                    all.2.extend_from_slice(self.line_values(i));
+                    all.2.extend_from_slice(self.values_in(pattern.span(i)));
                     all.0[i + 1] = I::cast(all.1.len() + self.base);
                 }
                 all
@@ -191,12 +271,79 @@ impl<T: Scalar, I: Index> Storage<T, I> {
         })
     }
 
+    /// A validated matrix in arrays of our own. Each entry keeps its position, so that an array of values that suits
+    /// the one suits the other; gaps are not read, and their pages take no memory.
+    pub fn snapshot(&self) -> Result<Self> {
+        if self.kind == Kind::Coo {
+            return self.copy();
+        }
+        let (pattern, len, area) = (self.pattern(), self.extent(), self.block_size().pow(2));
+        let (_, starts, ends, _) = pattern.raw_parts();
+        let whole = pattern.contiguous(0..starts.len()).filter(|all| all.len() == len);
+        let (mut pointers, mut indices, mut values) = match whole {
+            Some(all) => (
+                memory::moved(&starts[..1], ends.len() + 1)?,
+                memory::copied(all)?,
+                memory::copied(self.values_in(0..len as isize))?,
+            ),
+            None => (
+                memory::moved(starts, 2 * ends.len())?,
+                memory::zeroed_on_small_pages(len)?,
+                memory::zeroed_on_small_pages(len * area)?,
+            ),
+        };
+        for i in (0..starts.len()).take_while(|_| whole.is_none()).filter(|&i| !pattern.span(i).is_empty()) {
+            let (start, end) = (pattern.span(i).start as usize, pattern.span(i).end as usize);
+            indices[start..end].copy_from_slice(pattern.columns(i));
+            values[start * area..end * area].copy_from_slice(self.values_in(pattern.span(i)));
+        }
+        let ends_at = pointers.len();
+        pointers.extend_from_slice(ends);
+        let first = pointers.as_mut_ptr();
+        Ok(Self {
+            indices: [first, first.wrapping_add(ends_at), indices.as_mut_ptr()],
+            values: values.as_mut_ptr(),
+            owned: (pointers, indices, values),
+            ..*self
+        })
+    }
+
+    /// Whether `other` has the entries of this snapshot, bit for bit and in the same order.
+    pub fn equals(&self, other: &Self) -> bool {
+        if let (MatrixRef::Coo(a), MatrixRef::Coo(b)) = (self.view(), other.view()) {
+            return bytes(a.values) == bytes(b.values) && (a.row_idx, a.col_idx) == (b.row_idx, b.col_idx);
+        }
+        let (ours, theirs) = (self.pattern(), other.pattern());
+        let ((_, starts, ends, _), (_, other_starts, other_ends, _)) = (ours.raw_parts(), theirs.raw_parts());
+        let (lines, same_values) =
+            (0..starts.len(), |span: Range<isize>| bytes(self.values_in(span.clone())) == bytes(other.values_in(span)));
+        (starts, ends) == (other_starts, other_ends)
+            && match ours.contiguous(lines.clone()) {
+                Some(all) => {
+                    Some(all) == theirs.contiguous(lines.clone())
+                        && same_values(ours.span(0).start..ours.span(lines.end - 1).end)
+                }
+                None => lines.into_iter().all(|i| ours.columns(i) == theirs.columns(i) && same_values(ours.span(i))),
+            }
+    }
+
+    /// Where the values are of the entries, or blocks, at the positions `span`.
+    fn place_of(&self, span: Range<isize>) -> *mut [T] {
+        let area = self.block_size().pow(2);
+        ptr::slice_from_raw_parts_mut(self.first_value().wrapping_offset(span.start * area as isize), span.len() * area)
+    }
+
+    /// The values of some whole rows, columns or rows of blocks.
+    fn values_in(&self, span: Range<isize>) -> &[T] {
+        // SAFETY: the values go with the indices.
+        unsafe { &*self.place_of(span) }
+    }
+
     /// The values of a row, a column or a row of blocks.
     #[expect(clippy::mut_from_ref)]
     fn line_values(&self, i: usize) -> &mut [T] {
-        let (span, area) = (self.pattern().span(i), self.block_size().pow(2));
         // SAFETY: the values are behind a pointer, and go with the indices.
-        unsafe { slice::from_raw_parts_mut(self.values.wrapping_offset(span.start * area as isize), span.len() * area) }
+        unsafe { &mut *self.place_of(self.pattern().span(i)) }
     }
 
     /// Sorts the entries where they are.
@@ -209,7 +356,7 @@ impl<T: Scalar, I: Index> Storage<T, I> {
                 (
                     slice::from_raw_parts_mut(rows, self.coordinates),
                     slice::from_raw_parts_mut(columns, self.coordinates),
-                    slice::from_raw_parts_mut(self.values, self.coordinates),
+                    slice::from_raw_parts_mut(self.first_value(), self.coordinates),
                 )
             };
             let mut all = memory::collect((0..values.len()).map(|at| (rows[at], columns[at], at, values[at])))?;
@@ -245,6 +392,7 @@ impl<T: Scalar, I: Index> Storage<T, I> {
 
     /// Visits the values that are stored for entry (i, j). It is an error if there is none.
     pub fn visit(&mut self, i: I, j: I, mut visit: impl FnMut(&mut T)) -> Result<()> {
+        self.check_values()?;
         let ((nrows, ncols), size, (row, column)) =
             (self.view().shape(), self.block_size(), (i.offset(self.base), j.offset(self.base)));
         ensure!(row < nrows && column < ncols, InvalidArgument, "entry ({i}, {j}) is outside the matrix");
