@@ -105,7 +105,7 @@ static void every_type(const double *source, MKL_INT type, MKL_INT structure, MK
     EXPECT(!DSS(MKL_DSS_FORWARD_SOLVE) && memcpy(b, x, sizeof b) && !DSS(MKL_DSS_DIAGONAL_SOLVE) && memcpy(b, x, sizeof b));
     EXPECT(!DSS(MKL_DSS_BACKWARD_SOLVE) && solves(x, 0));
     double figures[12];
-    EXPECT(!dss_statistics(handle, none, "ReorderTime,factortime, SolveTime,Flops,Peakmem,Factormem,Solvemem", figures));
+    EXPECT(!dss_statistics(handle, none, "ReorderTime,factortime, SolveTime,Flops,Peakmem,Factormem,Solvemem,", figures));
     for (int k = 0; k < 7; k++) EXPECT(figures[k] > 0);
     /* The determinants of A and B are 1332 and 1344 by exact elimination. */
     if (type == -2) EXPECT(!dss_statistics(handle, none, "determinant,inertia", figures) && fabs(figures[1] * pow(10, figures[0]) / 1332 - 1) < 1e-5 && figures[2] == 3 && figures[3] == 2 && !figures[4]);
@@ -152,7 +152,31 @@ static void options(void) {
     prepare(A, -2);
     memcpy(perm, (MKL_INT[]){0, 1, 0, 0, 1}, sizeof perm);
     IPARM(31) = 2;
-    EXPECT(run(13) == 0 && fabs(x[0] - x[1] - 3 * x[3]) < 1e-13 && fabs(5 * x[1] - x[0] - 2) < 1e-13);
+    /* perm comes back as an order with the marked rows last, and means the same rows if it is given again. */
+    for (int again = 0; again < 2; again++) {
+        EXPECT(run(13) == 0 && fabs(x[0] - x[1] - 3 * x[3]) < 1e-13 && fabs(5 * x[1] - x[0] - 2) < 1e-13);
+        EXPECT(perm[0] * perm[1] * perm[2] == 12 && perm[3] == 2 && perm[4] == 5);
+    }
+    /* The solve reads iparm(31) again, and ignores a value that means nothing. */
+    IPARM(31) = 0, IPARM(12) = 3;
+    EXPECT(run(33) == 0 && solves(x, 0));
+    release();
+
+    /* Refinement follows the values that come with the solve. */
+    prepare(B, 11);
+    EXPECT(run(12) == 0);
+    dense[3] = a[0] *= 1.02, IPARM(8) = 20;
+    EXPECT(run(33) == 0 && solves(x, 0) && IPARM(7) > 2);
+    IPARM(8) = 0;
+    EXPECT(run(33) == 0 && !solves(x, 0));
+    release();
+
+    /* With iparm(21) = 0, the pivots of [0 3; 3 0] multiply to its determinant. */
+    prepare((double[N * N]){0, 3, [N] = 3, [12] = 1, [18] = 1, [24] = 1}, -2);
+    IPARM(21) = 0;
+    EXPECT(run(13) == 0 && solves(x, 0));
+    pardiso_getdiag(pt, df, da, &one, &error);
+    EXPECT(!error && fabs(df[0] * df[1] * df[2] * df[3] * df[4] + 9) < 1e-14);
     release();
 
     /* The Schur complement of B on rows 2 and 5, by exact elimination. */
@@ -162,7 +186,8 @@ static void options(void) {
         IPARM(36) = form;
         EXPECT(run(11) == 0 && IPARM(36) == (form < 0 ? 4 : form));
         if (form < 0) pardiso_export(pt, df, sia, sja, &one, iparm, &error);
-        EXPECT(!error && run(22) == 0);
+        /* Every factorization fills the arrays. */
+        EXPECT(!error && run(22) == 0 && memset(df, 0, sizeof df) && run(22) == 0);
         for (int k = 0; k < 4; k++) EXPECT(fabs((form < 0 ? df : x)[k] - exact[k]) < 1e-13 && (form > 0 || (sja[k] == k % 2 && sia[2] == 4)));
         EXPECT(form % 2 ? run(33) == -1 : run(33) == 0 && solves(x, 0));
         EXPECT(run(331) == 0);
@@ -204,8 +229,29 @@ static void own_pivots(void) {
     prepare(A, 2);
     IPARM(56) = 1, a[ia[N] - 2] = 50;
     EXPECT(run(12) == 0 && pivots_seen == N && IPARM(14) > 0);
+    IPARM(8) = 0;
+    EXPECT(run(33) == 0 && IPARM(7) == 0);
     pardiso_handle_store(pt, "", &error);
     EXPECT(error == -1 && !mkl_set_pardiso_pivot(installed) && run(22) == 0 && IPARM(14) == N && mkl_set_pardiso_pivot(NULL) == installed);
+    release();
+}
+
+static int reports, last_step, stop_at;
+static int watcher(int *thread, int *step, char *stage, int length) {
+    EXPECT(!*thread && *step >= last_step && length == (int)strlen(stage) && strstr(stage, "factorization"));
+    reports++, last_step = *step;
+    return *step >= stop_at;
+}
+
+static void progress(void) {
+    prepare(P, 2);
+    mkl_set_progress(watcher);
+    stop_at = 101;
+    EXPECT(run(11) == 0 && !reports && run(23) == 0 && solves(x, 0) && reports > 2 && last_step == 100);
+    stop_at = 1, last_step = 0;
+    EXPECT(run(22) == -13 && last_step < 100 && run(33) == -1);
+    mkl_set_progress(NULL);
+    EXPECT(run(23) == 0 && solves(x, 0));
     release();
 }
 
@@ -240,6 +286,12 @@ static void bad_input(void) {
     REFUSED(B, 11, mtype = -2, -1, "row 2: column 1 is below the diagonal");
     REFUSED(B, 11, a[3] = NAN, -1, "row 2, column 2");
     REFUSED(B, 11, b[3] = INFINITY, -1, "right-hand side 1");
+    /* The other right-hand sides are still solved. */
+    prepare(B, 11);
+    b[N + 1] = NAN;
+    EXPECT(run(13) == -1 && isnan(x[N]) && isnan(x[2 * N - 1]) && (nrhs = 1, solves(x, 0)));
+    nrhs = 2;
+    release();
     REFUSED(B, 11, mtype = 5, -1, "mtype");
     REFUSED(B, 11, IPARM(43) = 1, -1, "iparm(43)");
     REFUSED(P, 2, a[ia[3] - 2] = -6, -4, "row 3: the matrix is not positive definite");
@@ -249,7 +301,7 @@ static void bad_input(void) {
     release();
 
     _MKL_DSS_HANDLE_t handle;
-    MKL_INT quiet = MKL_DSS_MSG_LVL_FATAL, none = 0, symmetric = MKL_DSS_SYMMETRIC, count = 9, few = 8, wide = 6;
+    MKL_INT quiet = MKL_DSS_MSG_LVL_FATAL, none = 0, symmetric = MKL_DSS_SYMMETRIC, count = 12, few = 8, wide = 6;
     prepare(A, -2);
     EXPECT(!dss_create(handle, quiet) && dss_reorder(handle, none, perm) == MKL_DSS_STATE_ERR);
     EXPECT(dss_define_structure(handle, symmetric, ia, n, wide, ja, count) == MKL_DSS_NOT_SQUARE);
@@ -276,6 +328,7 @@ int main(void) {
     single = 0, base = 1;
     options();
     own_pivots();
+    progress();
     storing();
     bad_input();
     return 0;

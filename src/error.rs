@@ -31,6 +31,8 @@ pub enum ErrorKind {
     InvalidFile,
     /// A fault in SPKL itself.
     Internal,
+    /// The program's `mkl_progress` asked to stop.
+    Interrupted,
 }
 
 /// A kind of failure and a message that names its cause.

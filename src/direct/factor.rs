@@ -112,7 +112,7 @@ impl<T: Scalar> Factors<T> {
         if rules.is_static {
             rules.static_sign = -self.sign_of_diagonal();
         }
-        let (resources, mut schur, mut finished) = (Resources::default(), Vec::new(), true);
+        let (resources, mut schur, mut finished) = (Resources::new(self.analysis.forecast), Vec::new(), true);
         for (stage, factors) in self.analysis.stages.iter().zip(&mut stages) {
             let job = Job {
                 factors: self,
@@ -250,7 +250,7 @@ impl<T: Scalar> Job<'_, T> {
                     limit,
                 )?;
                 resources.charge(lu.cost().above(stage.forecast));
-                Ok(finished)
+                resources.advance(|| stage.forecast).map(|()| finished)
             }
             (Shape::Fronts(tree), StageFactors::Fronts(interior, complement)) => {
                 let mut contributions = Contribution::for_tree(tree)?;

@@ -30,6 +30,7 @@ mod multifrontal;
 pub(crate) mod order;
 mod pivoting;
 pub(crate) mod problem;
+mod progress;
 pub(crate) mod qr;
 mod refine;
 mod residual;

@@ -12,6 +12,7 @@ use super::forest::{Factored, Forest, Store};
 use super::frontal::{Frontal, GRAIN};
 use super::order::graph::NONE;
 use super::pivoting::Rules;
+use super::progress::Meter;
 use super::scaling::Scales;
 use super::tree::Tree;
 use super::values::Values;
@@ -86,8 +87,8 @@ pub struct Workspace<T> {
 }
 
 /// What the stages of one factorization share.
-#[derive(Default)]
 pub struct Resources<T> {
+    meter: Option<Meter>,
     spaces: Mutex<Vec<Workspace<T>>>,
     /// The entries and the operations that delayed pivots have added.
     added: [AtomicU64; 2],
@@ -96,6 +97,17 @@ pub struct Resources<T> {
 }
 
 impl<T> Resources<T> {
+    pub fn new(forecast: Cost) -> Self {
+        let (spaces, added, held) = Default::default();
+        Self { meter: Meter::new(forecast.operations), spaces, added, held }
+    }
+
+    /// Counts a part of the forecast as done. Fails if the program asks to stop.
+    #[inline(always)]
+    pub fn advance(&self, done: impl FnOnce() -> Cost) -> Result<()> {
+        self.meter.as_ref().map_or(Ok(()), |meter| meter.advance(done().operations))
+    }
+
     /// Counts `more` as added, and returns the total.
     pub fn charge(&self, more: Cost) -> Cost {
         let add = |at: usize, more: u64| self.added[at].fetch_add(more, Relaxed) + more;
@@ -179,7 +191,7 @@ impl<T: Scalar> Multifrontal<'_, T> {
                 eliminated: eliminated as u32,
             });
         }
-        Ok(true)
+        self.resources.advance(|| Cost::of_front(self.analysis.kind, self.tree.shape(front))).map(|()| true)
     }
 
     #[inline(always)]

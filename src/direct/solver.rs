@@ -8,6 +8,7 @@ use super::kind::Kind;
 use super::ladder::{Climb, Position};
 use super::order::graph::Lists;
 use super::problem::{Options, Problem};
+use super::progress;
 use super::solve::{self, Demand, Outcome, Request};
 use crate::error::{ErrorKind, Result, error};
 use crate::runtime::{exceptions, memory};
@@ -126,8 +127,10 @@ impl Solver {
         (slot.ready, slot.spent, self.indefinite_at) = (false, false, None);
         let outcome = exceptions::held(|| {
             input::check_values(self.pattern(), values, self.base)?;
-            Climb::new((&self.problem, &mut self.spare), &mut slot.position, values, settings, &mut |_, _| Ok(()))
-                .factor()
+            progress::watched(|| {
+                Climb::new((&self.problem, &mut self.spare), &mut slot.position, values, settings, &mut |_, _| Ok(()))
+                    .factor()
+            })
         });
         self.conclude(slot, outcome)
     }

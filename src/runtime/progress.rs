@@ -81,13 +81,11 @@ fn watcher() -> Option<Routine> {
 }
 
 /// Whether the program has installed or defined a routine.
-#[allow(dead_code)]
 pub fn is_watched() -> bool {
     watcher().is_some()
 }
 
 /// Tells the program's routine, if there is one, that `stage` has come to `step`. True if it asks to stop.
-#[allow(dead_code)]
 pub fn report(step: usize, stage: &str) -> bool {
     watcher().is_some_and(|routine| {
         let (mut text, mut thread, mut step) = ([0u8; 128], 0, step.min(i32::MAX as usize) as i64);

@@ -40,7 +40,7 @@ impl From<Error> for Failure {
 /// Gives bad input the code `code`.
 fn coded(code: i32) -> impl Fn(Error) -> Failure {
     move |error| match Failure::from(error) {
-        Failure(MKL_DSS_FAILURE, error) => Failure(code, error),
+        Failure(MKL_DSS_FAILURE, error) if error.kind() != ErrorKind::Interrupted => Failure(code, error),
         other => other,
     }
 }

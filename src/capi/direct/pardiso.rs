@@ -57,6 +57,7 @@ unsafe fn with_status<I: Index>(call: Call, status: Out<I>, body: impl FnOnce() 
             ErrorKind::Overflow => -8,
             ErrorKind::Io => -10,
             ErrorKind::InvalidFile => -11,
+            ErrorKind::Interrupted => -13,
             _ => -1,
         },
         |()| 0,

@@ -35,7 +35,7 @@ impl From<ErrorKind> for spkl_status {
             ErrorKind::Numerical => Self::SPKL_ERROR_NUMERICAL,
             ErrorKind::Io => Self::SPKL_ERROR_IO,
             ErrorKind::InvalidFile => Self::SPKL_ERROR_INVALID_FILE,
-            ErrorKind::Internal => Self::SPKL_ERROR_INTERNAL,
+            ErrorKind::Internal | ErrorKind::Interrupted => Self::SPKL_ERROR_INTERNAL,
         }
     }
 }

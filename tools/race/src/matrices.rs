@@ -105,6 +105,41 @@ fn circuit(order: usize) -> Rows {
     rows
 }
 
+/// An input-output model I − A, numbered at random. Each sector buys from those before it; the first twelfth of them
+/// also buy from each other.
+fn sectors(order: usize) -> Rows {
+    let (mut rng, mut names, mut rows) =
+        (fastrand::Rng::with_seed(4), Vec::from_iter(0..order), vec![Vec::new(); order]);
+    rng.shuffle(&mut names);
+    for j in 0..order {
+        rows[names[j]].push((names[j], 1.0));
+        for _ in 0..if j < order / 12 { 3 } else { 10 } {
+            rows[names[rng.usize(..j.max(order / 12))]].push((names[j], -0.09 * rng.f64()));
+        }
+    }
+    rows
+}
+
+/// Units of `size` equations, each fed by earlier ones. No diagonal dominates, and if `shuffled` the equations come in
+/// any order.
+fn cascade(order: usize, size: fn(&mut fastrand::Rng) -> usize, shuffled: bool) -> Rows {
+    let (mut rng, mut rows) = (fastrand::Rng::with_seed(5), Rows::new());
+    while rows.len() < order {
+        let (first, size) = (rows.len(), size(&mut rng));
+        for i in 0..size {
+            let mut row = vec![(first + i, 1.0 + rng.f64())];
+            let within: Vec<_> = if size <= 8 { (0..size).collect() } else { vec![(i + 1) % size, rng.usize(..size)] };
+            row.extend(within.into_iter().filter(|&j| j != i).map(|j| (first + j, rng.f64() - 0.5)));
+            row.extend((0..3).filter(|_| first > 0).map(|_| (rng.usize(..first), 0.3 * (rng.f64() - 0.5))));
+            rows.push(row);
+        }
+    }
+    if shuffled {
+        rng.shuffle(&mut rows);
+    }
+    rows
+}
+
 /// The order and the one-based CSR arrays. A matrix that is not `to_solve` gets a dominant diagonal, so that its
 /// triangular solves are well posed. `None` for a real matrix if there is no corpus.
 pub fn bytes(name: &str, to_solve: bool, corpus: Option<&Path>) -> spkl::Result<Option<Vec<u8>>> {
@@ -125,6 +160,9 @@ pub fn bytes(name: &str, to_solve: bool, corpus: Option<&Path>) -> spkl::Result<
         ("saddle", side) => saddle([side, side, 1]),
         ("saddle3d", side) => saddle([side; 3]),
         ("circuit", order) => circuit(order),
+        ("sectors", order) => sectors(order),
+        ("cascade", order) => cascade(order, |_| 8, false),
+        ("flowsheet", order) => cascade(order, |rng| [1, 1, 1, 1, 2, 5, 12, 60][rng.usize(..8)], true),
         _ => {
             let Some(corpus) = corpus else { return Ok(None) };
             let (rows, has_values) = real(&corpus.join(format!("large/{name}.mtx.gz")))?;

@@ -42,6 +42,7 @@ impl Bench {
             Peer::Mkl2025 => (suite.source, mkl(old)),
             Peer::Mkl2026 => (suite.source, mkl(new)),
             Peer::Eigen => ("eigen.cpp", flags("-O3 -DNDEBUG -march=native -fopenmp -isystem/usr/include/eigen3")),
+            Peer::Klu => ("klu.c", flags("-lklu")),
             Peer::Cholmod => ("cholmod.c", flags("-lcholmod")),
         };
         let ours = Worker::build(suite.source, "ours", suite.precision, &linked("include/spkl/mkl", spkl, "spkl"))?;

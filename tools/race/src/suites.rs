@@ -7,6 +7,7 @@ pub enum Peer {
     Mkl2026,
     Eigen,
     Cholmod,
+    Klu,
 }
 
 /// A C program, the cases that it times, and what it runs on.
@@ -48,7 +49,7 @@ const PARDISO: Suite = Suite {
     ..HANDLES
 };
 
-pub const RACES: [Suite; 14] = [
+pub const RACES: [Suite; 16] = [
     CLASSIC,
     Suite { precision: "s", prefix: "s:", ..CLASSIC },
     Suite { precision: "c", prefix: "c:", ..CLASSIC },
@@ -73,6 +74,18 @@ pub const RACES: [Suite; 14] = [
         matrices: "plane-300:2 cube-36:2 solid-16:2 shell-100:2 delaunay_n16:2 bcsstk18:2",
         ..PARDISO
     },
+    Suite {
+        peer: Peer::Klu,
+        prefix: "klu:",
+        matrices: "sectors-8000:11 sectors-40000:11 cascade-9600:11 cascade-200000:11 flowsheet-20000:11 orani678:11",
+        ..PARDISO
+    },
+    Suite {
+        peer: Peer::Klu,
+        prefix: "klu:circuit:",
+        matrices: "bips98_606:11 adder_dcop_05:11 circuit-100000:11",
+        ..PARDISO
+    },
 ];
 
 /// Pairs of matrices, the second with ten times the entries.
@@ -90,7 +103,7 @@ pub const SCHEDULES: [Suite; 3] = [
 ];
 
 /// The rows of the table and the chart: a title, and the starts of the names of its cases.
-pub const HEADLINES: [(&str, &str); 18] = [
+pub const HEADLINES: [(&str, &str); 22] = [
     ("Classic calls, all precisions", "csr. coo. dia. bsr. multcsr. s: c: z:"),
     ("Classic calls, double", "csr. coo. dia. bsr. multcsr."),
     ("Classic calls, single", "s:"),
@@ -109,4 +122,8 @@ pub const HEADLINES: [(&str, &str); 18] = [
     ("Eigen: CSR products and solves", "eigen:"),
     ("CHOLMOD: analyse, factor, solve", "cholmod:pardiso-total"),
     ("CHOLMOD: factor again", "cholmod:pardiso-refactor"),
+    ("KLU, nearly triangular: all phases", "klu:pardiso-total"),
+    ("KLU, nearly triangular: factor again", "klu:pardiso-refactor"),
+    ("KLU, circuits: all phases", "klu:circuit:pardiso-total"),
+    ("KLU, circuits: factor again", "klu:circuit:pardiso-refactor"),
 ];
