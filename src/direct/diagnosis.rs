@@ -114,7 +114,8 @@ impl<'a, T: Scalar> Trial<'a, T> {
             return Ok(Diagnosis { verdict: Verdict::Stable, error, magnitudes: Vec::new() });
         }
         (self.r, self.magnitudes) = (memory::zeroed(self.p.len())?, memory::zeroed(self.p.len())?);
-        let normwise = self.measure()?.1;
+        self.measure();
+        let normwise = self.residuals.backward_errors([&self.z, &self.r], &self.magnitudes, &[], 0.0)[0].normwise;
         // Perturbed pivots leave an error of their own size.
         let (pivots, &Bounds { epsilon, stable, .. }) = (factors.statistics.pivots, &self.bounds);
         let perturbation = match (pivots.raised, pivots.replaced) {
@@ -132,6 +133,8 @@ impl<'a, T: Scalar> Trial<'a, T> {
         }
         verdict = match verdict {
             Verdict::Singular | Verdict::Suspect if normwise > stable.max(100.0 * perturbation) => Verdict::Unstable,
+            // Growth in the factors explains this better than the matrix does.
+            Verdict::Suspect if perturbation == 0.0 && 30.0 * growth < self.bounds.singular => Verdict::Unstable,
             Verdict::Stable | Verdict::Unbalanced if normwise > stable || perturbation > 0.0 => Verdict::Refinable,
             verdict => verdict,
         };
@@ -159,16 +162,14 @@ impl<'a, T: Scalar> Trial<'a, T> {
         Ok((error <= self.bounds.stable).then_some(error))
     }
 
-    /// Finds r and |A|·|z|, and returns the componentwise and the normwise backward error.
-    fn measure(&mut self) -> Result<(f64, f64)> {
+    /// Finds r and |A|·|z| + |p|.
+    fn measure(&mut self) {
         self.r.copy_from_slice(&self.p);
         self.residuals.subtract(&self.z, &mut self.r, &mut self.magnitudes);
         self.magnitudes.iter_mut().zip(&self.p).for_each(|(magnitude, &p)| *magnitude += size(p));
-        let error = self.residuals.backward_errors(&self.z, &self.r, &self.magnitudes, 0.0)[0];
-        Ok((error.componentwise, error.normwise))
     }
 
-    /// Solves again, with p ← ±|A|·|z| and the signs that make z grow most. Returns the componentwise backward error too.
+    /// Solves again, with p ← ±|A|·|z| and the signs that make z grow most. Returns a weighted backward error too.
     fn power_step(&mut self, growth: f64) -> Result<(Verdict, f64)> {
         let (system, w) = (self.residuals.system, self.left_vector()?);
         let largest = self.residuals.solution_norms(&self.z)[0].max(T::Real::ONE);
@@ -177,10 +178,11 @@ impl<'a, T: Scalar> Trial<'a, T> {
         }
         self.z.copy_from_slice(&self.p);
         system.apply_inverse(&mut self.z)?;
-        let error = self.measure()?.0;
+        self.measure();
         // Weighted by |w|, all of these are independent of the scaling.
         let (given, left) = (weighted_sum(&w, |i| size(self.p[i])), weighted_sum(&w, |i| size(self.r[i])));
         let terms = weighted_sum(&w, |i| self.magnitudes[i]);
+        let error = left / terms;
         log!("trial solve: condition {:.1e}, of the right-hand side {:.1e} is left", terms / given, left / given);
         if terms > self.bounds.singular * (given + left)
             && self.transposed().map_or(Ok(true), |transposed| self.is_null_vector(transposed, &w, &self.z))?
@@ -190,8 +192,10 @@ impl<'a, T: Scalar> Trial<'a, T> {
         // A singular matrix leaves some of any such right-hand side.
         let in_every_row = || self.r.iter().zip(&self.p).all(|(&r, &p)| size(r) * T::Real::from_f64(64.0) <= size(p));
         let is_balanced = growth < (self.bounds.singular / 100.0).max(1e3 * terms / given);
-        if left < given / 4.0 && (growth < self.bounds.singular || in_every_row()) {
-            let verdict = match error <= self.bounds.stable.max(self.bounds.epsilon.sqrt()) {
+        if left < given / 4.0
+            && ((growth < self.bounds.singular && system.factors.statistics.pivots.tiny == 0) || in_every_row())
+        {
+            let verdict = match error <= self.bounds.stable {
                 true if is_balanced => Verdict::Stable,
                 true => Verdict::Unbalanced,
                 false => Verdict::Refinable,

@@ -219,7 +219,7 @@ impl<'a, T: Scalar> Climb<'a, T> {
                 .filter(|_| self.of_solution.is_some())
                 .map(|best| Remedy { scaling: Scaling::Solution, ..best.0 }),
             Rung::Strict => inaccurate.then(|| matched(Order::Matched, Pivoting::Strict)),
-            Rung::Shallow => inaccurate.then(|| matched(Order::Shallow, Pivoting::Strict)),
+            Rung::Shallow => (inaccurate && (general || useless)).then(|| matched(Order::Shallow, Pivoting::Strict)),
             Rung::Relaxed => useless.then(|| matched(Order::Matched, Pivoting::Relaxed)),
             Rung::Static => useless.then(|| matched(Order::Matched, Pivoting::Static)),
         })
@@ -276,7 +276,11 @@ impl<'a, T: Scalar> Climb<'a, T> {
         if self.best.is_none_or(|best| {
             verdict > best.1
                 || (verdict == best.1
-                    && if verdict == Verdict::Suspect { remedy.scaling == Scaling::Matching } else { error <= best.2 })
+                    && if verdict == Verdict::Suspect {
+                        remedy.scaling == Scaling::Matching
+                    } else {
+                        2.0 * error < best.2
+                    })
         }) {
             self.best = Some((remedy, verdict, error));
             let usable = verdict < Verdict::Singular && error.is_finite() && !magnitudes.is_empty();
@@ -361,7 +365,9 @@ impl<'a, T: Scalar> Climb<'a, T> {
         };
         let mut scales =
             earlier.map(|earlier| Scales::from_exponents(analysis, values, earlier, false)).transpose()?.flatten();
-        if scales.is_none() && remedy.scaling != Scaling::Cheapest {
+        // A matching that gave no scaling for the last matrix is not worth repeating.
+        let was_in_vain = earlier.is_some_and(|earlier| !scaling::is_usable::<T::Real>(earlier));
+        if scales.is_none() && remedy.scaling != Scaling::Cheapest && !was_in_vain {
             let exponents = match self.of_solution.as_ref().filter(|_| remedy.scaling == Scaling::Solution) {
                 Some(exponents) => matching::copied(exponents)?,
                 None => matching::copied(&self.matching()?.0.exponents)?,

@@ -1,12 +1,11 @@
 //! A row for each column such that the product of those entries is greatest, and the scaling that makes them
 //! the largest of their rows and columns (Duff and Koster, SIAM J. Matrix Anal. Appl. 22, 2001).
 
+use super::assignment::{self, Solution};
 use super::kind::Kind;
 use super::order::graph::{Lists, NONE, inverse};
 use crate::error::{Error, Result};
 use crate::runtime::memory::{self, Grow};
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 
 /// The largest exponent of a scale.
 pub const WIDEST: u16 = 1000;
@@ -40,24 +39,6 @@ impl Classes<'_> {
     fn allow(self, i: u32, j: u32) -> bool {
         self.of(0, i) == self.of(1, j) && self.of(0, i) != NONE
     }
-}
-
-/// An assignment problem with costs −log₂|a|, solved by shortest augmenting paths.
-/// Always `cost[i, j] ≥ u[i] + v[j]`, with equality where `i` and `j` are matched.
-struct Assignment<'a> {
-    rows: &'a Lists,
-    cost: Vec<f64>,
-    u: Vec<f64>,
-    v: Vec<f64>,
-    column_of: Vec<u32>,
-    row_of: Vec<u32>,
-    /// The length of the shortest known path to each column: infinite if none is, negative once it is settled.
-    distance: Vec<f64>,
-    reached_from: Vec<u32>,
-    touched: Vec<u32>,
-    settled: Vec<(u32, f64)>,
-    /// The bits of a distance, which order as it does; a time, so that ties are searched breadth first; the column.
-    queue: BinaryHeap<Reverse<(u64, u32, u32)>>,
 }
 
 /// −log₂ `size` on a grid, which makes every sum exact and ties true ties. Infinite for zero and what is not finite.
@@ -103,17 +84,8 @@ impl Matching {
     }
 
     fn of_costs(rows: &Lists, cost: Vec<f64>, classes: Classes<'_>) -> Result<(Self, bool)> {
-        let (n, mut state) = (rows.len(), Assignment::new(rows, cost)?);
-        state.first_duals()?;
-        state.match_tight_entries();
-        let mut complete = true;
-        for i in 0..n as u32 {
-            if classes.of(0, i) == NONE {
-                (state.column_of[i as usize], state.row_of[i as usize]) = (i, i);
-            }
-            complete &= state.column_of[i as usize] != NONE || state.augment(i)?;
-        }
-        let Assignment { mut column_of, row_of, u, v, .. } = state;
+        let Solution { mut column_of, row_of, u, v } = assignment::solve(rows, cost, |i| classes.of(0, i) == NONE)?;
+        let (n, complete) = (rows.len(), !column_of.contains(&NONE));
         let left_over = |side: usize, partner: &[u32]| {
             let mut left = memory::collect((0..n as u32).filter(|&v| partner[v as usize] == NONE))?;
             left.sort_unstable_by_key(|&v| (classes.of(side, v), v));
@@ -162,118 +134,5 @@ impl Matching {
         let number = inverse(&leaders, n)?;
         leader.iter_mut().for_each(|v| *v = number[*v as usize]);
         Lists::by_key(leaders.len(), &leader)
-    }
-}
-
-impl<'a> Assignment<'a> {
-    fn new(rows: &'a Lists, cost: Vec<f64>) -> Result<Self> {
-        let n = rows.len();
-        Ok(Self {
-            rows,
-            cost,
-            u: memory::filled(n, f64::INFINITY)?,
-            v: memory::filled(n, f64::INFINITY)?,
-            column_of: memory::filled(n, NONE)?,
-            row_of: memory::filled(n, NONE)?,
-            distance: memory::filled(n, f64::INFINITY)?,
-            reached_from: memory::zeroed(n)?,
-            touched: memory::with_capacity(n)?,
-            settled: memory::with_capacity(n)?,
-            queue: BinaryHeap::new(),
-        })
-    }
-
-    /// Finds feasible duals with a tight entry in each row and column. Long rows and columns adapt to the others: if
-    /// they set the duals instead, nearly every path would lead through them, and the searches take quadratic time.
-    fn first_duals(&mut self) -> Result<()> {
-        let Self { rows, cost, u, v, .. } = self;
-        let (long, mut count) = (64.max(16 * rows.items.len() / rows.len().max(1)), memory::zeroed::<u32>(rows.len())?);
-        rows.items.iter().for_each(|&j| count[j as usize] += 1);
-        let entries = |i: usize| rows.of(i).iter().map(|&j| j as usize).zip(&cost[rows.span(i)]);
-        for i in (0..rows.len()).filter(|&i| rows.span(i).len() <= long) {
-            u[i] =
-                entries(i).filter(|&(j, _)| count[j] as usize <= long).fold(u[i], |least, (_, &cost)| least.min(cost));
-            entries(i).filter(|_| u[i].is_finite()).for_each(|(j, cost)| v[j] = v[j].min(cost - u[i]));
-        }
-        let late = memory::collect((0..rows.len()).filter(|&i| u[i].is_infinite()))?;
-        for &i in &late {
-            let least =
-                entries(i).filter(|&(j, _)| v[j].is_finite()).fold(u[i], |least, (j, cost)| least.min(cost - v[j]));
-            u[i] = if least.is_finite() { least } else { 0.0 };
-        }
-        late.iter().for_each(|&i| entries(i).for_each(|(j, cost)| v[j] = v[j].min(cost - u[i])));
-        v.iter_mut().filter(|dual| dual.is_infinite()).for_each(|dual| *dual = 0.0);
-        Ok(())
-    }
-
-    /// Matches entries that are tight: those on the diagonal first, to keep a symmetric pattern.
-    fn match_tight_entries(&mut self) {
-        let Self { rows, cost, u, v, column_of, row_of, .. } = self;
-        for diagonal in [true, false] {
-            rows.for_each(|i, j, at| {
-                let (row, column) = (i as usize, j as usize);
-                if (i == j) == diagonal
-                    && column_of[row] == NONE
-                    && row_of[column] == NONE
-                    && cost[at] == u[row] + v[column]
-                {
-                    (column_of[row], row_of[column]) = (j, i);
-                }
-            });
-        }
-    }
-
-    /// Matches row `first` along a shortest path to a free column, if there is a path.
-    fn augment(&mut self, first: u32) -> Result<bool> {
-        let (mut i, mut so_far, mut best) = (first, 0.0, (f64::INFINITY, NONE));
-        'search: loop {
-            for (at, &j) in self.rows.span(i as usize).zip(self.rows.of(i as usize)) {
-                let length = so_far + (self.cost[at] - self.u[i as usize] - self.v[j as usize]);
-                let known = &mut self.distance[j as usize];
-                if length < known.min(best.0) {
-                    if *known == f64::INFINITY {
-                        self.touched.push(j);
-                    }
-                    (*known, self.reached_from[j as usize]) = (length, i);
-                    if self.row_of[j as usize] == NONE {
-                        best = (length, j);
-                    } else {
-                        self.queue.try_reserve(1).map_err(|_| Error::OUT_OF_MEMORY)?;
-                        self.queue.push(Reverse((length.abs().to_bits(), self.touched.len() as u32, j)));
-                    }
-                }
-            }
-            loop {
-                let Some(Reverse((bits, _, j))) = self.queue.pop().filter(|next| f64::from_bits(next.0.0) < best.0)
-                else {
-                    break 'search;
-                };
-                if self.distance[j as usize] >= 0.0 {
-                    (i, so_far, self.distance[j as usize]) = (self.row_of[j as usize], f64::from_bits(bits), -1.0);
-                    self.settled.push((j, so_far));
-                    break;
-                }
-            }
-        }
-        self.queue.clear();
-        let (length, mut j) = best;
-        if j == NONE {
-            // No later path can pass through these columns either, so they stay settled.
-            self.touched.clear();
-            self.settled.clear();
-            return Ok(false);
-        }
-        self.u[first as usize] += length;
-        for (j, distance) in self.settled.drain(..) {
-            self.v[j as usize] -= length - distance;
-            self.u[self.row_of[j as usize] as usize] += length - distance;
-        }
-        self.touched.drain(..).for_each(|j| self.distance[j as usize] = f64::INFINITY);
-        while j != NONE {
-            let i = self.reached_from[j as usize];
-            self.row_of[j as usize] = i;
-            j = std::mem::replace(&mut self.column_of[i as usize], j);
-        }
-        Ok(true)
     }
 }

@@ -12,6 +12,7 @@
 //! ```
 
 pub(crate) mod analysis;
+mod assignment;
 mod btf;
 pub(crate) mod cost;
 mod dense;

@@ -68,11 +68,15 @@ pub fn refine<T: Scalar>(
             return Ok((0, before));
         }
     }
-    let (mut magnitudes, mut active) = (memory::zeroed(x.len())?, [true; LANES]);
+    let (mut magnitudes, mut unfloored, mut active) = (memory::zeroed(x.len())?, Vec::new(), [true; LANES]);
     for steps in 0.. {
         load(r);
+        // No floor counts before the first step.
+        if steps == 1 {
+            unfloored = residuals.unfloored(r)?;
+        }
         residuals.subtract(x, r, &mut magnitudes);
-        let errors = residuals.backward_errors(x, r, &magnitudes, goal.good);
+        let errors = residuals.backward_errors([x, r], &magnitudes, &unfloored, goal.good);
         (0..LANES).for_each(|c| active[c] &= goal.wants_more(errors[c], before[c], steps));
         if !active.contains(&true) {
             return Ok((steps, errors));
@@ -83,7 +87,8 @@ pub fn refine<T: Scalar>(
                 *x = if active { *x + change } else { *x };
             }
         });
-        before = errors;
+        before = errors
+            .map(|error| if steps == 0 { BackwardError { floored: error.componentwise, ..error } } else { error });
     }
     unreachable!("the steps are bounded")
 }
@@ -98,11 +103,12 @@ pub fn refine_by_fgmres<T: Scalar>(
 ) -> Result<(usize, BackwardError)> {
     let (residuals, n) = (Residuals { system: System { width: 1, ..residuals.system }, ..residuals }, b.len());
     let (mut r, mut work, mut magnitudes) = (memory::zeroed(n)?, memory::zeroed(n)?, memory::zeroed(n)?);
+    let unfloored = residuals.unfloored(b)?;
     let mut measure = |x: &[T], r: &mut [T]| {
         residuals.subtract(x, &mut work, &mut magnitudes);
         r.copy_from_slice(b);
         residuals.subtract_compensated(x, r, &mut work);
-        residuals.backward_errors(x, r, &magnitudes, 0.0)[0]
+        residuals.backward_errors([x, r], &magnitudes, &unfloored, 0.0)[0]
     };
     let (mut best, mut trial, mut solves, mut idle) = (measure(x, &mut r), memory::copied(x)?, 0, 0);
     if best.normwise > 0.1 {

@@ -10,7 +10,7 @@ use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
 use crate::format::view::{CsrRef, MatrixRef, Pattern};
 use crate::kernel;
-use crate::runtime::pool;
+use crate::runtime::{memory, pool};
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
 use std::sync::Mutex;
@@ -39,13 +39,14 @@ pub struct BackwardError {
 pub struct Residuals<'a, T: Scalar> {
     pub system: System<'a, T>,
     pub values: &'a Values<T>,
-    /// Whether the scaling is good enough to measure by. If not, θ is 0 in all but the normwise error.
-    pub has_floor: bool,
+    /// Whether θ counts only in rows whose right-hand side is zero. The scaling of an unsymmetric matrix is far from
+    /// unique, so a row that is negligible in ours may be what the caller cares about.
+    pub floor_needs_zero: bool,
 }
 
 impl<'a, T: Scalar> Residuals<'a, T> {
     pub fn new(system: System<'a, T>) -> Self {
-        Self { system, values: &system.factors.values, has_floor: true }
+        Self { system, values: &system.factors.values, floor_needs_zero: false }
     }
 
     fn sides(&self) -> impl Iterator<Item = Entries<'a, T>> + use<'a, T> {
@@ -160,21 +161,34 @@ impl<'a, T: Scalar> Residuals<'a, T> {
         self.maxima(|i| scales[i], |scale, at, _| [size(r[at]) * scale])[0]
     }
 
+    /// The entries of B that get no floor, for [`Self::backward_errors`].
+    pub fn unfloored(&self, b: &[T]) -> Result<Vec<bool>> {
+        memory::collect(b[..if self.floor_needs_zero { b.len() } else { 0 }].iter().map(|&b| b != T::ZERO))
+    }
+
     /// Of each vector. If `componentwise` is at most `enough` for all, the others are not measured, and equal it.
-    pub fn backward_errors(&self, x: &[T], r: &[T], magnitudes: &[T::Real], enough: f64) -> [BackwardError; LANES] {
-        let (epsilon, scales) = (T::Real::epsilon(), self.system.row_scales());
+    pub fn backward_errors(
+        &self,
+        [x, r]: [&[T]; 2],
+        magnitudes: &[T::Real],
+        unfloored: &[bool],
+        enough: f64,
+    ) -> [BackwardError; LANES] {
+        let (epsilon, root, scales) = (T::Real::epsilon(), T::Real::epsilon().sqrt(), self.system.row_scales());
         // Below this, numbers have fewer digits.
         let underflow = T::Real::min_positive_value() / epsilon;
         let [componentwise] = self.maxima(|_| (), |(), at, _| [size(r[at]) / (magnitudes[at] + underflow)]);
         let mut floored = [componentwise; 3];
         if componentwise.iter().any(|error| error.as_f64() > enough) {
             let least = self.system.column_scales().iter().fold(T::Real::ONE, |least, &scale| least.min(scale));
-            let (norms, small) = (self.solution_norms(x), if self.has_floor { epsilon } else { T::Real::ZERO });
-            let floors =
-                [small, small.sqrt(), T::Real::ONE].map(|theta| norms.map(|norm| theta * norm + underflow / least));
+            let (norms, least_floor) = (self.solution_norms(x), underflow / least);
             floored = self.maxima(
                 |i| scales[i].recip(),
-                |unit, at, c| [0, 1, 2].map(|k| size(r[at]) / (magnitudes[at] + underflow + unit * floors[k][c])),
+                |unit, at, c| {
+                    let small = if unfloored.get(at) == Some(&true) { T::Real::ZERO } else { norms[c] };
+                    let floors = [epsilon * small, root * small, norms[c]];
+                    floors.map(|floor| size(r[at]) / (magnitudes[at] + underflow + unit * (floor + least_floor)))
+                },
             );
         }
         std::array::from_fn(|c| {

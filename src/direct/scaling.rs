@@ -126,8 +126,7 @@ impl<R: Real> Scales<R> {
         exponents: &Exponents,
         current: bool,
     ) -> Result<Option<Self>> {
-        let widths = || exponents.iter().flatten().map(|&exponent| i32::from(exponent).abs());
-        if widths().max().is_none_or(|width| width == 0 || width > widest::<R>()) {
+        if !is_usable::<R>(exponents) {
             return Ok(None);
         }
         let (mut scales, general) = (Self::ones(analysis)?, analysis.kind == Kind::General);
@@ -170,6 +169,12 @@ impl<R: Real> Scales<R> {
     pub fn bytes(&self) -> usize {
         self.0.iter().map(|scales| size_of_val(&scales[..])).sum()
     }
+}
+
+/// Whether `exponents` scale at all, and the precision holds their powers.
+pub fn is_usable<R: Real>(exponents: &Exponents) -> bool {
+    let width = exponents.iter().flatten().map(|&exponent| i32::from(exponent).abs()).max().unwrap_or(0);
+    (1..=widest::<R>()).contains(&width)
 }
 
 /// Skeel's scaling (1979), under which partial pivoting is stable for each component of a solution x: the rows are

@@ -41,8 +41,6 @@ impl<T> Request<'_, T> {
 /// How good an answer must be.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Demand {
-    /// A small backward error in each row, with no allowance for those that are small in the scaled matrix.
-    Unfloored,
     /// A small backward error in each row.
     Componentwise,
     /// A small one for the scaled matrix as a whole.
@@ -189,7 +187,7 @@ impl<'a, T: Scalar> Block<'a, T> {
             Residuals {
                 system: self.system,
                 values: changed.unwrap_or(&factors.values),
-                has_floor: demand != Demand::Unfloored,
+                floor_needs_zero: demand == Demand::Componentwise && factors.analysis.kind == Kind::General,
             },
             Goal::new::<T::Real>(steps, tolerance),
         );
@@ -210,7 +208,7 @@ impl<'a, T: Scalar> Block<'a, T> {
                 outcome.steps = outcome.steps.max(steps + solves);
             }
             let enough = match demand {
-                Demand::Unfloored | Demand::Componentwise => goal.accepts(error),
+                Demand::Componentwise => goal.accepts(error),
                 Demand::Normwise => error.normwise <= goal.poor.max(T::Real::epsilon().as_f64().powf(0.75)),
                 Demand::Finite => error.normwise.is_finite(),
             };

@@ -71,11 +71,10 @@ impl<T: Scalar> Slot<T> {
     }
 
     fn demand(&self, kind: Kind) -> Demand {
-        match self.position.verdict {
-            _ if self.is_singular() => Demand::Finite,
-            _ if self.spent || kind == Kind::Definite => Demand::Normwise,
-            Verdict::Unbalanced if kind == Kind::General => Demand::Unfloored,
-            _ => Demand::Componentwise,
+        match (self.is_singular(), self.spent || kind == Kind::Definite) {
+            (true, _) => Demand::Finite,
+            (false, true) => Demand::Normwise,
+            (false, false) => Demand::Componentwise,
         }
     }
 

@@ -39,7 +39,7 @@ pub fn dissect(graph: &Graph, leaves: Leaves) -> Result<Vec<u32>> {
         maps: Mutex::new(Vec::new()),
     };
     let first = Piece { graph: None, names: memory::collect(0..n as u32)?, offset: 0, wins: 0 };
-    let mut round = memory::collect([Mutex::new(Some(first))])?;
+    let mut round = memory::collect((n > 0).then(|| Mutex::new(Some(first))))?;
     while !round.is_empty() {
         // Large pieces go back to be shared out again; a thread finishes small ones by itself.
         let (later, large) = (Mutex::new(Vec::new()), if threads == 1 { n } else { (n / (6 * threads)).max(2000) });

@@ -259,7 +259,8 @@ fn solves_to_rounding<T: Scalar>(seed: u64, rounds: usize) {
         let mut run = scaled.factor(&entries, digits, &mut rng);
         let transposed = rng.bool();
         let (op, units) = (if transposed { Op::Transpose } else { Op::None }, &scaled.units[usize::from(!transposed)]);
-        let share = one_of(&[1.0, 1.0, 0.3], &mut rng);
+        // An unknown that is exactly zero has no size of its own to be accurate to, so it needs moderate units.
+        let share = one_of(&[1.0, if digits < 5.0 { 0.3 } else { 1.0 }], &mut rng);
         let y: Vec<_> =
             (0..n).map(|_| Complex64::from(f64::from(rng.f64() < share) * between(0.5, 1.0, &mut rng))).collect();
         let b = scaled.case.times(op, &y.iter().zip(units).map(|(y, unit)| y / unit).collect::<Vec<_>>());
