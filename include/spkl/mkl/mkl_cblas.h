@@ -4,4 +4,25 @@
 
 #include "mkl_blas.h"
 
+/* For a program that links a CBLAS. C would take these without a declaration, and compute nonsense; the other dense
+ * routines need constants from <cblas.h>, or take only integers and addresses. */
+#if !defined __cplusplus && !defined MKL_ILP64
+#define SPKL_LEVEL_1(T, t, c) \
+  T cblas_##t##dot(int n, const T *x, int incx, const T *y, int incy); \
+  T cblas_##t##nrm2(int n, const T *x, int incx); \
+  T cblas_##t##asum(int n, const T *x, int incx); \
+  T cblas_##t##c##nrm2(int n, const void *x, int incx); \
+  T cblas_##t##c##asum(int n, const void *x, int incx); \
+  void cblas_##t##axpy(int n, T alpha, const T *x, int incx, T *y, int incy); \
+  void cblas_##t##axpby(int n, T alpha, const T *x, int incx, T beta, T *y, int incy); \
+  void cblas_##t##scal(int n, T alpha, T *x, int incx); \
+  void cblas_##c##t##scal(int n, T alpha, void *x, int incx); \
+  void cblas_##t##rot(int n, T *x, int incx, T *y, int incy, T cosine, T sine)
+SPKL_LEVEL_1(float, s, c);
+SPKL_LEVEL_1(double, d, z);
+#undef SPKL_LEVEL_1
+double cblas_dsdot(int n, const float *x, int incx, const float *y, int incy);
+float cblas_sdsdot(int n, float alpha, const float *x, int incx, const float *y, int incy);
+#endif
+
 #endif

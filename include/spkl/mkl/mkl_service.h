@@ -40,58 +40,6 @@
 
 #define MKL_ENABLE_AVX10 12
 
-#define MKL_CBWR_BRANCH 1
-
-#define MKL_CBWR_ALL -1
-
-#define MKL_CBWR_OFF 0
-
-#define MKL_CBWR_UNSET_ALL 0
-
-#define MKL_CBWR_BRANCH_OFF 1
-
-#define MKL_CBWR_AUTO 2
-
-#define MKL_CBWR_COMPATIBLE 3
-
-#define MKL_CBWR_SSE2 4
-
-#define MKL_CBWR_SSE3 5
-
-#define MKL_CBWR_SSSE3 6
-
-#define MKL_CBWR_SSE4_1 7
-
-#define MKL_CBWR_SSE4_2 8
-
-#define MKL_CBWR_AVX 9
-
-#define MKL_CBWR_AVX2 10
-
-#define MKL_CBWR_AVX512_MIC 11
-
-#define MKL_CBWR_AVX512 12
-
-#define MKL_CBWR_AVX512_MIC_E1 13
-
-#define MKL_CBWR_AVX512_E1 14
-
-#define MKL_CBWR_AVX10 15
-
-#define MKL_CBWR_STRICT 65536
-
-#define MKL_CBWR_SUCCESS 0
-
-#define MKL_CBWR_ERR_INVALID_SETTINGS -1
-
-#define MKL_CBWR_ERR_INVALID_INPUT -2
-
-#define MKL_CBWR_ERR_UNSUPPORTED_BRANCH -3
-
-#define MKL_CBWR_ERR_UNKNOWN_BRANCH -4
-
-#define MKL_CBWR_ERR_MODE_CHANGE_FAILURE -8
-
 #define MKL_EXIT_UNSUPPORTED_CPU 1
 
 #define MKL_EXIT_CORRUPTED_INSTALL 2
@@ -107,17 +55,6 @@
 #define MKL_BLACS_MPICH2 3
 
 #define MKL_BLACS_LASTMPI 4
-
-typedef struct {
-  int MajorVersion;
-  int MinorVersion;
-  int UpdateVersion;
-  int PatchVersion;
-  char *ProductStatus;
-  char *Build;
-  char *Processor;
-  char *Platform;
-} MKLVersion;
 
 /*
  Hears that argument number num of the routine name, a text of len characters, is wrong.

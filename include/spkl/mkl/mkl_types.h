@@ -25,6 +25,37 @@
 #define MKL_UINT unsigned
 #endif
 #endif
+#ifndef MKL_LONG
+#ifdef MKL_ILP64
+#define MKL_LONG MKL_INT64
+#else
+#define MKL_LONG long
+#endif
+#endif
+#ifndef MKL_INT8
+#define MKL_INT8 char
+#endif
+#ifndef MKL_UINT8
+#define MKL_UINT8 unsigned char
+#endif
+#ifndef MKL_INT16
+#define MKL_INT16 short
+#endif
+#ifndef MKL_INT32
+#define MKL_INT32 int
+#endif
+#ifndef MKL_F16
+#define MKL_F16 unsigned short
+#endif
+#ifndef MKL_BF16
+#define MKL_BF16 unsigned short
+#endif
+#ifndef MKL_E4M3
+#define MKL_E4M3 unsigned char
+#endif
+#ifndef MKL_E5M2
+#define MKL_E5M2 unsigned char
+#endif
 #ifndef MKL_Complex8
 typedef struct _MKL_Complex8 { float real, imag; } MKL_Complex8;
 #endif
@@ -32,11 +63,95 @@ typedef struct _MKL_Complex8 { float real, imag; } MKL_Complex8;
 typedef struct _MKL_Complex16 { double real, imag; } MKL_Complex16;
 #endif
 
+typedef struct {
+  int MajorVersion;
+  int MinorVersion;
+  int UpdateVersion;
+  int PatchVersion;
+  char *ProductStatus;
+  char *Build;
+  char *Processor;
+  char *Platform;
+} MKLVersion;
+
+typedef enum { MKL_ROW_MAJOR = 101, MKL_COL_MAJOR = 102 } MKL_LAYOUT;
+typedef enum { MKL_NOTRANS = 111, MKL_TRANS = 112, MKL_CONJTRANS = 113, MKL_CONJ = 114 } MKL_TRANSPOSE;
+typedef enum { MKL_UPPER = 121, MKL_LOWER = 122 } MKL_UPLO;
+typedef enum { MKL_NONUNIT = 131, MKL_UNIT = 132 } MKL_DIAG;
+typedef enum { MKL_LEFT = 141, MKL_RIGHT = 142 } MKL_SIDE;
+
+#define MKL_CBWR_BRANCH 1
+
+#define MKL_CBWR_ALL -1
+
+#define MKL_CBWR_OFF 0
+
+#define MKL_CBWR_UNSET_ALL 0
+
+#define MKL_CBWR_BRANCH_OFF 1
+
+#define MKL_CBWR_AUTO 2
+
+#define MKL_CBWR_COMPATIBLE 3
+
+#define MKL_CBWR_SSE2 4
+
+#define MKL_CBWR_SSE3 5
+
+#define MKL_CBWR_SSSE3 6
+
+#define MKL_CBWR_SSE4_1 7
+
+#define MKL_CBWR_SSE4_2 8
+
+#define MKL_CBWR_AVX 9
+
+#define MKL_CBWR_AVX2 10
+
+#define MKL_CBWR_AVX512_MIC 11
+
+#define MKL_CBWR_AVX512 12
+
+#define MKL_CBWR_AVX512_MIC_E1 13
+
+#define MKL_CBWR_AVX512_E1 14
+
+#define MKL_CBWR_AVX10 15
+
+#define MKL_CBWR_STRICT 65536
+
+#define MKL_CBWR_SUCCESS 0
+
+#define MKL_CBWR_ERR_INVALID_SETTINGS -1
+
+#define MKL_CBWR_ERR_INVALID_INPUT -2
+
+#define MKL_CBWR_ERR_UNSUPPORTED_BRANCH -3
+
+#define MKL_CBWR_ERR_UNKNOWN_BRANCH -4
+
+#define MKL_CBWR_ERR_MODE_CHANGE_FAILURE -8
 #define MKL_DOMAIN_ALL 0
 #define MKL_DOMAIN_BLAS 1
 #define MKL_DOMAIN_FFT 2
 #define MKL_DOMAIN_VML 3
 #define MKL_DOMAIN_PARDISO 4
 #define MKL_DOMAIN_LAPACK 5
+
+/* For the other headers. */
+#ifdef __cplusplus
+#define SPKL_BEGIN_C extern "C" {
+#define SPKL_END_C }
+#else
+#define SPKL_BEGIN_C
+#define SPKL_END_C
+#endif
+#if !defined __cplusplus
+#define SPKL_NOTHROW
+#elif __cplusplus >= 201103L
+#define SPKL_NOTHROW noexcept
+#else
+#define SPKL_NOTHROW throw()
+#endif
 
 #endif

@@ -1,5 +1,7 @@
 //! Fortran declarations from cbindgen's description of the C ones.
 
+use crate::dialect::Dialect;
+use crate::text::statement;
 use cbindgen::Bindings;
 use cbindgen::ir::{Function, Literal, PrimitiveType, Type};
 
@@ -35,21 +37,10 @@ fn value(ty: &Type, bound: bool) -> String {
     name.to_owned()
 }
 
-/// A statement in columns 7 to 72, continued with ampersands in columns 73 and 6: both source forms take that.
-fn statement(text: &str) -> String {
-    let mut lines = vec![String::from("      ")];
-    for word in text.split_inclusive(' ') {
-        match lines.last_mut() {
-            Some(line) if line.len() + word.len() <= 72 => line.push_str(word),
-            _ => lines.push(format!("     & {word}")),
-        }
-    }
-    let last = lines.pop().unwrap_or_default();
-    lines.iter().map(|line| format!("{line:72}&\n")).chain([last + "\n"]).collect()
-}
-
-fn interface(function: &Function, name: &str, bound: bool) -> String {
-    declaration(function, name, bound).iter().map(|line| statement(line)).collect()
+fn interface(function: &Function, name: &str, bound: bool, dialect: &Dialect) -> String {
+    let mut statements = declaration(function, name, bound);
+    dialect.edit(name, &mut statements);
+    statements.iter().map(|line| statement(line)).collect()
 }
 
 /// The statements of an interface.
@@ -104,10 +95,10 @@ fn block(bodies: impl Iterator<Item = String>) -> String {
 }
 
 /// The routines `names` as the generic interface `generic`, or as a plain block if that is empty.
-pub fn generic(bindings: &Bindings, generic: &str, names: &[String]) -> Result<String, String> {
+pub fn generic(bindings: &Bindings, generic: &str, names: &[String], dialect: &Dialect) -> Result<String, String> {
     let bodies = names.iter().map(|name| {
         let function = bindings.functions.iter().find(|function| function.path.name().strip_suffix('_') == Some(name));
-        function.map(|function| interface(function, name, false)).ok_or(format!("no routine {name}"))
+        function.map(|function| interface(function, name, false, dialect)).ok_or(format!("no routine {name}"))
     });
     Ok(block(bodies.collect::<Result<Vec<_>, _>>()?.into_iter()).replacen(
         "interface",
@@ -117,12 +108,12 @@ pub fn generic(bindings: &Bindings, generic: &str, names: &[String]) -> Result<S
 }
 
 /// The routines whose names end in the underscore that Fortran compilers add.
-pub fn interfaces(bindings: &Bindings) -> String {
+pub fn interfaces(bindings: &Bindings, dialect: &Dialect) -> String {
     block(
         bindings
             .functions
             .iter()
-            .filter_map(|function| Some(interface(function, function.path.name().strip_suffix('_')?, false))),
+            .filter_map(|function| Some(interface(function, function.path.name().strip_suffix('_')?, false, dialect))),
     )
 }
 
@@ -131,7 +122,12 @@ pub fn bindings(bindings: &Bindings) -> String {
     let is_string = |ty: &Type| matches!(ty, Type::Ptr { ty, .. } if **ty == Type::Primitive(PrimitiveType::Char));
     block(bindings.functions.iter().map(|function| {
         let wrapped = is_string(&function.ret) || function.args.iter().any(|argument| is_string(&argument.ty));
-        interface(function, &format!("{}{}", function.path.name(), if wrapped { "_c" } else { "" }), true)
+        interface(
+            function,
+            &format!("{}{}", function.path.name(), if wrapped { "_c" } else { "" }),
+            true,
+            &Dialect::default(),
+        )
     }))
 }
 

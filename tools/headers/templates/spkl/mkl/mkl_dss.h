@@ -11,6 +11,8 @@ typedef float _REAL_t;
 typedef double _DOUBLE_PRECISION_t;
 typedef struct { double r, i; } _DOUBLE_COMPLEX_t;
 
+@root @select MKL_DSS_* dss_*_
+@root @replace dss_delete_(void **handle => dss_delete_(void *const *handle
 @c direct::dss_codes direct::dss
 
 /* C programs pass variables, whose addresses these take. */

@@ -8,6 +8,7 @@
 #define PARDISO_NULL_HANDLE -102
 #define PARDISO_MEMORY_ERROR -103
 
+@root @select -*_
 @replace int64_t => long long
 @c direct::pardiso
 

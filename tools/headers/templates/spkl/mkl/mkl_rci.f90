@@ -4,5 +4,8 @@ end module
 
 module mkl_rci
   implicit none
-  include 'mkl_rci.fi'
+@released   include 'mkl_rci.fi'
+@root @edit dcg* tmp(*)=tmp(n,*)
+@root @edit dcgmrhs* x(*)=x(n,*) b(*)=b(n,*) itercount(*)=itercount
+@root @interfaces iterative
 end module

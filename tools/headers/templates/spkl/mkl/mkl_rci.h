@@ -4,6 +4,7 @@
 #include "mkl_types.h"
 #include "mkl_service.h"
 
+@root @select -*_
 @c iterative
 
 #endif

@@ -1,9 +1,27 @@
 #ifndef SPKL_MKL_SERVICE_H
 #define SPKL_MKL_SERVICE_H
 
+@root #include <stdlib.h>
 #include "mkl_types.h"
 
+@released @select -MKLVersion -MKL_CBWR_{BRANCH,ALL,OFF,UNSET,AUTO,COMPATIBLE,SS,AVX,STRICT,SUCCESS,ERR}*
+@root @select -MKLVersion -MKL_CBWR_{BRANCH,ALL,OFF,UNSET,AUTO,COMPATIBLE,SS,AVX,STRICT,SUCCESS,ERR}* -{second,dsecnd,SECOND,DSECND}* -{mkl_set_*_,MKL_SET_*}
 @c service callbacks direct::pivot
+@root
+@root #define MKL_INTERFACE_LP64 0
+@root #define MKL_INTERFACE_ILP64 1
+@root #define MKL_INTERFACE_GNU 2
+@root #define MKL_THREADING_INTEL 0
+@root #define MKL_THREADING_SEQUENTIAL 1
+@root #define MKL_THREADING_GNU 3
+@root #define MKL_THREADING_TBB 4
+@root SPKL_BEGIN_C
+@root /* In libmkl_rt, before any other call. Each returns the layer in force, or -1 for an unknown code. */
+@root int MKL_Set_Interface_Layer(int code);
+@root int MKL_Set_Threading_Layer(int code);
+@root SPKL_END_C
+@root #define mkl_set_interface_layer MKL_Set_Interface_Layer
+@root #define mkl_set_threading_layer MKL_Set_Threading_Layer
 
 #define mkl_set_num_threads MKL_Set_Num_Threads
 #define mkl_set_num_threads_local MKL_Set_Num_Threads_Local

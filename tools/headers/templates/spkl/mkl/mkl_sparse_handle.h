@@ -9,6 +9,7 @@ typedef enum { MKL_CSR } sparse_matrix_formats;
 typedef enum { MKL_NO_PRINT, MKL_PRINT } sparse_matrix_message_levels;
 typedef enum { MKL_C_STYLE, MKL_FORTRAN_STYLE } sparse_matrix_print_styles;
 
+@root @select -*_ -SPARSE_*
 @c checker
 
 #endif

@@ -3,5 +3,6 @@ module mkl_sparse_qr
   use mkl_spblas, only: sparse_matrix_t, matrix_descr
   implicit none
   integer(c_int), parameter :: SPARSE_QR_WITH_PIVOTS = 0
+@root @bind
 @interfaces handles::qr
 end module

@@ -1,6 +1,7 @@
 module mkl_spblas
   use, intrinsic :: iso_c_binding, only: c_int, c_intptr_t, c_ptr
   implicit none
+@root   private :: c_ptr
   integer(c_int), parameter :: SPARSE_STATUS_SUCCESS = 0
   integer(c_int), parameter :: SPARSE_STATUS_NOT_INITIALIZED = 1
   integer(c_int), parameter :: SPARSE_STATUS_ALLOC_FAILED = 2
@@ -16,8 +17,8 @@ module mkl_spblas
   integer(c_int), parameter :: SPARSE_MATRIX_TYPE_HERMITIAN = 22
   integer(c_int), parameter :: SPARSE_MATRIX_TYPE_TRIANGULAR = 23
   integer(c_int), parameter :: SPARSE_MATRIX_TYPE_DIAGONAL = 24
-  integer(c_int), parameter :: SPARSE_MATRIX_TYPE_BLOCK_TRIANGULAR = 25
-  integer(c_int), parameter :: SPARSE_MATRIX_TYPE_BLOCK_DIAGONAL = 26
+@released   integer(c_int), parameter :: SPARSE_MATRIX_TYPE_BLOCK_TRIANGULAR = 25
+@released   integer(c_int), parameter :: SPARSE_MATRIX_TYPE_BLOCK_DIAGONAL = 26
   integer(c_int), parameter :: SPARSE_INDEX_BASE_ZERO = 0
   integer(c_int), parameter :: SPARSE_INDEX_BASE_ONE = 1
   integer(c_int), parameter :: SPARSE_FILL_MODE_LOWER = 40
@@ -46,5 +47,15 @@ module mkl_spblas
   type, bind(C) :: matrix_descr
     integer(c_int) :: type, mode, diag
   end type
+@root @select -*_64_
+@root @bind
+@root @edit *_{create,export}_csr starts=rows_start ends=rows_end indices=col_indx
+@root @edit *_{create,export}_csc starts=cols_start ends=cols_end indices=row_indx
+@root @edit *_export_coo rows_indx=row_indx cols_indx=col_indx
+@root @edit *_{s,d,c,z}_{lu_smoother,symgs,symgs_mv} op=operation
+@root @edit *_sp2m* transa=opA transb=opB request=req
+@root @edit *_sypr transa=operation request=req
+@root @edit *_sorv* kind=type
+@root @replace integer info => integer info(*)
 @interfaces handles::life handles::values handles::hints handles::algebra handles::vectors handles::products
 end module

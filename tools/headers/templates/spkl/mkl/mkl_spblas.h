@@ -2,7 +2,10 @@
 #define SPKL_MKL_SPBLAS_H
 
 #include "mkl_types.h"
-#include "../../spkl_classic.h"
+@released #include "../../spkl_classic.h"
+@root
+@root @select -*_
+@root @c classic
 
 typedef enum {
   SPARSE_STATUS_SUCCESS = 0,
@@ -85,6 +88,7 @@ struct matrix_descr {
   sparse_diag_type_t diag;
 };
 
+@root @select -*_ -MKL_SPARSE_*
 @replace matrix_descr descr => struct matrix_descr descr
 @replace int64_t => MKL_INT64
 @c handles::life handles::values handles::hints handles::algebra handles::vectors handles::products

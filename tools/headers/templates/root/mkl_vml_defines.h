@@ -1,0 +1,22 @@
+#ifndef SPKL_MKL_VML_DEFINES_H
+#define SPKL_MKL_VML_DEFINES_H
+
+/* The modes. Every mode computes the same numbers. */
+#define VML_LA 0x1
+#define VML_HA 0x2
+#define VML_EP 0x3
+#define VML_ERRMODE_IGNORE 0x100
+#define VML_ERRMODE_ERRNO 0x200
+#define VML_ERRMODE_STDERR 0x400
+#define VML_ERRMODE_EXCEPT 0x800
+#define VML_ERRMODE_CALLBACK 0x1000
+#define VML_ERRMODE_NOERR 0x2000
+#define VML_ERRMODE_DEFAULT 0x1a00
+#define VML_FTZDAZ_ON 0x280000
+#define VML_FTZDAZ_OFF 0x140000
+#define VML_FTZDAZ_CURRENT 0x0
+#define VML_ACCURACY_MASK 0xf
+#define VML_ERRMODE_MASK 0xff00
+#define VML_FTZDAZ_MASK 0x3c0000
+
+#endif
