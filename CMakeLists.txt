@@ -62,18 +62,6 @@ add_custom_target(spkl_command ${all}
   COMMAND ${CARGO} rustc ${cargo_flags} --bin spkl --target-dir ${SPKL_CARGO_DIR}/command --features command -- ${linker}
   WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} VERBATIM)
 
-find_library(SPKL_BLAS NAMES libopenblas.so libopenblas.so.0 DOC "The shared OpenBLAS behind the stand-in for libmkl_rt")
-if(SPKL_BLAS AND CMAKE_SYSTEM_NAME STREQUAL Linux)
-  add_custom_target(spkl_compat ${all}
-    COMMAND ${CMAKE_COMMAND} -DCC=${CMAKE_C_COMPILER} -DNM=${CMAKE_NM} -DOBJDUMP=${CMAKE_OBJDUMP} -DBLAS=${SPKL_BLAS}
-      -DSPKL=${stage}/lib/libspkl.so -DOUT=${stage}/lib/spkl/compat -DWORK=${PROJECT_BINARY_DIR}
-      -P ${PROJECT_SOURCE_DIR}/compat/build.cmake
-    VERBATIM)
-  add_dependencies(spkl_compat spkl_library)
-else()
-  message(STATUS "The stand-in for libmkl_rt is skipped: it needs Linux and a shared OpenBLAS")
-endif()
-
 # Compiled modules suit only the compiler that made them; others compile the installed sources.
 if(NOT CMAKE_CROSSCOMPILING)
   find_program(GFORTRAN gfortran)
@@ -95,6 +83,14 @@ if(GFORTRAN)
     COMMAND ${CMAKE_AR} rcs ${stage}/lib/libspkl_ilp64_fortran.a ${ilp64}/spkl.o
     BYPRODUCTS ${stage}/lib/libspkl_fortran.a ${stage}/lib/libspkl_ilp64_fortran.a
     VERBATIM)
+endif()
+
+if(NOT "${CMAKE_SYSTEM_NAME} ${CMAKE_SYSTEM_PROCESSOR}" MATCHES "^Linux (x86_64|AMD64|amd64|aarch64|arm64|)$")
+  message(STATUS "The MKL root and the stand-in for libmkl_rt are left out: they need Linux on x86-64 or aarch64")
+elseif(all)
+  add_subdirectory(root)
+else()
+  add_subdirectory(root EXCLUDE_FROM_ALL)
 endif()
 
 configure_file(cmake/SPKLConfig.cmake.in ${stage}/lib/cmake/SPKL/SPKLConfig.cmake @ONLY)

@@ -7,7 +7,7 @@ set(CPACK_PACKAGE_DESCRIPTION "Sparse BLAS, PARDISO, DSS, iterative solvers and 
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION math)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "libc6, libgcc-s1")
-set(CPACK_DEBIAN_PACKAGE_RECOMMENDS libopenblas0)
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libopenblas0, libopenblas64-0, liblapacke, liblapacke64, libomp5")
 file(WRITE ${PROJECT_BINARY_DIR}/triggers "activate-noawait ldconfig\n")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_BINARY_DIR}/triggers)
 include(CPack)
