@@ -6,55 +6,83 @@ use object::{BinaryFormat, Object, ObjectSymbol};
 use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
 const EXPORTED: &str = include_str!("../../../include/spkl/symbols.txt");
 /// The routines of the reference BLAS and LAPACK, without the first letter, which is mostly the precision.
 const DENSE: &str = include_str!("dense_routines.txt");
-/// How the names of MKL's other routines start, in lower case.
-const MKL_ONLY: &str = "mkl_ cblas_ lapacke_ dfti vsl vml cluster_sparse_solver pardiso dss_ feastinit ?feast_ ?trnlsp ?jacobi \
-    df?newtask df?construct df?interpolate df?integrate df?editppspline dfdeletetask v?rng ?gemm3m ?gemm_batch ?axpby ?gemmt \
-    ?_init_helmholtz ?_helmholtz ?_commit_ ?_init_trig ?_forward_trig ?_backward_trig blacs_ descinit numroc p?gemm p?gesv p?syev";
-const VECTOR_MATH: &str = "abs acos add asin atan atan2 cbrt cdfnorm ceil cis conj cos cosh div erf erfc erfinv exp expm1 floor \
-    hypot inv invsqrt linearfrac ln log10 log1p mul pow powx sin sincos sinh sqr sqrt sub tan tanh";
+/// MKL's other routines, in lower case. A question mark is a precision, and a star any text.
+const OTHERS: &str = include_str!("other_routines.txt");
+/// The real functions of VML that the MKL root has, each on a line as `SHAPE(Name, name, …)`.
+const OUR_VECTOR_MATH: &str = include_str!("../../../root/src/vml_functions.inc");
+const OTHER_VECTOR_MATH: &str = "acospi arg asinpi atan2pi atanpi cdfnorm cdfnorminv cis conj cosd cospi erfcinv erfcx \
+    erfinv expint1 i0 i1 j0 j1 jn lgamma mulbyconj pack packm packv powr sincospi sind sinpi tand tanpi unpack unpackm \
+    unpackv y0 y1 yn";
+/// The root's own routines, apart from those.
+const OF_THE_ROOT: &str = "mkl_set_interface_layer mkl_set_threading_layer mkl_?omatcopy mkl_?omatcopy2 mkl_?imatcopy \
+    mkl_?omatadd vmlgetmode vmlsetmode lapacke_get_nancheck lapacke_set_nancheck \
+    lapacke_?lagge* lapacke_?laghe* lapacke_?lagsy* lapacke_?latms*";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Source {
     Spkl,
     /// A name that ordinary libraries have.
     Dense,
-    StandIn,
+    Root,
     Nobody,
+}
+
+fn matches(pattern: &[u8], name: &[u8]) -> bool {
+    match (pattern, name) {
+        ([b'*', rest @ ..], _) => (0..=name.len()).any(|skipped| matches(rest, &name[skipped..])),
+        ([wanted, rest @ ..], [found, tail @ ..]) => {
+            (wanted == found || (*wanted == b'?' && b"sdczi".contains(found))) && matches(rest, tail)
+        }
+        _ => pattern.is_empty() && name.is_empty(),
+    }
+}
+
+fn listed(patterns: &str, name: &str) -> bool {
+    patterns.split_ascii_whitespace().any(|pattern| matches(pattern.as_bytes(), name.as_bytes()))
+}
+
+fn is_dense(routine: &str) -> bool {
+    static NAMES: LazyLock<BTreeSet<&str>> = LazyLock::new(|| DENSE.split_ascii_whitespace().collect());
+    routine.strip_prefix(['s', 'd', 'c', 'z', 'i', 'l', 'x']).is_some_and(|rest| NAMES.contains(rest))
+}
+
+/// Who provides the function of VML that `name` is, if it is one: v, perhaps m, a precision, and perhaps a final i.
+fn vector_math(name: &str) -> Option<Source> {
+    let typed = name.strip_prefix("vm").or(name.strip_prefix('v'))?;
+    let function = typed.strip_prefix(['s', 'd', 'c', 'z', 'h'])?;
+    let stems = [function, function.strip_suffix('i').unwrap_or(function)];
+    if OUR_VECTOR_MATH.lines().filter_map(|line| line.split(", ").nth(1)).any(|ours| stems.contains(&ours)) {
+        Some(if typed.starts_with(['s', 'd']) { Source::Root } else { Source::Nobody })
+    } else {
+        stems.iter().any(|stem| listed(OTHER_VECTOR_MATH, stem)).then_some(Source::Nobody)
+    }
 }
 
 /// Who provides `symbol`, if it is one of MKL's.
 fn source(symbol: &str) -> Option<Source> {
+    static OURS: LazyLock<BTreeSet<&str>> =
+        LazyLock::new(|| EXPORTED.lines().filter_map(|line| Some(line.split_once('(')?.0)).collect());
+    if OURS.contains(symbol) {
+        return Some(Source::Spkl);
+    }
     let lower = symbol.to_ascii_lowercase();
-    let (name, listed) = (lower.trim_end_matches('_'), |list: &str, name: &str| {
-        list.split_ascii_whitespace().any(|known| known == name)
-    });
-    let wrapped = name
-        .strip_prefix("cblas_")
-        .or(name.strip_prefix("lapacke_"))
+    let name = lower.trim_end_matches('_');
+    let wrapped = (symbol.strip_prefix("cblas_").or(symbol.strip_prefix("LAPACKE_")))
         .map(|name| name.trim_end_matches("_work").trim_end_matches("_sub"));
-    let routine = wrapped.unwrap_or(name);
-    let dense = routine.starts_with(['s', 'd', 'c', 'z', 'i', 'l', 'x']) && listed(DENSE, &routine[1..]);
-    let starts = |start: &str| {
-        name.len() >= start.len()
-            && start.bytes().zip(name.bytes()).all(|(a, b)| a == b || (a == b'?' && b"sdczi".contains(&b)))
-    };
-    let vector_math = name
-        .strip_prefix("vm")
-        .or(name.strip_prefix('v'))
-        .and_then(|name| name.strip_prefix(['s', 'd', 'c', 'z']))
-        .is_some_and(|name| listed(VECTOR_MATH, name));
-    if EXPORTED.lines().any(|line| line.split_once('(').is_some_and(|(name, _)| name == symbol)) {
-        Some(Source::Spkl)
-    } else if dense && (wrapped.is_some() || symbol == format!("{name}_")) {
+    // The forms with 64-bit integers, and ScaLAPACK's, are MKL's alone.
+    let narrow = name.strip_suffix("_64").unwrap_or(name);
+    let is_variant = || is_dense(narrow.strip_prefix('p').unwrap_or(narrow)) || vector_math(narrow).is_some();
+    if wrapped.is_some_and(is_dense) || (is_dense(name) && symbol == format!("{name}_")) {
         Some(Source::Dense)
-    } else if (dense && routine.len() > 3) || ["mkl_set_interface_layer", "mkl_set_threading_layer"].contains(&name) {
-        Some(Source::StandIn)
+    } else if is_dense(name) || listed(OF_THE_ROOT, name) {
+        Some(Source::Root)
     } else {
-        (vector_math || MKL_ONLY.split_ascii_whitespace().any(starts)).then_some(Source::Nobody)
+        vector_math(name).or((is_variant() || listed(OTHERS, narrow)).then_some(Source::Nobody))
     }
 }
 
@@ -101,7 +129,7 @@ pub fn print(files: &[PathBuf], out: &mut dyn Write) -> Result<()> {
     let headings = [
         (Source::Spkl, "SPKL provides"),
         (Source::Dense, "An ordinary BLAS or LAPACK provides"),
-        (Source::StandIn, "SPKL's stand-in for libmkl_rt provides, under this spelling"),
+        (Source::Root, "SPKL's MKL root provides"),
         (Source::Nobody, "Nobody but MKL provides"),
     ];
     let uses = |wanted: Source| needed.iter().any(|(source, _)| *source == wanted);
@@ -119,8 +147,8 @@ pub fn print(files: &[PathBuf], out: &mut dyn Write) -> Result<()> {
     let lib = installed.map_or("PREFIX/lib".into(), |lib| lib.display().to_string());
     let line = if uses(Source::Nobody) {
         format!("-L{lib} -Wl,-rpath,{lib} -lmkl_rt -lspkl   (with MKL itself, for what nobody else has)")
-    } else if uses(Source::StandIn) {
-        format!("-L{lib}/spkl/compat -Wl,-rpath,{lib}/spkl/compat -lmkl_rt")
+    } else if uses(Source::Root) {
+        format!("-L{lib}/spkl/mkl/lib -Wl,-rpath,{lib}/spkl/mkl/lib -lmkl_rt")
     } else {
         let lapacke = needed.iter().any(|(_, symbol)| symbol.starts_with("LAPACKE_"));
         format!(
@@ -129,5 +157,8 @@ pub fn print(files: &[PathBuf], out: &mut dyn Write) -> Result<()> {
             if uses(Source::Dense) { " -lopenblas" } else { "" }
         )
     };
-    Ok(writeln!(out, "Link with: {line}")?)
+    writeln!(out, "Link with: {line}")?;
+    let when = if uses(Source::Nobody) { "Or do without those" } else { "Or change nothing" };
+    writeln!(out, "{when}, and build or run it after:")?;
+    Ok(writeln!(out, "  export MKLROOT={lib}/spkl/mkl\n  . \"$MKLROOT/env/vars.sh\"")?)
 }
