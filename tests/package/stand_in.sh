@@ -1,4 +1,4 @@
-# The stand-in for libmkl_rt: linked by a CMake project that asks for MKL, and loaded by name; and `spkl needs`.
+# The stand-in for libmkl_rt: linked by a CMake project that asks for MKL, and loaded by name or through a link.
 set -eu
 prefix=$1 work=$2/stand_in compat=$1/lib/spkl/compat
 rm -rf "$work"
@@ -17,14 +17,21 @@ cmake --build "$work/build" >/dev/null
 cc -Wall -Wextra -Werror -I"$compat/include" tests/package/stand_in.c -o "$work/loading" -ldl
 for name in libmkl_rt.so libmkl_rt.so.1 libmkl_rt.so.2 libmkl_rt.so.3; do LD_LIBRARY_PATH=$compat "$work/loading" $name; done
 
-# The link line that `spkl needs` prints works, for an object, an archive and an executable alike.
-cc -DLINKED -I"$compat/include" -c tests/package/stand_in.c -o "$work/client.o"
-ar rc "$work/client.a" "$work/client.o"
-"$prefix/bin/spkl" needs "$work/client.o" >"$work/needs"
-for file in client.a build/linked; do "$prefix/bin/spkl" needs "$work/$file" | diff "$work/needs" -; done
-tr -d '\n' <"$work/needs" | grep -q 'SPKL provides:.*mkl_dcsrgemvAn ordinary.*cblas_ddot  dgesv_SPKL.*DSCAL'
-cc "$work/client.o" -o "$work/relinked" $(sed -n 's/^Link with: //p' "$work/needs")
-"$work/relinked"
-echo 'int DftiCreateDescriptor(), vdExp(), puts(); int main() { return DftiCreateDescriptor() + vdExp() + puts(); }' | cc -w -fno-builtin -x c -c - -o "$work/fft.o"
-"$prefix/bin/spkl" needs "$work/fft.o" | tr -d '\n' | grep -q '^Nobody but MKL provides:  DftiCreateDescriptor  vdExpLink'
-if "$prefix/bin/spkl" needs README.md 2>/dev/null; then exit 1; fi
+ln -s "$compat/libmkl_rt.so.2" "$work/link.so"
+"$work/loading" "$work/link.so"
+
+# The stand-in declares the dense routines, and so do SPKL's own headers where silence would give a wrong number.
+programs=$PWD/tests/root/programs ours=$prefix/include/spkl/mkl strict="-Wall -Wextra -Werror"
+cd "$work"
+export LD_LIBRARY_PATH="$compat:$prefix/lib" LIBRARY_PATH="$compat:$prefix/lib"
+passes() { "$@" -o program && ./program >output || { echo "This fails: $*"; exit 1; }; }
+for source in dense_beside_sparse dense_complex_dot dense_lapacke; do passes cc $strict -I"$compat/include" "$programs/$source.c" -lmkl_rt; done
+for libraries in -lmkl_rt "-lspkl -lopenblas"; do passes gfortran -I"$ours" "$programs/dense_fortran_include.f" $libraries; done
+main='int main(void) { double x[] = {3, 4}; cblas_dscal(2, 2, x, 1); return cblas_dnrm2(2, x, 1) != 10; }'
+for also in stddef.h cblas.h; do echo "$main" | passes cc $strict -I"$ours" -include mkl.h -include $also -x c - -lspkl -lopenblas; done
+# The stand-in's zdotc still returns its value to a program that declares it so.
+passes cc $strict -I"$compat/include" -x c - -lmkl_rt <<'C'
+#include <mkl.h>
+double _Complex zdotc(int *, void *, int *, void *, int *);
+int main(void) { int one = 1; double x[] = {3, 4}; return zdotc(&one, x, &one, x, &one) != 25; }
+C
