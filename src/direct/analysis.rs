@@ -7,8 +7,8 @@ use super::matching::Matching;
 use super::order;
 use super::order::etree::EliminationTree;
 use super::order::graph::{Graph, Lists, NONE, inverse};
-use super::sides::{self, Side};
-use super::stages::{self, Ordered, SMALL, Stage};
+use super::sides::{self, Permuted, Side};
+use super::stages::{self, Ordered, SMALL, Shape, Stage};
 use super::tree::Border;
 use crate::error::Result;
 use crate::runtime::memory;
@@ -130,10 +130,11 @@ impl Analysis {
         let row_place =
             column_of.map(|columns| memory::collect(columns.iter().map(|&j| column_place[j as usize]))).transpose()?;
         let places = [row_place.as_deref().unwrap_or(&column_place), &column_place];
-        let sides = sides::distribute(pattern, *kind, places, &stages)?;
-        let mut forecast: Cost = stages.iter().map(|stage| stage.forecast).sum();
+        let rows = row_place.as_ref().map(|places| inverse(places, n)).transpose()?;
+        let row_at = rows.as_ref().unwrap_or(&columns);
+        let sides = Permuted { pattern, kind: *kind, row_at, places, stages: &stages }.distribute()?;
+        let (mut forecast, interior) = (stages.iter().map(|stage| stage.forecast).sum::<Cost>(), n - schur.len());
         forecast.entries += sides[sides::COUPLING].source.len();
-        let (rows, interior) = (row_place.map(|places| inverse(&places, n)).transpose()?, n - schur.len());
         let eliminated = if *factor_schur { n } else { interior };
         Ok((Self { kind: *kind, stages, sides, interior, eliminated, forecast, columns, rows }, groups))
     }
@@ -150,6 +151,11 @@ impl Analysis {
     /// Whether any entry is outside the diagonal blocks.
     pub fn is_coupled(&self) -> bool {
         !self.sides[sides::COUPLING].source.is_empty()
+    }
+
+    /// Whether every diagonal block is a singleton.
+    pub fn is_triangular(&self) -> bool {
+        matches!(&self.stages[..], [Stage { shape: Shape::Rows(starts), .. }] if starts.len() > self.order())
     }
 
     pub fn bytes(&self) -> usize {
@@ -172,6 +178,9 @@ fn core_graph(structure: &Structure, matching: Option<&Matching>) -> Result<(Gra
         return Ok((Graph::of_matrix(pattern, n, |i, j| Some((column_of(i), j)))?, None));
     };
     let core = memory::collect((0..n as u32).filter(|&j| blocks.order_at(j) > SMALL))?;
+    if core.is_empty() {
+        return Ok((Graph::of_matrix(&Lists::singletons(Vec::new())?, 0, |_, _| None)?, Some(core)));
+    }
     let (vertex_of, row_of) = (inverse(&core, n)?, inverse(&memory::collect((0..n as u32).map(column_of))?, n)?);
     let rows = pattern.reordered(&memory::collect(core.iter().map(|&j| row_of[j as usize]))?)?;
     let within = |v: u32, j: u32| blocks.of_column[core[v as usize] as usize] == blocks.of_column[j as usize];

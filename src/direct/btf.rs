@@ -38,6 +38,11 @@ impl Blocks {
         self.columns.len()
     }
 
+    /// The order of the largest.
+    pub fn largest(&self) -> usize {
+        self.columns.start.windows(2).map(|block| block[1] - block[0]).max().unwrap_or(0) as usize
+    }
+
     /// Whether entry (i, j) is in a diagonal block.
     #[inline(always)]
     pub fn contain(&self, i: u32, j: u32) -> bool {
@@ -145,14 +150,11 @@ fn strong_components(pattern: &Lists, row_of: &[u32]) -> Result<(Vec<u32>, usize
                 path.push([j, pattern.start[row_of[j as usize] as usize], time]);
             }
             let Some([j, next, low]) = path.last_mut() else { break };
-            for &k in &pattern.items[*next as usize..pattern.start[row_of[*j as usize] as usize + 1] as usize] {
-                *next += 1;
-                if state[k as usize] == 0 {
-                    unvisited = Some(k);
-                    break;
-                }
-                *low = state[k as usize].min(*low);
-            }
+            let (end, mut least) = (pattern.start[row_of[*j as usize] as usize + 1], *low);
+            let rest = &pattern.items[*next as usize..end as usize];
+            let seen = rest.iter().map(|&k| state[k as usize]).take_while(|&state| state != 0);
+            let passed = seen.inspect(|&state| least = least.min(state)).count();
+            (*next, *low, unvisited) = (*next + passed as u32 + 1, least, rest.get(passed).copied());
             if unvisited.is_some() {
                 continue;
             }

@@ -8,7 +8,8 @@ use super::kind::Kind;
 use super::multifrontal::{Budget, Contribution, Multifrontal, Resources};
 use super::order::graph::Lists;
 use super::pivoting::{Hook, Pivoting, Rules, Tally};
-use super::row_lu::{Input, RowLu};
+use super::row_lu::RowLu;
+use super::row_pivots::Input;
 use super::scaling::Scales;
 use super::schur::Terms;
 use super::sides::{COUPLING, ROWS};
@@ -40,7 +41,10 @@ pub enum StageFactors<T> {
 
 impl<T: Scalar> StageFactors<T> {
     fn new(analysis: &Analysis, stage: &Stage) -> Result<Self> {
-        let Shape::Fronts(tree) = &stage.shape else { return RowLu::new(stage.positions.len()).map(Self::Rows) };
+        let tree = match &stage.shape {
+            Shape::Fronts(tree) => tree,
+            Shape::Rows(starts) => return RowLu::new(starts).map(Self::Rows),
+        };
         let complement =
             (analysis.eliminated > analysis.interior).then(|| Forest::new(tree, tree.interior..tree.len()));
         Ok(Self::Fronts(Forest::new(tree, 0..tree.interior)?, complement.transpose()?))
@@ -160,8 +164,10 @@ impl<T: Scalar> Factors<T> {
     fn count(&mut self, finished: bool, work_bytes: usize) {
         let (kind, forests) = (self.analysis.kind, || self.stages.iter().flat_map(StageFactors::forests));
         let rows = || self.stages.iter().filter_map(StageFactors::rows);
-        let tallies =
-            forests().flat_map(|forest| &forest.stores).map(|store| store.tally).chain(rows().map(|lu| lu.tally));
+        let tallies = forests()
+            .flat_map(|forest| &forest.stores)
+            .map(|store| store.tally)
+            .chain(rows().map(|lu| lu.pivots.tally));
         let mut all =
             Statistics { pivots: tallies.fold(Tally::default(), Tally::and), work_bytes, ..Statistics::default() };
         if finished {
@@ -189,8 +195,16 @@ impl<T: Scalar> Factors<T> {
     pub fn for_each_pivot_block(&self, mut visit: impl FnMut(usize, &[Pivot<T>], T)) {
         for (stage, factors) in self.analysis.stages.iter().zip(&self.stages) {
             let fronts = factors.forests().flat_map(|forest| &forest.stores).flat_map(Store::each);
-            let lists = fronts.map(|(front, pivots)| &pivots[..front.eliminated as usize]);
-            for pivots in lists.chain(factors.rows().map(|lu| &lu.pivots[..])) {
+            if let Some(RowLu { pivots, .. }) = factors.rows() {
+                for (i, (&diagonal, &column)) in (0..).zip(pivots.diagonal.iter().zip(&pivots.column)) {
+                    visit(
+                        stage.positions.start,
+                        &[Pivot { diagonal, slots: [i, column], ..Pivot::default() }],
+                        diagonal,
+                    );
+                }
+            }
+            for pivots in fronts.map(|(front, pivots)| &pivots[..front.eliminated as usize]) {
                 for block in pivots.chunk_by(|first, _| first.partner == 1) {
                     let determinant = match block {
                         [a, b] => a.diagonal * b.diagonal - a.coupling * b.coupling,
@@ -244,11 +258,8 @@ impl<T: Scalar> Job<'_, T> {
             (Shape::Rows(starts), StageFactors::Rows(lu)) => {
                 let scales = [0, 1].map(|side| &scales.of(side)[stage.positions.clone()]);
                 let limit = stage.forecast + budget.allowance.above(resources.charge(Cost::default()));
-                let finished = lu.factor(
-                    Input { entries: values.side(analysis, ROWS), scales, starts, rules },
-                    stage.forecast,
-                    limit,
-                )?;
+                let input = Input { entries: values.side(analysis, ROWS), scales, rules };
+                let finished = lu.factor(&input, starts, stage.forecast, limit)?;
                 resources.charge(lu.cost().above(stage.forecast));
                 resources.advance(|| stage.forecast).map(|()| finished)
             }

@@ -6,7 +6,7 @@
 use super::factor::{Factors, StageFactors};
 use super::forest::Forest;
 use super::kind::Kind;
-use super::row_lu::RowLu;
+use super::row_lu::{self, RowLu, Sweeps};
 use super::sides::COUPLING;
 use super::stages::{Shape, Stage};
 use super::substitute::{Divide, Substitution};
@@ -96,10 +96,21 @@ impl<'a, T: Scalar> System<'a, T> {
             if coupled && !self.transposed {
                 self.couple(positions.clone(), &mut y);
             }
-            positions.clone().for_each(|i| y.scale(i, entering[i]));
-            lu.forward(rows.clone(), self.transposed, &mut y.from(first));
-            lu.backward(rows, self.transposed, &mut y.from(first));
-            positions.clone().for_each(|i| y.scale(i, leaving[i]));
+            if rows.len() == 1 {
+                let i = positions.start;
+                y.row(i)
+                    .iter_mut()
+                    .for_each(|y| *y = (y.scaled(entering[i]) * lu.pivots.inverse[rows.start]).scaled(leaving[i]));
+            } else {
+                positions.clone().for_each(|i| y.scale(i, entering[i]));
+                lu.substitute(
+                    at,
+                    rows,
+                    Sweeps { forward: true, backward: true, transposed: self.transposed },
+                    &mut y.from(first),
+                );
+                positions.clone().for_each(|i| y.scale(i, leaving[i]));
+            }
             if coupled && self.transposed {
                 self.couple(positions, &mut y);
             }
@@ -142,8 +153,8 @@ impl<'a, T: Scalar> System<'a, T> {
             (Shape::Fronts(tree), StageFactors::Fronts(interior, complement)) => {
                 self.through_fronts(tree, interior, complement.as_ref(), part, y)
             }
-            (_, StageFactors::Rows(lu)) => {
-                self.through_rows(lu, part, &mut Vectors { entries: y, width: self.width });
+            (Shape::Rows(starts), StageFactors::Rows(lu)) => {
+                self.through_rows(starts, lu, part, &mut Vectors { entries: y, width: self.width });
                 Ok(())
             }
             _ => unreachable!("the factors of a stage are made for its shape"),
@@ -189,14 +200,15 @@ impl<'a, T: Scalar> System<'a, T> {
     }
 
     /// The factors by rows have D with L; the parts have it in the last.
-    fn through_rows(&self, lu: &RowLu<T>, part: Part, y: &mut Vectors<'_, T>) {
-        let (rows, moved) = (0..lu.pivots.len(), lu.pivots.iter().enumerate().filter(|_| !self.transposed));
-        if part == Part::Forward {
-            lu.forward(rows, self.transposed, y);
-            moved.for_each(|(i, pivot)| y.multiply(i, pivot.diagonal));
-        } else if part == Part::Backward {
-            moved.for_each(|(i, pivot)| y.multiply(i, T::ONE.divided(pivot.diagonal)));
-            lu.backward(rows, self.transposed, y);
+    fn through_rows(&self, starts: &[u32], lu: &RowLu<T>, part: Part, y: &mut Vectors<'_, T>) {
+        let sweeps =
+            Sweeps { forward: part == Part::Forward, backward: part == Part::Backward, transposed: self.transposed };
+        if sweeps.backward && !self.transposed {
+            lu.pivots.inverse.iter().enumerate().for_each(|(i, &inverse)| y.multiply(i, inverse));
+        }
+        row_lu::blocks(starts).enumerate().for_each(|(block, rows)| lu.substitute(block, rows, sweeps, y));
+        if sweeps.forward && !self.transposed {
+            lu.pivots.diagonal.iter().enumerate().for_each(|(i, &diagonal)| y.multiply(i, diagonal));
         }
     }
 

@@ -56,8 +56,7 @@ impl Structure {
         let reduce = reduce && kind == Kind::General && schur.is_none() && !matches!(method, Method::Given(_));
         let blocks = if reduce { Blocks::new(&pattern)? } else { None };
         if let Some(blocks) = &blocks {
-            let largest = || (0..blocks.len()).map(|block| blocks.columns.span(block).len()).max().unwrap_or(0);
-            log!("block triangular form: {} blocks, the largest of order {}", blocks.len(), largest());
+            log!("block triangular form: {} blocks, the largest of order {}", blocks.len(), blocks.largest());
         }
         let (factor_schur, schur) =
             (schur.is_some_and(|schur| schur.factored), schur.map_or(&[][..], |schur| schur.unknowns));
@@ -86,6 +85,9 @@ impl Structure {
     /// Whether a diagonal entry is much smaller than others of its row, in a block that is not small.
     fn has_weak_diagonal<T: Scalar>(&self, values: &[T], column_of: Option<&[u32]>) -> Result<bool> {
         let (pattern, blocks) = (&self.pattern, self.blocks.as_ref());
+        if blocks.is_some_and(|blocks| blocks.largest() <= SMALL) {
+            return Ok(false);
+        }
         // For each row of a symmetric matrix, its largest entry to the left of the diagonal.
         let mut left = memory::zeroed::<f64>(if self.kind == Kind::General { 0 } else { pattern.len() })?;
         for i in 0..pattern.len() {

@@ -5,6 +5,7 @@ use super::analysis::Analysis;
 use super::dense::size;
 use super::kind::Kind;
 use super::matching::{Exponents, WEAK};
+use super::sides::ROWS;
 use super::values::Values;
 use crate::error::Result;
 use crate::runtime::memory;
@@ -197,6 +198,10 @@ pub fn for_solution<T: Scalar>(analysis: &Analysis, values: &Values<T>, magnitud
 fn dominant_diagonal<T: Scalar>(analysis: &Analysis, values: &Values<T>) -> Result<Option<Vec<T>>> {
     let (n, general) = (analysis.order(), analysis.kind == Kind::General);
     let share = 1.0 - 4.0 * T::Real::epsilon().as_f64().sqrt();
+    if analysis.is_triangular() {
+        let diagonal = memory::collect((0..n).map(|j| values.side(analysis, ROWS).of(j).map(|entry| entry.1).sum()))?;
+        return Ok((!diagonal.contains(&T::ZERO)).then_some(diagonal));
+    }
     let (mut diagonal, mut failed) = (memory::zeroed::<T>(n)?, [false, !general]);
     let mut sums = [memory::zeroed::<f64>(n)?, memory::zeroed(if general { n } else { 0 })?];
     let below = |sum: f64, entry: T| sum < share * entry.modulus().as_f64();
@@ -209,8 +214,8 @@ fn dominant_diagonal<T: Scalar>(analysis: &Analysis, values: &Values<T>) -> Resu
                 (own, others[i], entry) = (own + size, others[i] + size, if i == j { entry + value } else { entry });
             }
             (sums[along][j], diagonal[j]) = (sums[along][j] + own, entry);
-            if !side.lists.span(j).is_empty() && !below(sums[along][j], entry) {
-                failed[along] = true;
+            if !side.lists.span(j).is_empty() {
+                (0..analysis.kind.sides()).for_each(|direction| failed[direction] |= !below(sums[direction][j], entry));
                 if failed == [true; 2] {
                     return Ok(None);
                 }

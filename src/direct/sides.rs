@@ -58,70 +58,144 @@ impl Side {
     }
 }
 
-/// Sorts the entries of `pattern`, whose rows and columns have the positions `places`.
-pub fn distribute(pattern: &Lists, kind: Kind, places: [&[u32]; 2], stages: &[Stage]) -> Result<[Side; 4]> {
-    let is_fronts = |stage: &Stage| matches!(stage.shape, Shape::Fronts(_));
-    let (fronts, reduced) = (stages.iter().any(is_fronts), !matches!(stages, [only] if is_fronts(only)));
-    let side = |used: bool| Side::with_lists(if used { pattern.len() } else { 0 });
-    let general = kind == Kind::General;
-    let mut sides = [side(fronts)?, side(fronts && general)?, side(!stages.iter().all(is_fronts))?, side(reduced)?];
-    let sorter = Sorter { pattern, general, places, blocks: if reduced { blocks_by_row(stages)? } else { Vec::new() } };
-    sorter.for_each(|side, list, _, _| sides[side].entries.start[list as usize + 1] += 1);
-    sides.iter_mut().try_for_each(Side::make_room)?;
-    sorter.for_each(|side, list, across, from| {
-        let Side { entries: Lists { start, items }, source, .. } = &mut sides[side];
-        let at = &mut start[list as usize + 1];
-        (items[*at as usize], source[*at as usize], *at) = (across, from, *at + 1);
-    });
-    for side in &mut sides[..kind.sides()] {
-        side.in_front = memory::with_capacity(side.source.len())?;
-        for stage in stages {
-            if let Shape::Fronts(tree) = &stage.shape {
-                side.locate(tree, stage.positions.start)?;
-            }
-        }
+/// The matrix under a permutation.
+#[derive(Clone, Copy)]
+pub struct Permuted<'a> {
+    pub pattern: &'a Lists,
+    pub kind: Kind,
+    /// The caller's row at each position, and the positions of the caller's rows and columns.
+    pub row_at: &'a [u32],
+    pub places: [&'a [u32]; 2],
+    pub stages: &'a [Stage],
+}
+
+impl Permuted<'_> {
+    /// Sorts the entries into the sides.
+    pub fn distribute(self) -> Result<[Side; 4]> {
+        let [lower, upper] = self.triangles()?;
+        let [rows, coupling] = self.by_rows()?;
+        Ok([lower, upper, rows, coupling])
     }
-    Ok(sides)
-}
 
-/// For each position, where the entries of its diagonal block start, and whether that is factored row by row.
-fn blocks_by_row(stages: &[Stage]) -> Result<Vec<(u32, bool)>> {
-    let mut all = memory::with_capacity(stages.last().map_or(0, |stage| stage.positions.end))?;
-    for Stage { positions, shape, .. } in stages {
-        let first = positions.start as u32;
-        match shape {
-            Shape::Fronts(_) => all.resize(positions.end, (first, false)),
-            Shape::Rows(starts) => {
-                starts.windows(2).for_each(|block| all.resize((first + block[1]) as usize, (first + block[0], true)))
-            }
-        }
+    fn trees(&self) -> impl Iterator<Item = (&Stage, &Tree)> {
+        self.stages
+            .iter()
+            .filter_map(|stage| if let Shape::Fronts(tree) = &stage.shape { Some((stage, tree)) } else { None })
     }
-    Ok(all)
-}
 
-struct Sorter<'a> {
-    pattern: &'a Lists,
-    general: bool,
-    places: [&'a [u32]; 2],
-    blocks: Vec<(u32, bool)>,
-}
+    /// Whether the matrix is one stage of fronts.
+    fn is_whole(&self) -> bool {
+        self.stages.len() == self.trees().count() && self.stages.len() < 2
+    }
 
-impl Sorter<'_> {
-    /// Calls `visit(side, list, position across, source)` for every entry.
+    fn triangles(self) -> Result<[Side; 2]> {
+        let used = if self.trees().next().is_some() { self.kind.sides() } else { 0 };
+        let side = |side: usize| Side::with_lists(if side < used { self.pattern.len() } else { 0 });
+        let mut sides = [side(LOWER)?, side(UPPER)?];
+        self.for_each_in_fronts(|side, list, _, _| sides[side].entries.start[list as usize + 1] += 1);
+        sides.iter_mut().try_for_each(Side::make_room)?;
+        self.for_each_in_fronts(|side, list, across, from| {
+            let Side { entries: Lists { start, items }, source, .. } = &mut sides[side];
+            let at = &mut start[list as usize + 1];
+            (items[*at as usize], source[*at as usize], *at) = (across, from, *at + 1);
+        });
+        for side in &mut sides[..used] {
+            side.in_front = memory::with_capacity(side.source.len())?;
+            self.trees().try_for_each(|(stage, tree)| side.locate(tree, stage.positions.start))?;
+        }
+        Ok(sides)
+    }
+
+    /// Calls `visit(side, list, position across, source)` for every entry that a front takes.
     #[inline(always)]
-    fn for_each(&self, mut visit: impl FnMut(usize, u32, u32, u32)) {
-        for (row, &i) in self.places[0].iter().enumerate() {
-            let (first, by_rows) = self.blocks.get(i as usize).copied().unwrap_or((0, false));
-            for (at, &column) in (self.pattern.start[row]..).zip(self.pattern.of(row)) {
-                let j = self.places[1][column as usize];
-                if by_rows || j < first {
-                    visit(if j < first { COUPLING } else { ROWS }, i, j, at);
-                } else if self.general {
-                    visit(if i < j { UPPER } else { LOWER }, i.min(j), i.max(j), at);
-                } else {
-                    visit(LOWER, i.min(j), i.max(j), if i < j { at + MIRRORED } else { at });
+    fn for_each_in_fronts(&self, mut visit: impl FnMut(usize, u32, u32, u32)) {
+        for (Stage { positions, .. }, _) in self.trees() {
+            // Where it can be, the pattern is read in its own order.
+            let is_all = positions.len() == self.pattern.len();
+            for row in positions.clone().map(|at| if is_all { at } else { self.row_at[at] as usize }) {
+                let i = self.places[0][row];
+                for (at, &column) in (self.pattern.start[row]..).zip(self.pattern.of(row)) {
+                    let j = self.places[1][column as usize];
+                    if self.kind != Kind::General {
+                        visit(LOWER, i.min(j), i.max(j), if i < j { at + MIRRORED } else { at });
+                    } else if j as usize >= positions.start {
+                        visit(if i < j { UPPER } else { LOWER }, i.min(j), i.max(j), at);
+                    }
                 }
             }
         }
+    }
+
+    /// The sides [`ROWS`] and [`COUPLING`].
+    fn by_rows(self) -> Result<[Side; 2]> {
+        if self.is_whole() {
+            return Ok([Side::with_lists(0)?, Side::with_lists(0)?]);
+        }
+        let (mut within, mut coupling) = (Appender::new(self.pattern)?, Appender::new(self.pattern)?);
+        for Stage { positions, shape, .. } in self.stages {
+            let whole = [0, positions.len() as u32];
+            let (starts, by_rows) =
+                if let Shape::Rows(starts) = shape { (&starts[..], true) } else { (&whole[..], false) };
+            for [first, end] in starts.windows(2).map(|block| [0, 1].map(|k| positions.start + block[k] as usize)) {
+                for row in self.row_at[first..end].iter().map(|&row| row as usize) {
+                    let (columns, from) = (self.pattern.of(row), self.pattern.start[row]);
+                    let entries = (from..).zip(columns).map(|(at, &column)| (self.places[1][column as usize], at));
+                    let (mut rooms, mut lens) = ([within.room(columns.len()), coupling.room(columns.len())], [0; 2]);
+                    for (j, at) in entries {
+                        rooms
+                            .iter_mut()
+                            .zip(lens)
+                            .for_each(|([items, source], len)| (items[len], source[len]) = (j, at));
+                        lens =
+                            [lens[0] + usize::from(j as usize >= first), lens[1] + usize::from((j as usize) < first)];
+                    }
+                    within.end_list(if by_rows { lens[0] } else { 0 });
+                    coupling.end_list(lens[1]);
+                }
+            }
+        }
+        Ok([within.finish(), coupling.finish()])
+    }
+}
+
+/// A side that grows list after list. Each entry is written to both such sides and counted in one, which avoids a branch.
+struct Appender {
+    side: Side,
+    len: usize,
+}
+
+impl Appender {
+    /// Room that is never reached takes no memory.
+    fn new(pattern: &Lists) -> Result<Self> {
+        let room = || memory::with_capacity(pattern.items.len());
+        let mut entries = Lists { start: memory::with_capacity(pattern.start.len())?, items: room()? };
+        entries.start.push(0);
+        Ok(Self { side: Side { entries, in_front: Vec::new(), source: room()? }, len: 0 })
+    }
+
+    /// Room for the positions and the sources of the next list.
+    #[inline(always)]
+    fn room(&mut self, most: usize) -> [&mut [u32]; 2] {
+        let Side { entries: Lists { items, .. }, source, .. } = &mut self.side;
+        if self.len + most > source.len() {
+            let room = source.capacity().min(self.len + most + 1024);
+            items.resize(room, 0);
+            source.resize(room, 0);
+        }
+        [&mut items[self.len..][..most], &mut source[self.len..][..most]]
+    }
+
+    #[inline(always)]
+    fn end_list(&mut self, len: usize) {
+        self.len += len;
+        self.side.entries.start.push(self.len as u32);
+    }
+
+    fn finish(mut self) -> Side {
+        for array in [&mut self.side.entries.items, &mut self.side.source] {
+            array.truncate(self.len);
+            memory::shrink(array);
+        }
+        self.side
     }
 }

@@ -180,7 +180,10 @@ impl<'a, T: Scalar> Block<'a, T> {
         let pivots = factors.statistics.pivots;
         self.gather(b, y);
         self.system.apply_inverse(y)?;
-        if steps == 0 && (factors.is_stable_by_theory() || pivots.hooked) && first_not_finite(y).is_none() {
+        // Substitution alone has the least componentwise error that there can be.
+        let is_exact = factors.analysis.is_triangular() && pivots.tiny == 0 && changed.is_none();
+        let is_unchecked = steps == 0 && (factors.is_stable_by_theory() || pivots.hooked);
+        if (is_exact || is_unchecked) && first_not_finite(y).is_none() {
             return Ok(());
         }
         let (residuals, goal) = (

@@ -149,9 +149,9 @@ pub fn of_blocks(
 
 /// The cost of each block, where a small one counts as full.
 fn forecasts(blocks: &Blocks, core: &Ordered, block_of: impl Fn(u32) -> u32) -> Result<Vec<Cost>> {
-    let full = |order: usize| Cost::of_front(Kind::General, (order, order));
+    let full: [Cost; SMALL + 1] = std::array::from_fn(|order| Cost::of_front(Kind::General, (order, order)));
     let orders = (0..blocks.len()).map(|block| blocks.columns.span(block).len());
-    let mut costs = memory::collect(orders.map(|order| if order <= SMALL { full(order) } else { Cost::default() }))?;
+    let mut costs = memory::collect(orders.map(|order| full.get(order).copied().unwrap_or_default()))?;
     for (&v, &below) in core.etree.order.iter().zip(&core.etree.below) {
         let (width, cost) = (core.graph.weight[v as usize] as usize, &mut costs[block_of(v) as usize]);
         *cost = *cost + Cost::of_front(Kind::General, (width, width + below as usize));

@@ -35,7 +35,13 @@ unsafe fn create<T: Scalar, I: Index>(
     let a = unsafe { output("A", a) }?;
     let [starts, ends, _] = indices;
     ensure!(kind == Kind::Coo || !(starts.is_null() || ends.is_null()), NullPointer, "an array of pointers is null");
-    let (nrows, ncols, base) = (positive("rows", rows)?, positive("cols", cols)?, flags::base(indexing)?);
+    // Without indices and values, MKL takes lines of no length: OSQP's matrix of no constraints is one.
+    let size = |name, size, is_length: bool| match is_length && indices[2].is_null() && values.is_null() {
+        true => decode::size(name, size),
+        false => positive(name, size),
+    };
+    let nrows = size("rows", rows, matches!(kind, Kind::Csc | Kind::Coo))?;
+    let (ncols, base) = (size("cols", cols, matches!(kind, Kind::Csr | Kind::Coo))?, flags::base(indexing)?);
     let mut storage = Storage { kind, nrows, ncols, base, indices, values, coordinates, owned: Default::default() };
     decode::extent::<T>("block_size", nrows.max(ncols).max(storage.block_size()), storage.block_size())?;
     if indices.iter().any(|array| array.is_null()) {

@@ -77,13 +77,13 @@ pub const RACES: [Suite; 16] = [
     Suite {
         peer: Peer::Klu,
         prefix: "klu:",
-        matrices: "sectors-8000:11 sectors-40000:11 cascade-9600:11 cascade-200000:11 flowsheet-20000:11 orani678:11",
+        matrices: "sectors-8000:11 sectors-40000:11 cascade-9600:11 cascade-200000:11 flowsheet-20000:11",
         ..PARDISO
     },
     Suite {
         peer: Peer::Klu,
-        prefix: "klu:circuit:",
-        matrices: "bips98_606:11 adder_dcop_05:11 circuit-100000:11",
+        prefix: "klu:other:",
+        matrices: "bips98_606:11 adder_dcop_05:11 circuit-100000:11 bayer10:11 orani678:11",
         ..PARDISO
     },
 ];
@@ -124,6 +124,6 @@ pub const HEADLINES: [(&str, &str); 22] = [
     ("CHOLMOD: factor again", "cholmod:pardiso-refactor"),
     ("KLU, nearly triangular: all phases", "klu:pardiso-total"),
     ("KLU, nearly triangular: factor again", "klu:pardiso-refactor"),
-    ("KLU, circuits: all phases", "klu:circuit:pardiso-total"),
-    ("KLU, circuits: factor again", "klu:circuit:pardiso-refactor"),
+    ("KLU, large blocks: all phases", "klu:other:pardiso-total"),
+    ("KLU, large blocks: factor again", "klu:other:pardiso-refactor"),
 ];
