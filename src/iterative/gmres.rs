@@ -2,7 +2,8 @@
 
 use super::parameters::*;
 use crate::index::Index;
-use crate::kernel::vector::{Then, dot, update};
+use crate::kernel::scaled::Scaled;
+use crate::kernel::vector::{Then, dot, norm, update};
 
 pub const TEST_NORM: usize = 12;
 pub const DESTINATION: usize = 13;
@@ -16,6 +17,8 @@ pub const FROM: usize = 22;
 pub const TO: usize = 23;
 const NORM: usize = 7;
 const ZERO_NORM: usize = 8;
+/// MKL's default for `ZERO_NORM`. It knows nothing of the units of A, so it is taken as relative.
+const DEFAULT_ZERO_NORM: f64 = 1e-12;
 
 const START: usize = 1;
 const HAS_FIRST_PRODUCT: usize = 2;
@@ -45,7 +48,7 @@ pub fn initialize<I: Index>(state: &mut Parameters<'_, I>, n: usize) {
     [(TEST_NORM, 0), (DESTINATION, 0), (INNER, 0), (RESTART, n.min(150))]
         .into_iter()
         .for_each(|(entry, value)| state.set(entry, value));
-    *state.real(ZERO_NORM) = 1e-12;
+    *state.real(ZERO_NORM) = DEFAULT_ZERO_NORM;
 }
 
 pub struct Space<'a> {
@@ -73,7 +76,10 @@ impl<'a> Space<'a> {
         self.y[..inner].copy_from_slice(&self.g[..inner]);
         for j in (0..inner).rev() {
             let column = &self.r[j * (j + 1) / 2..][..=j];
-            let y = if column[j] == 0.0 { 0.0 } else { self.y[j] / column[j] };
+            if column[j] == 0.0 {
+                continue;
+            }
+            let y = self.y[j] / column[j];
             self.y[..j].iter_mut().zip(column).for_each(|(rest, entry)| *rest -= y * entry);
             update(
                 y,
@@ -91,20 +97,45 @@ impl<'a> Space<'a> {
     fn extend(&mut self, j: usize) -> f64 {
         let ((earlier, w), column) =
             (self.v[..(j + 2) * self.n].split_at_mut((j + 1) * self.n), &mut self.r[j * (j + 1) / 2..][..=j]);
-        let (mut next, basis) = (dot(&earlier[..self.n], w), |i: usize| &earlier[i * self.n..][..self.n]);
-        for (i, entry) in column.iter_mut().enumerate() {
-            *entry = next;
-            next = update(-next, basis(i), 1.0, w, if i < j { Then::Dot(basis(i + 1)) } else { Then::SquaredNorm });
+        let basis = |i: usize| &earlier[i * self.n..][..self.n];
+        column[0] = dot(basis(0), w);
+        for i in 0..j {
+            column[i + 1] = update(-column[i], basis(i), 1.0, w, Then::Component(basis(i + 1))).nearest();
         }
+        let norm = update(-column[j], basis(j), 1.0, w, Then::SquaredNorm).sqrt().nearest();
         for (i, (c, s)) in self.cosines[..j].iter().zip(&*self.sines).enumerate() {
             (column[i], column[i + 1]) = (c * column[i] + s * column[i + 1], c * column[i + 1] - s * column[i]);
         }
-        let (norm, length) = (next.sqrt(), column[j].hypot(next.sqrt()));
-        let (c, s) = if length == 0.0 { (0.0, 1.0) } else { (column[j] / length, norm / length) };
+        let length = column[j].hypot(norm);
+        let ratio = |side: f64| (Scaled::from(side) / length.into()).nearest();
+        let (c, s) = if length == 0.0 { (0.0, 1.0) } else { (ratio(column[j]), ratio(norm)) };
         (self.cosines[j], self.sines[j], column[j]) = (c, s, length);
         (self.g[j], self.g[j + 1]) = (c * self.g[j], -s * self.g[j]);
         norm
     }
+
+    /// Divides vector `j` by its `norm`, unless that is zero.
+    fn normalize(&mut self, j: usize, norm: f64) {
+        let (vector, inverse) = (&mut self.v[j * self.n..][..self.n], (Scaled::from(1.0) / norm.into()).nearest());
+        if inverse.is_normal() {
+            vector.iter_mut().for_each(|entry| *entry *= inverse);
+        } else if norm > 0.0 {
+            vector.iter_mut().for_each(|entry| *entry /= norm);
+        }
+    }
+}
+
+/// Whether vector `j`, of length `NORM`, counts as zero, so that the vectors before it span the solution.
+fn is_lucky_breakdown<I: Index>(state: &mut Parameters<'_, I>, space: &Space<'_>, j: usize) -> bool {
+    let (length, zero) = (*state.real(NORM), *state.real(ZERO_NORM));
+    if zero != DEFAULT_ZERO_NORM {
+        return length <= zero;
+    }
+    // The column of R is as long as the product that the vector came from. A vector that is nothing beside the
+    // column may still matter when A is ill conditioned, so the residual must agree.
+    let (column, residual) = (&space.r[j * (j - 1) / 2..][..j], *state.real(RESIDUAL));
+    Scaled::from(length).is_within(norm(column) * zero.into())
+        && (residual <= zero * *state.real(FIRST_RESIDUAL) || residual <= *state.real(THRESHOLD))
 }
 
 pub fn step<I: Index>(state: &mut Parameters<'_, I>, x: &mut [f64], b: &[f64], mut space: Space<'_>) -> Request {
@@ -133,7 +164,7 @@ pub fn step<I: Index>(state: &mut Parameters<'_, I>, x: &mut [f64], b: &[f64], m
             stage @ (HAS_FIRST_PRODUCT | HAS_RESTART_PRODUCT) => {
                 let (r, product) = space.v.split_at_mut(n);
                 r.copy_from_slice(b);
-                space.g[0] = update(-1.0, &product[..n], 1.0, r, Then::SquaredNorm).sqrt();
+                space.g[0] = update(-1.0, &product[..n], 1.0, r, Then::SquaredNorm).sqrt().nearest();
                 [FIRST_RESIDUAL, RESIDUAL, NORM].into_iter().for_each(|entry| *state.real(entry) = space.g[0]);
                 if stage == HAS_FIRST_PRODUCT {
                     state.set_threshold();
@@ -141,19 +172,15 @@ pub fn step<I: Index>(state: &mut Parameters<'_, I>, x: &mut [f64], b: &[f64], m
                 (HAS_VECTOR, (!state.on(TEST_NORM) && space.g[0] != 0.0).then_some(Request::TestNorm))
             }
             HAS_VECTOR => {
-                let norm = *state.real(NORM);
                 if j > 0 {
                     *state.real(PREVIOUS_RESIDUAL) = std::mem::replace(state.real(RESIDUAL), space.g[j].abs());
                     if space.r[j * (j + 1) / 2 - 1] == 0.0 {
                         return Request::Breakdown;
-                    } else if state.on(TEST_NORM) && norm <= *state.real(ZERO_NORM) {
+                    } else if state.on(TEST_NORM) && is_lucky_breakdown(state, &space, j) {
                         return Request::Done;
                     }
                 }
-                if norm > 0.0 {
-                    let inverse = norm.recip();
-                    space.v[j * n..][..n].iter_mut().for_each(|entry| *entry *= inverse);
-                }
+                space.normalize(j, *state.real(NORM));
                 (TESTING, None)
             }
             TESTING => match state.verdict() {

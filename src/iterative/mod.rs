@@ -4,6 +4,8 @@ pub(crate) mod cg;
 pub(crate) mod gmres;
 pub(crate) mod ilu;
 pub(crate) mod parameters;
+#[cfg(test)]
+mod tests;
 
 use crate::error::{Result, ensure, error};
 use crate::format::Csr;
@@ -57,19 +59,20 @@ pub fn solve(
         Fault::SmallPivot(i, _) | Fault::NoDiagonal(i) | Fault::Unsorted(i) => {
             error!(Numerical, "the preconditioner has no pivot in row {}, counted from 1", i + 1)
         }
+        Fault::NotFinite(i) => error!(Numerical, "the preconditioner is not finite in row {}, counted from 1", i + 1),
     };
     let factors = match preconditioner {
         Preconditioner::None => None,
-        Preconditioner::Jacobi => Some(ilu::by_threshold(a.view(), 0.0, 0, None)?.map_err(unusable)?),
+        Preconditioner::Jacobi => Some(ilu::jacobi(a.view())?.map_err(unusable)?),
         Preconditioner::Ilu0 => {
-            let values = ilu::on_pattern(a.view(), 0.0, None)?.map_err(unusable)?;
+            let values = ilu::ilu0(a.view(), 0.0, None)?.map_err(unusable)?;
             Some(Csr { row_ptr: memory::copied(&a.row_ptr)?, col_idx: memory::copied(&a.col_idx)?, values, ..a })
         }
         Preconditioner::Ilut(tolerance, most) => {
-            Some(ilu::by_threshold(a.view(), tolerance, most, Some(tolerance.max(1e-4)))?.map_err(unusable)?)
+            Some(ilu::equilibrated_ilut(&a, tolerance, most, Some(tolerance.max(1e-4)))?.map_err(unusable)?)
         }
     };
-    let (mut ipar, mut dpar, size) = ([0i64; 128], [0.0; 128], vector::dot(b, b).sqrt());
+    let (mut ipar, mut dpar, size) = ([0i64; 128], [0.0; 128], vector::norm(b));
     let mut state = Parameters { ipar: &mut ipar, dpar: &mut dpar };
     gmres::initialize(&mut state, n);
     [(TEST_ITERATIONS, 0), (PRECONDITIONED, factors.is_some().into())]
@@ -101,12 +104,13 @@ pub fn solve(
             }
             Request::TestNorm => {}
             Request::Test | Request::Done => {
-                let residual = if offsets.is_some() {
-                    *state.real(RESIDUAL)
-                } else {
-                    vector::dot(&tmp[2 * n..3 * n], &tmp[2 * n..3 * n]).sqrt()
-                };
-                if !proceed(iterations, if size > 0.0 { residual / size } else { 0.0 }) || request == Request::Done {
+                if state.real(RESIDUAL).is_sign_negative() {
+                    return Err(error!(Numerical, "the preconditioner is not positive definite"));
+                }
+                let residual =
+                    if offsets.is_some() { state.scaled(RESIDUAL) } else { vector::norm(&tmp[2 * n..3 * n]) };
+                let relative = if size.is_zero() { 0.0 } else { (residual / size).nearest() };
+                if !proceed(iterations, relative) || request == Request::Done {
                     let inner = state.get(gmres::INNER) as usize;
                     offsets.into_iter().for_each(|offsets| {
                         gmres::Space::new(n, offsets, &mut tmp).add_correction(inner, factors.is_some(), true, x)
@@ -114,7 +118,6 @@ pub fn solve(
                     return Ok(iterations);
                 }
             }
-            Request::NegativeResidual => return Err(error!(Numerical, "the preconditioner is not positive definite")),
             _ => return Err(error!(Numerical, "the iteration breaks down in step {iterations}")),
         }
     }

@@ -1,6 +1,7 @@
 //! The arrays `ipar` and `dpar`, which hold all the state of a solver but its vectors. Entries count from 1.
 
 use crate::index::Index;
+use crate::kernel::scaled::Scaled;
 
 pub const ORDER: usize = 1;
 pub const STAGE: usize = 3;
@@ -19,6 +20,10 @@ pub const FIRST_RESIDUAL: usize = 3;
 pub const THRESHOLD: usize = 4;
 pub const RESIDUAL: usize = 5;
 pub const PREVIOUS_RESIDUAL: usize = 6;
+/// After this come a fraction and an exponent for each of the first entries of `dpar`, which may not fit a double.
+const SCALED: usize = 64;
+
+pub const DEFAULT_RELATIVE: f64 = 1e-6;
 
 /// What a solver returns to its caller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,8 +38,6 @@ pub enum Request {
     OutOfIterations,
     /// A division by zero, or numbers that are not finite.
     Breakdown,
-    /// The preconditioner is not positive definite.
-    NegativeResidual,
     /// The stage is none that the solver set.
     Lost,
 }
@@ -42,6 +45,11 @@ pub enum Request {
 pub struct Parameters<'a, I> {
     pub ipar: &'a mut [I],
     pub dpar: &'a mut [f64],
+}
+
+fn shown(value: Scaled) -> f64 {
+    let nearest = value.nearest();
+    if value.is_finite() && nearest.is_infinite() { f64::MAX.copysign(nearest) } else { nearest }
 }
 
 impl<I: Index> Parameters<'_, I> {
@@ -65,23 +73,37 @@ impl<I: Index> Parameters<'_, I> {
         &mut self.dpar[entry - 1]
     }
 
+    /// Shows the nearest finite double in `entry`, and keeps the number itself.
+    pub fn set_scaled(&mut self, entry: usize, value: Scaled) {
+        *self.real(entry) = shown(value);
+        self.dpar[SCALED + 2 * entry..][..2].copy_from_slice(&[value.fraction, value.exponent.into()]);
+    }
+
+    /// What `set_scaled` kept, unless `entry` has been written since.
+    pub fn scaled(&self, entry: usize) -> Scaled {
+        let (visible, kept) = (self.dpar[entry - 1], &self.dpar[SCALED + 2 * entry..]);
+        let kept = Scaled::new(kept[0], kept[1] as i32);
+        if shown(kept) == visible { kept } else { visible.into() }
+    }
+
     /// The defaults that all solvers share.
     pub fn initialize(&mut self, n: usize) {
         (1..).zip([n, 6, 1, 0, n.min(150), 1, 1, 1, 0, 1, 0]).for_each(|(entry, value)| self.set(entry, value));
         self.dpar[..8].fill(0.0);
-        *self.real(RELATIVE) = 1e-6;
+        *self.real(RELATIVE) = DEFAULT_RELATIVE;
     }
 
     pub fn set_threshold(&mut self) {
-        *self.real(THRESHOLD) = *self.real(RELATIVE) * *self.real(FIRST_RESIDUAL) + *self.real(ABSOLUTE);
+        let [relative, absolute] = [RELATIVE, ABSOLUTE].map(|entry| Scaled::from(*self.real(entry)));
+        self.set_scaled(THRESHOLD, relative * self.scaled(FIRST_RESIDUAL).abs() + absolute);
     }
 
     /// How the solver ends, if one of its own tests says that it does.
     pub fn verdict(&mut self) -> Option<Request> {
-        let (residual, by_residual) = (*self.real(RESIDUAL), self.on(TEST_RESIDUAL));
+        let (residual, by_residual) = (self.scaled(RESIDUAL), self.on(TEST_RESIDUAL));
         if !residual.is_finite() {
             Some(Request::Breakdown)
-        } else if residual == 0.0 || (by_residual && residual <= *self.real(THRESHOLD)) {
+        } else if residual.is_zero() || (by_residual && residual.is_within(self.scaled(THRESHOLD))) {
             Some(Request::Done)
         } else {
             let spent = self.on(TEST_ITERATIONS) && self.get(ITERATION) >= self.get(MOST_ITERATIONS);

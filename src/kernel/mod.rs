@@ -12,12 +12,14 @@ pub mod panel;
 pub mod product;
 pub mod relax;
 pub mod rows;
+pub mod scaled;
 pub mod simd;
 pub mod solve;
 pub mod sparse;
 #[cfg(test)]
 mod tests;
 mod triangle;
+pub mod units;
 pub mod vector;
 
 pub use product::multiply;

@@ -1,22 +1,29 @@
 //! Sums over dense vectors. Their order is fixed, so the result does not depend on the threads.
 
+use super::load::chunks;
+use super::scaled::{Scaled, exponent};
 use crate::runtime::cpu::vectorized;
 use crate::runtime::pool;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
-use std::ops::Range;
+use std::ops::{Add, Range};
 
 /// The least entries in a part, and the most parts.
 const GRAIN: usize = 4096;
 const PARTS: usize = 64;
 /// Independent sums, enough to hide the latency of an addition in the widest vectors.
 const LANES: usize = 16;
+/// The entries that stay in the first-level cache between two passes.
+const BLOCK: usize = 1024;
 
 /// The sum of `part(range)` over ranges that tile `0..len`, on several threads.
 #[inline(always)]
-fn in_parts<T: Scalar>(len: usize, part: impl Fn(Range<usize>) -> T + Sync) -> T {
+fn in_parts<T: Copy + Default + Send + Sync + Add<Output = T>>(
+    len: usize,
+    part: impl Fn(Range<usize>) -> T + Sync,
+) -> T {
     let each = len.div_ceil(PARTS).max(GRAIN).next_multiple_of(LANES);
-    let (count, mut sums) = (len.div_ceil(each), [T::ZERO; PARTS]);
+    let (count, mut sums) = (len.div_ceil(each), [T::default(); PARTS]);
     let (tasks, shared) = (crate::runtime::threads::parts_for(len, 2 * GRAIN).min(count), SharedSlice::new(&mut sums));
     pool::run(tasks, |task| {
         for at in count * task / tasks..count * (task + 1) / tasks {
@@ -28,7 +35,7 @@ fn in_parts<T: Scalar>(len: usize, part: impl Fn(Range<usize>) -> T + Sync) -> T
             unsafe { *shared.item(at) = sum };
         }
     });
-    sums[..count].iter().copied().sum()
+    sums[..count].iter().fold(T::default(), |total, &sum| total + sum)
 }
 
 /// Σ conj(xᵢ)·yᵢ on this thread. It vectorizes where its caller does.
@@ -57,39 +64,102 @@ pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
     )
 }
 
+/// A number that is no less than the exponent of any entry, and equals the largest if that is normal.
+#[inline(always)]
+fn top_exponent(x: &[f64]) -> i32 {
+    // Every instruction set has a maximum of short integers, and none raises a flag.
+    let (words, rest) = x.as_chunks::<LANES>();
+    let mut top = [0i16; 4 * LANES];
+    for words in words {
+        // SAFETY: the sizes agree, and any bits are integers.
+        let quarters: &[i16; 4 * LANES] = unsafe { &*words.as_ptr().cast() };
+        top.iter_mut().zip(quarters).for_each(|(top, quarter)| *top = (*top).max(quarter & 0x7ff0));
+    }
+    let leading = top.into_iter().skip(if cfg!(target_endian = "big") { 0 } else { 3 }).step_by(4);
+    rest.iter().map(|&x| exponent(x)).fold(i32::from(leading.max().unwrap_or(0) >> 4) - 1023, i32::max)
+}
+
+/// Σ xᵢ·yᵢ over at most a block. Entries that could overflow, or a sum that may have underflowed, take a slow path.
+/// It is NaN if an entry is not finite.
+#[inline(always)]
+fn scaled_dot_of_block(x: &[f64], y: &[f64]) -> Scaled {
+    /// A block of products with exponents up to this cannot overflow, and underflow is nothing beside its inverse.
+    const SAFE: i32 = 960;
+    #[inline(never)]
+    fn term_by_term(x: &[f64], y: &[f64]) -> Scaled {
+        let terms = x.iter().zip(y).filter(|&(&x, &y)| x != 0.0 && y != 0.0);
+        terms.fold(Scaled::default(), |sum, (&x, &y)| sum + Scaled::from(x) * y.into())
+    }
+    let top = top_exponent(x);
+    let other = if std::ptr::eq(x, y) { top } else { top_exponent(y) };
+    if top.max(other) == exponent(f64::INFINITY) {
+        return f64::NAN.into();
+    }
+    if top + other <= SAFE {
+        let sum = plain_dot(x, y);
+        // A residual is often zero over long stretches.
+        let is_zero = |x: &[f64]| x.iter().fold(0, |bits, x| bits | x.to_bits()) << 1 == 0;
+        if exponent(sum) >= -SAFE || is_zero(x) || is_zero(y) {
+            return sum.into();
+        }
+    }
+    term_by_term(x, y)
+}
+
+/// Σ xᵢ·yᵢ, without overflow or underflow.
+pub fn scaled_dot(x: &[f64], y: &[f64]) -> Scaled {
+    in_parts(
+        x.len(),
+        #[inline(always)]
+        |range| {
+            let mut sum = Scaled::default();
+            for range in chunks(range, BLOCK) {
+                sum = sum + scaled_dot_of_block(&x[range.clone()], &y[range]);
+            }
+            sum
+        },
+    )
+}
+
+/// ‖x‖₂, without overflow or underflow.
+pub fn norm(x: &[f64]) -> Scaled {
+    scaled_dot(x, x).sqrt()
+}
+
 /// What [`update`] returns of the new y.
 #[derive(Clone, Copy)]
-pub enum Then<'a, T> {
+pub enum Then<'a> {
     Nothing,
     SquaredNorm,
-    Dot(&'a [T]),
+    /// The component along a vector of unit length, which cannot overflow unless ‖y‖₂ does.
+    Component(&'a [f64]),
 }
 
 /// y ← alpha·x + beta·y, and a sum over the result while it is in cache. A zero `beta` does not read y.
-pub fn update<T: Scalar>(alpha: T, x: &[T], beta: T, y: &mut [T], then: Then<'_, T>) -> T {
+pub fn update(alpha: f64, x: &[f64], beta: f64, y: &mut [f64], then: Then<'_>) -> Scaled {
     let (len, y) = (y.len(), SharedSlice::new(y));
     in_parts(
         len,
         #[inline(always)]
         |range| {
-            let mut sum = T::ZERO;
-            for range in super::load::chunks(range, 1024) {
+            let (mut squares, mut component) = (Scaled::default(), 0.0);
+            for range in chunks(range, BLOCK) {
                 // SAFETY: the parts do not overlap.
                 let (x, y) = (&x[range.clone()], unsafe { y.part(range.clone()) });
-                if beta == T::ZERO {
+                if beta == 0.0 {
                     y.iter_mut().zip(x).for_each(|(y, &x)| *y = alpha * x);
-                } else if beta == T::ONE {
+                } else if beta == 1.0 {
                     y.iter_mut().zip(x).for_each(|(y, &x)| *y += alpha * x);
                 } else {
                     y.iter_mut().zip(x).for_each(|(y, &x)| *y = alpha * x + beta * *y);
                 }
-                sum += match then {
-                    Then::Nothing => T::ZERO,
-                    Then::SquaredNorm => plain_dot(y, y),
-                    Then::Dot(other) => plain_dot(&other[range], y),
-                };
+                match then {
+                    Then::Nothing => {}
+                    Then::SquaredNorm => squares = squares + scaled_dot_of_block(y, y),
+                    Then::Component(unit) => component += plain_dot(&unit[range], y),
+                }
             }
-            sum
+            squares + component.into()
         },
     )
 }

@@ -7,13 +7,15 @@ use crate::error::{Error, ErrorKind, Result, error};
 use crate::format::validate;
 use crate::format::view::CsrRef;
 use crate::index::Index;
-use crate::iterative::ilu::{self, Fault};
+use crate::iterative::ilu::{self, Fault, Replacement};
 use crate::iterative::parameters::{SHOW_ERRORS, SHOW_WARNINGS};
 use crate::runtime::settings::print_line;
 use spkl_export::export;
 
 /// The entry of `ipar` that allows small pivots to be replaced, and of `dpar` that gives a size.
 const SMALL: usize = 31;
+/// What replaces a small pivot of `dcsrilu0`, relative to its diagonal entry, if dpar(32) is 0.
+const DEFAULT_REPLACEMENT: f64 = 1e-10;
 
 /// An error and its code.
 struct Failure(isize, Error);
@@ -65,21 +67,20 @@ unsafe fn matrix<'a, I: Index>(
         .map_or(Ok(a), |i| Err(Failure(codes[1], error!(InvalidMatrix, "row {} is empty", i + 1))))
 }
 
-fn explained(fault: Fault, small: isize) -> Failure {
+/// `not_finite` is the code for factors that overflow.
+fn explained(fault: Fault, not_finite: isize) -> Failure {
     match fault {
         Fault::NoDiagonal(i) => Failure(-101, error!(InvalidMatrix, "row {} has no diagonal entry", i + 1)),
         Fault::Unsorted(i) => Failure(-106, error!(InvalidMatrix, "the columns of row {} do not rise", i + 1)),
-        Fault::SmallPivot(i, pivot) => Failure(
-            if pivot == 0.0 { -102 } else { small },
-            error!(Numerical, "the pivot of row {} is {pivot:e}", i + 1),
-        ),
+        Fault::SmallPivot(i, pivot) => Failure(-102, error!(Numerical, "the pivot of row {} is {pivot:e}", i + 1)),
+        Fault::NotFinite(i) => Failure(not_finite, error!(Numerical, "row {} of the factors is not finite", i + 1)),
     }
 }
 
 /// Incomplete LU on the pattern of A, whose columns must rise. If ipar(31) is not 0, a pivot below dpar(31) becomes dpar(32).
-/// ierr: -101 no diagonal entry, -102 a zero pivot, -103 a small one, -104 no memory, -105 n below 1, -106 bad columns.
+/// ierr: -101 no diagonal entry, -102 a zero pivot, -103 factors that overflow, -104 no memory, -105 n below 1, -106 bad columns.
 #[export(fortran = "dcsrilu0")]
-unsafe fn on_pattern<I: Index>(
+unsafe fn ilu0<I: Index>(
     call: Call,
     n: In<I>,
     a: *const f64,
@@ -94,10 +95,12 @@ unsafe fn on_pattern<I: Index>(
         answer(call, ierr, ipar, |ipar| {
             let a = matrix(n, a, ia, ja, [-105, -101, -106, -106])?;
             let given = (ipar[SMALL - 1].get() != 0).then(|| slice("dpar", dpar, SMALL + 1)).transpose()?;
-            let (small, replacement) = given.map_or((1e-16, None), |dpar| {
-                (dpar[SMALL - 1], Some(if dpar[SMALL] == 0.0 { 1e-10 } else { dpar[SMALL] }))
+            let small = given.map_or(0.0, |dpar| dpar[SMALL - 1]);
+            let replacement = given.map(|dpar| match dpar[SMALL] {
+                0.0 => Replacement::Relative(DEFAULT_REPLACEMENT),
+                new => Replacement::Absolute(new),
             });
-            let factors = ilu::on_pattern(a, small, replacement)?.map_err(|fault| explained(fault, -103))?;
+            let factors = ilu::ilu0(a, small, replacement)?.map_err(|fault| explained(fault, -103))?;
             slice_mut("alu", alu, factors.len())?.copy_from_slice(&factors);
             Ok(0)
         })
@@ -107,9 +110,9 @@ unsafe fn on_pattern<I: Index>(
 /// Incomplete LU that drops entries below tol times the size of their row, and keeps at most maxfil on each side.
 /// If ipar(31) is not 0, a small pivot becomes dpar(31) times the size of its row. ierr: -101 an empty row, -102 a small pivot,
 /// -103 falling pointers, -104 no memory, -105 maxfil below 0, -106 n below 1, -107 bad columns. The warnings 101 (maxfil
-/// reaches n), 102 (tol is negative), 103 (tol exceeds dpar(31)) and 104 (dpar(31) is 0) stop the work if ipar(7) is 0.
+/// reaches n), 102 (tol is negative), 103 (tol exceeds dpar(31)) and 104 (ipar(31) is set and dpar(31) is 0) stop the work if ipar(7) is 0.
 #[export(fortran = "dcsrilut")]
-unsafe fn by_threshold<I: Index>(
+unsafe fn ilut<I: Index>(
     call: Call,
     n: In<I>,
     a: *const f64,
@@ -135,21 +138,24 @@ unsafe fn by_threshold<I: Index>(
                 (most >= a.nrows(), "maxfil is not below n"),
                 (tolerance < 0.0, "tol is negative; its size is used"),
                 (tolerance.abs() > size.abs(), "tol exceeds dpar(31), so replaced pivots would still be small"),
-                (size == 0.0, "dpar(31) is 0"),
+                (replaces && size == 0.0, "dpar(31) is 0"),
             ];
-            let warning = (101..).zip(warnings).find(|(_, warning)| warning.0);
-            match warning {
-                Some((code, _)) if ipar[SHOW_WARNINGS - 1].get() == 0 => return Ok(code),
-                Some((_, (_, text))) => print_line(format_args!("{}: warning: {text}", call.name)),
-                None => {}
+            // As in MKL, the first warning stops the work, or else the last one is returned.
+            let mut last = 0;
+            for (code, (_, text)) in (101..).zip(warnings).filter(|(_, warning)| warning.0) {
+                if ipar[SHOW_WARNINGS - 1].get() == 0 {
+                    return Ok(code);
+                }
+                print_line(format_args!("{}: warning: {text}", call.name));
+                last = code;
             }
-            let lu = ilu::by_threshold(a, tolerance.abs(), most, replaces.then_some(size))?
+            let lu = ilu::ilut(a, tolerance.abs(), most, replaces.then_some(size))?
                 .map_err(|fault| explained(fault, -102))?;
             present("alut", alut, 1).and(present("jalut", jalut, 1))?;
             slice_mut("ialut", ialut, lu.row_ptr.len())?.copy_from_slice(&lu.row_ptr);
             slice_mut("jalut", jalut, lu.col_idx.len())?.copy_from_slice(&lu.col_idx);
             slice_mut("alut", alut, lu.values.len())?.copy_from_slice(&lu.values);
-            Ok(warning.map_or(0, |warning| warning.0))
+            Ok(last)
         })
     }
 }

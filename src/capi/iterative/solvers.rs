@@ -52,9 +52,6 @@ fn code<I: Index>(call: Call, state: &Parameters<'_, I>, request: Request, break
         Request::Breakdown => {
             (breakdown, error!(Numerical, "iteration {} divides by zero, or is not finite", state.get(ITERATION)))
         }
-        Request::NegativeResidual => {
-            (-10, error!(Numerical, "r.z is negative: the preconditioner is not positive definite"))
-        }
         Request::Lost => (-11, error!(InvalidArgument, "ipar holds no stage of this solver; was it initialized?")),
     };
     if state.on(SHOW_ERRORS) {
@@ -67,10 +64,25 @@ fn code<I: Index>(call: Call, state: &Parameters<'_, I>, request: Request, break
 
 /// The checks that all solvers share, after which `doubt` may name another.
 fn check<I: Index>(call: Call, state: &mut Parameters<'_, I>, n: usize, doubt: Option<&str>) -> isize {
-    let changed = ![TEST_ITERATIONS, TEST_RESIDUAL, ASK_CALLER].into_iter().any(|entry| state.on(entry));
-    if changed {
+    let untested = ![TEST_ITERATIONS, TEST_RESIDUAL, ASK_CALLER].into_iter().any(|entry| state.on(entry));
+    if untested {
         [TEST_ITERATIONS, TEST_RESIDUAL].into_iter().for_each(|entry| state.set(entry, 1));
     }
+    // As in MKL, the tolerances are looked at only if their test is on.
+    let by_residual = state.on(TEST_RESIDUAL);
+    let mut repair = |entry: usize, most: f64, default: f64| {
+        let wrong = by_residual && !(0.0..=most).contains(state.real(entry));
+        if wrong {
+            *state.real(entry) = default;
+        }
+        wrong
+    };
+    let changes = [
+        (untested, "no stopping test was on; now ipar(8) and ipar(9) are"),
+        (repair(RELATIVE, 1.0, DEFAULT_RELATIVE), "dpar(1) was not between 0 and 1; now it is 1e-6"),
+        (repair(ABSOLUTE, f64::INFINITY, 0.0), "dpar(2) was negative; now it is 0"),
+    ];
+    let changed = changes.iter().any(|change| change.0);
     let doubts = [
         (state.get(ORDER) != n as isize, "ipar(1) is not n"),
         (state.on(ITERATION), "ipar(4), the iteration count, does not start at 0"),
@@ -78,11 +90,12 @@ fn check<I: Index>(call: Call, state: &mut Parameters<'_, I>, n: usize, doubt: O
             state.on(TEST_ITERATIONS) && state.get(MOST_ITERATIONS) <= state.get(ITERATION),
             "ipar(5) allows no iteration",
         ),
+        (by_residual && state.dpar[..ABSOLUTE] == [0.0; 2], "dpar(1) and dpar(2) are both 0"),
     ];
     let doubt = doubts.into_iter().find(|doubt| doubt.0).map(|doubt| doubt.1).or(doubt);
     for warning in doubt
         .into_iter()
-        .chain(changed.then_some("no stopping test was on; now ipar(8) and ipar(9) are"))
+        .chain(changes.into_iter().filter(|change| change.0).map(|change| change.1))
         .filter(|_| state.on(SHOW_WARNINGS))
     {
         print_line(format_args!("{}: warning: {warning}", call.name));
@@ -112,7 +125,7 @@ unsafe fn cg_init<I: Index>(
     }
 }
 
-/// Gives 0, -1001 after a warning, -1010 after changing ipar, -1011 after both, or -1100 for an error.
+/// Gives 0, -1001 after a warning, -1010 after changing ipar or dpar, -1011 after both, or -1100 for an error.
 #[export(fortran = "dcg_check")]
 unsafe fn cg_check<I: Index>(
     call: Call,
@@ -132,7 +145,7 @@ unsafe fn cg_check<I: Index>(
 }
 
 /// Conjugate gradients. Request 1: tmp(:,2) = A tmp(:,1). 2: your stopping test. 3: tmp(:,4) = inv(M) tmp(:,3).
-/// 0: done. -1: out of iterations. -2: breakdown. -10: M is not positive definite.
+/// 0: done. -1: out of iterations. -2: breakdown.
 #[export(fortran = "dcg")]
 unsafe fn cg_step<I: Index>(
     call: Call,
