@@ -3,23 +3,51 @@
 //! R has the pattern of the Cholesky factor of AᵀA, so the fronts are those of its graph. A front holds the rows
 //! of A that start in its own columns, and the triangles that its children left. Rows keep their numbers in A,
 //! so that Q is applied to a vector in place.
+//!
+//! Weights of rows are part of a least-squares problem, so they cannot be scaled away. Where they are far apart,
+//! or the rank is in doubt, the factors are computed in double-double and the rank is judged by [`sensitivity`].
+
+mod factors;
+mod householder;
+mod number;
+mod sensitivity;
+#[cfg(test)]
+mod tests;
 
 use super::order;
 use super::order::graph::{Graph, Lists, NONE, inverse};
-use super::schedule::Schedule;
 use super::tree::Tree;
-use crate::error::{Result, ensure};
+use crate::error::{ErrorKind, Result, ensure};
 use crate::format::view::CsrRef;
 use crate::index::Index;
-use crate::kernel::vector::plain_dot;
-use crate::runtime::cpu::vectorized;
+use crate::kernel::scaled::{Scaled, exponent, power_of_two};
+use crate::kernel::units::{column_units, exponents};
 use crate::runtime::memory::{self, Grow};
-use crate::runtime::shared::SharedSlice;
-use crate::runtime::{pool, threads};
+use crate::runtime::settings::log;
 use crate::scalar::Real;
+use factors::{Factors, Method};
+use number::{DoubleDouble, Number, shifted};
+use sensitivity::{Changes, Frontal, is_in_doubt, is_insignificant};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// The reflections that pass over a column while it is in cache.
-const PANEL: usize = 24;
+// All sizes here are powers of two.
+/// Rows whose weights are no further apart than this count as unweighted.
+const BALANCED: i32 = 4;
+/// Double precision serves for weights up to this far apart; for fewer in a tall matrix, whose residual magnifies
+/// rounding by the square of their ratio.
+const ORDINARY_IF_SQUARE: i32 = 24;
+const ORDINARY_IF_TALL: i32 = 12;
+/// It also needs that ratio times the condition to be below this.
+const AMPLIFICATION: i32 = 32;
+/// Beyond this ratio of the weights, a reflection cannot hold both a heavy and a light row.
+const WIDEST: i32 = 1030;
+// These three serve the factors in double-double.
+/// The largest entry of each column, and at most that of a right-hand side. They leave room below for both halves
+/// of the lightest entries.
+const COLUMN_SIZE: i32 = 100;
+const RIGHT_HAND_SIDE_SIZE: i32 = 400;
+/// A right-hand side over the least pivot is at most this, which leaves room above for the condition.
+const SOLUTION_SIZE: i32 = 900;
 
 pub struct Analysis {
     tree: Tree,
@@ -64,206 +92,188 @@ impl Analysis {
     }
 }
 
-#[derive(Default)]
-struct Front<R> {
-    /// The row of A that each of its rows is: those of R, those that pass on, then those that are finished.
-    slots: Vec<u32>,
-    /// Reflection `k` is I − v·vᵀ on the rows from `k`; the vectors lie one after another.
-    vectors: Vec<R>,
-    lengths: Vec<u32>,
-    /// Its rows of R, each from the diagonal; then, until the parent takes them, those that pass on.
-    rows: Vec<R>,
-}
+/// The exponents of the least and the largest of some numbers, zeros aside.
+#[derive(Clone, Copy, Default)]
+struct Exponents(Option<(i32, i32)>);
 
-pub struct Qr<R> {
-    fronts: Vec<Front<R>>,
-    /// The slots of the rows of R, by position, and then all others.
-    slots: Vec<u32>,
-}
-
-#[inline(always)]
-fn reflect<R: Real>(v: &[R], x: &mut [R]) {
-    let along = plain_dot(v, x);
-    x.iter_mut().zip(v).for_each(|(x, &v)| *x -= along * v);
-}
-
-/// ‖x‖₂, without overflow or underflow on the way.
-fn norm<R: Real>(x: &[R]) -> R {
-    let squares = plain_dot(x, x);
-    if squares.is_finite() && squares > R::min_positive_value().sqrt() {
-        return squares.sqrt();
+impl Exponents {
+    fn include(&mut self, new: i32) {
+        self.0 = Some(self.0.map_or((new, new), |(least, most)| (least.min(new), most.max(new))));
     }
-    x.iter().fold(R::ZERO, |norm, &x| norm.hypot(x))
+
+    fn largest(self) -> i32 {
+        self.0.map_or(0, |(_, most)| most)
+    }
+
+    fn spread(self) -> i32 {
+        self.0.map_or(0, |(least, most)| most - least)
+    }
+}
+
+/// How far apart the weights of the rows may be, as a power of two. They are close if the entries of each column
+/// are, or if the rows have one size both as they are given and with the columns brought to one size.
+fn spread_of_weights<R: Real, I: Index>(a: CsrRef<'_, R, I>, columns: &[Exponents]) -> i32 {
+    let (mut given, mut equilibrated) = (Exponents::default(), Exponents::default());
+    for i in 0..a.nrows() {
+        exponents(a, i).map(|entry| entry.1).max().into_iter().for_each(|size| given.include(size));
+        let size = exponents(a, i).map(|(j, size)| size - columns[j].largest()).max();
+        size.into_iter().for_each(|size| equilibrated.include(size));
+    }
+    let within_columns = columns.iter().map(|column| column.spread()).max().unwrap_or(0);
+    within_columns.min(given.spread().max(equilibrated.spread()))
+}
+
+fn column_norms<R: Real, I: Index>(a: CsrRef<'_, R, I>, columns: &[Exponents]) -> Result<Vec<f64>> {
+    let (mut norms, shift) = (memory::zeroed::<f64>(a.ncols())?, |j: usize| columns[j].largest().clamp(-1022, 1022));
+    for (j, value) in (0..a.nrows()).flat_map(|i| a.row(i)) {
+        norms[j] += (value.as_f64() * power_of_two(-shift(j))).powi(2);
+    }
+    norms.iter_mut().enumerate().for_each(|(j, norm)| *norm = Scaled::new(norm.sqrt(), shift(j)).nearest());
+    Ok(norms)
+}
+
+/// The factors in the precision `W`, if A clearly has full rank and a condition below `limit`.
+fn ordinary_factors<W: Real, R: Real, I: Index>(
+    analysis: &Analysis,
+    a: CsrRef<'_, R, I>,
+    columns: &[Exponents],
+    limit: f64,
+) -> Result<Option<Factors<W>>> {
+    let (norms, epsilon) = (column_norms(a, columns)?, R::epsilon().as_f64());
+    // Near the ends of the range a reflection overflows, or loses digits.
+    let (least, most) = (W::min_positive_value() / W::epsilon(), W::max_value() * W::epsilon());
+    if !norms.iter().all(|norm| (least.as_f64()..most.as_f64()).contains(norm)) {
+        return Ok(None);
+    }
+    // What rounding leaves of a dependent column.
+    let remainder = epsilon * (10.0 + 4.0 * ((a.nrows() + a.ncols()) as f64).sqrt());
+    let triangularize = |front: &mut Frontal<'_, W>| {
+        front.reflections.triangularize(&mut front.values, front.height);
+        let diagonal = |k: usize| front.values[k * front.height + k].as_f64().abs();
+        (0..front.own.len()).find(|&k| diagonal(k) <= remainder * norms[front.own[k] as usize])
+    };
+    let method = Method { shift: &|_, _| 0, follows_changes: false, triangularize: &triangularize };
+    let factors = match Factors::new(analysis, a, method) {
+        Err(error) if error.kind() == ErrorKind::Numerical => return Ok(None),
+        factors => factors?,
+    };
+    Ok(factors.has_condition_below(analysis, &norms, limit.min(0.01 / epsilon))?.then_some(factors))
+}
+
+fn extended_factors<R: Real, I: Index>(
+    analysis: &Analysis,
+    a: CsrRef<'_, R, I>,
+    shift: &(dyn Fn(usize, usize) -> i32 + Sync),
+    is_dependent: &(dyn Fn(&[DoubleDouble], &[Changes]) -> bool + Sync),
+) -> Result<Factors<DoubleDouble>> {
+    let triangularize = |front: &mut Frontal<'_, _>| sensitivity::triangularize(front, is_dependent);
+    Factors::new(analysis, a, Method { shift, follows_changes: true, triangularize: &triangularize })
+}
+
+/// An error if A is rank deficient to working precision. Weights have no part in the rank, so they are taken out.
+fn check_rank<R: Real, I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>) -> Result<()> {
+    let (columns, epsilon) = (column_units(a)?, R::epsilon().as_f64());
+    let size = |i: usize| exponents(a, i).map(|(j, size)| size - columns[j]).max().unwrap_or(0);
+    let rows = memory::collect((0..a.nrows()).map(size))?;
+    let shift = |i: usize, j: usize| COLUMN_SIZE - rows[i] - columns[j];
+    extended_factors(analysis, a, &shift, &|x, changes| is_insignificant(x, changes, epsilon)).map(drop)
+}
+
+enum Precision<R> {
+    Working(Factors<R>),
+    Double(Factors<f64>),
+    Extended(Factors<DoubleDouble>, Scaling),
+}
+
+/// Powers of two that keep both halves of every number within range.
+struct Scaling {
+    /// The factors are those of A with column j multiplied by 2 to the power at j.
+    columns: Vec<i32>,
+    /// The size that a right-hand side is brought to.
+    right_hand_side: i32,
+}
+
+pub struct Qr<R>(Precision<R>);
+
+/// Which of the factors of A·P = Q·R to apply, and how.
+#[derive(Clone, Copy)]
+pub struct Parts {
+    pub q: bool,
+    pub r: bool,
+    /// Whether they make up the least-squares solution P·R⁻¹·Qᵀ·b, or that of least norm Q·R⁻ᵀ·Pᵀ·b.
+    pub least_squares: bool,
 }
 
 impl<R: Real> Qr<R> {
     /// `a` has the pattern of the analysis, without duplicates. A column that depends on the others is an error.
     pub fn new<I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>) -> Result<Self> {
-        let (tree, m, n) = (&analysis.tree, a.nrows(), a.ncols());
-        let mut least = memory::zeroed::<R>(n)?;
-        (0..m).for_each(|i| a.row(i).for_each(|(j, value)| least[j] = least[j].hypot(value)));
-        ensure!(least.iter().all(|norm| norm.is_finite()), InvalidMatrix, "a value is not finite");
-        // What rounding leaves of a dependent column.
-        least.iter_mut().for_each(|norm| *norm *= R::epsilon() * R::from_f64(10.0 + 4.0 * ((m + n) as f64).sqrt()));
-        let (mut fronts, schedule) =
-            (memory::collect((0..tree.len()).map(|_| Front::default()))?, Schedule::new(tree, threads::count())?);
-        let shared = SharedSlice::new(&mut fronts);
-        // SAFETY: the schedule finishes the children first, and gives each front to one task.
-        schedule.run(true, |task, _| {
-            schedule.tasks[task]
-                .clone()
-                .try_for_each(|front| unsafe { factor_front(analysis, a, &least, &shared, front) })
-        })?;
-        let mut slots = memory::collect(
-            fronts.iter().enumerate().flat_map(|(at, front)| front.slots[..tree.own(at).len()].iter().copied()),
-        )?;
-        let in_r = inverse(&slots, m)?;
-        (0..m as u32).filter(|&i| in_r[i as usize] == NONE).try_for_each(|i| slots.try_push(i))?;
-        Ok(Self { fronts, slots })
-    }
-
-    /// x ← Qᵀ·x, or Q·x unless `transposed`. Beside R, the first entries of x go with its rows.
-    pub fn apply_q(&self, x: &mut [R], transposed: bool) -> Result<()> {
-        let (mut local, mut by_slot) = (memory::with_capacity(x.len())?, memory::copied(x)?);
-        if !transposed {
-            self.slots.iter().zip(&*x).for_each(|(&slot, &entry)| by_slot[slot as usize] = entry);
-        }
-        for at in 0..self.fronts.len() {
-            let front = &self.fronts[if transposed { at } else { self.fronts.len() - 1 - at }];
-            local.clear();
-            local.extend(front.slots.iter().map(|&slot| by_slot[slot as usize]));
-            let (mut vectors, count) = (&front.vectors[..], front.lengths.len());
-            for k in (0..count).map(|k| if transposed { k } else { count - 1 - k }) {
-                let len = front.lengths[k] as usize;
-                let v = if transposed { vectors.split_off(..len) } else { vectors.split_off(vectors.len() - len..) };
-                reflect(v.unwrap_or_default(), &mut local[k..k + len]);
-            }
-            front.slots.iter().zip(&local).for_each(|(&slot, &entry)| by_slot[slot as usize] = entry);
-        }
-        x.iter_mut()
-            .zip(&self.slots)
-            .enumerate()
-            .for_each(|(at, (entry, &slot))| *entry = by_slot[if transposed { slot as usize } else { at }]);
-        Ok(())
-    }
-
-    /// x ← P·R⁻¹·x, or R⁻ᵀ·Pᵀ·x if `transposed`, where A·P = Q·R.
-    pub fn solve_r(&self, analysis: &Analysis, x: &mut [R], transposed: bool) -> Result<()> {
-        let (tree, count) = (&analysis.tree, self.fronts.len());
-        let mut y = if transposed {
-            memory::collect(tree.unknowns.items.iter().map(|&j| x[j as usize]))?
+        ensure!((0..a.nrows()).flat_map(|i| a.values(i)).all(|x| x.finite()), InvalidMatrix, "a value is not finite");
+        let mut columns = memory::filled(a.ncols(), Exponents::default())?;
+        (0..a.nrows()).flat_map(|i| exponents(a, i)).for_each(|(j, size)| columns[j].include(size));
+        let spread = spread_of_weights(a, &columns);
+        ensure!(spread <= WIDEST, Numerical, "the weights of the lines are more than 1e310 apart");
+        let ordinary = if spread <= BALANCED {
+            ordinary_factors(analysis, a, &columns, f64::MAX)?.map(Precision::Working)
+        } else if spread <= if a.nrows() == a.ncols() { ORDINARY_IF_SQUARE } else { ORDINARY_IF_TALL } {
+            ordinary_factors(analysis, a, &columns, power_of_two(AMPLIFICATION - spread))?.map(Precision::Double)
         } else {
-            memory::copied(x)?
+            None
         };
-        for at in (0..count).map(|at| if transposed { at } else { count - 1 - at }) {
-            let (own, (pivots, width)) = (tree.own(at), tree.shape(at));
-            for k in (0..pivots).map(|k| if transposed { k } else { pivots - 1 - k }) {
-                let (row, j) = (&self.fronts[at].rows[super::dense::trapezoid(k, width)..][..width - k], own.start + k);
-                let others = (j + 1..own.end).chain(tree.rows.of(at).iter().map(|&j| j as usize)).zip(&row[1..]);
-                if transposed {
-                    y[j] /= row[0];
-                    others.for_each(|(other, &value)| y[other] = y[other] - value * y[j]);
-                } else {
-                    y[j] = others.fold(y[j], |rest, (other, &value)| rest - value * y[other]) / row[0];
-                }
+        if let Some(factors) = ordinary {
+            return Ok(Self(factors));
+        }
+        log!("QR: in double-double, since the rank is in doubt or the weights of the lines are up to 2^{spread} apart");
+        let shifts = memory::collect(columns.iter().map(|column| COLUMN_SIZE - column.largest()))?;
+        let in_doubt = AtomicBool::new(false);
+        let factors = extended_factors(analysis, a, &|_, j| shifts[j], &|x, changes| {
+            if is_in_doubt(x, changes, R::epsilon().as_f64()) {
+                in_doubt.store(true, Relaxed);
             }
+            is_insignificant(x, changes, 0.0)
+        })?;
+        if in_doubt.into_inner() {
+            log!("QR: factoring again without the weights, to settle the rank");
+            check_rank(analysis, a)?;
         }
-        x.iter_mut()
-            .enumerate()
-            .for_each(|(j, entry)| *entry = y[if transposed { j } else { analysis.position[j] as usize }]);
-        Ok(())
+        let right_hand_side = RIGHT_HAND_SIDE_SIZE.min(SOLUTION_SIZE + factors.exponent_of_least_pivot(analysis));
+        Ok(Self(Precision::Extended(factors, Scaling { columns: shifts, right_hand_side })))
+    }
+
+    /// Applies `parts` to `x`, which has an entry for each row of A, and zeros after the operand.
+    pub fn apply(&self, analysis: &Analysis, parts: Parts, x: &mut [R]) -> Result<()> {
+        match &self.0 {
+            Precision::Working(factors) => apply_scaled(factors, None, analysis, parts, x),
+            Precision::Double(factors) => apply_scaled(factors, None, analysis, parts, x),
+            Precision::Extended(factors, scaling) => apply_scaled(factors, Some(scaling), analysis, parts, x),
+        }
     }
 }
 
-unsafe fn factor_front<R: Real, I: Index>(
+/// As [`Qr::apply`], in the arithmetic of the factors.
+fn apply_scaled<W: Number, R: Real>(
+    factors: &Factors<W>,
+    scaling: Option<&Scaling>,
     analysis: &Analysis,
-    a: CsrRef<'_, R, I>,
-    least: &[R],
-    fronts: &SharedSlice<'_, Front<R>>,
-    at: usize,
+    Parts { q, r, least_squares }: Parts,
+    x: &mut [R],
 ) -> Result<()> {
-    let (tree, trapezoid) = (&analysis.tree, super::dense::trapezoid);
-    let (own, (pivots, width)) = (tree.own(at), tree.shape(at));
-    let local = |j: usize| match analysis.position[j] {
-        position if own.contains(&(position as usize)) => position as usize - own.start,
-        position => pivots + tree.rows.of(at).partition_point(|&other| other < position),
-    };
-    // Each row as (first column, slot, the child that left it, its number there). Sorted, they form a staircase.
-    let entering = analysis
-        .entering
-        .of(at)
-        .iter()
-        .map(|&i| (a.row(i as usize).map(|(j, _)| local(j)).min().unwrap_or(0), i, NONE, 0));
-    let left = tree.children.of(at).iter().flat_map(|&child| {
-        let (front, first) = (unsafe { &*fronts.item(child as usize) }, tree.own(child as usize).len());
-        (first..front.lengths.len())
-            .zip(&tree.in_parent[tree.rows.span(child as usize)])
-            .map(move |(k, &column)| (column as usize, front.slots[k], child, k))
-    });
-    let mut rows = memory::collect(entering.chain(left))?;
-    rows.sort_unstable();
-    let (height, mut dense) = (rows.len(), memory::zeroed::<R>(rows.len() * width)?);
-    for (i, &(_, slot, child, k)) in rows.iter().enumerate() {
-        if child == NONE {
-            a.row(slot as usize).for_each(|(j, value)| dense[local(j) * height + i] = value);
-        } else {
-            let ((first, across), columns) =
-                (tree.shape(child as usize), &tree.in_parent[tree.rows.span(child as usize)]);
-            let values = &unsafe { fronts.item(child as usize) }.rows[trapezoid(k, across)..];
-            columns[k - first..].iter().zip(values).for_each(|(&j, &value)| dense[j as usize * height + i] = value);
-        }
+    let shift =
+        |applies: bool, j: usize| scaling.filter(|_| applies).and_then(|by| by.columns.get(j)).map_or(0, |&k| k);
+    let (before, after) = (|j| shift(r && !least_squares, j), |j| shift(r && least_squares, j));
+    let sizes = x.iter().enumerate().filter(|entry| *entry.1 != R::ZERO).map(|(j, x)| exponent(x.as_f64()) + before(j));
+    let common = scaling.map_or(0, |by| by.right_hand_side - sizes.max().unwrap_or(0));
+    let mut y = memory::collect(x.iter().enumerate().map(|(j, x)| W::of(shifted(x.as_f64(), before(j) + common))))?;
+    if q && least_squares {
+        factors.apply_q(&mut y, true)?;
     }
-    for &child in tree.children.of(at) {
-        let (first, across) = tree.shape(child as usize);
-        memory::resize(&mut unsafe { fronts.item(child as usize) }.rows, trapezoid(first, across), R::ZERO)?;
+    if r {
+        factors.solve_r(analysis, &mut y[..analysis.ncols()], !least_squares)?;
     }
-    let steps = height.min(width);
-    let lengths = memory::collect((0..steps).map(|k| (rows.partition_point(|row| row.0 <= k).max(k + 1) - k) as u32))?;
-    let vectors = triangularize(&mut dense, height, &lengths)?;
-    for (k, &j) in tree.unknowns.of(at).iter().enumerate() {
-        let independent = k < steps && dense[k * height + k].abs() > least[j as usize];
-        ensure!(
-            independent,
-            Numerical,
-            "the matrix is rank deficient: line {j}, counted from 0, depends on the others"
-        );
+    if q && !least_squares {
+        factors.apply_q(&mut y, false)?;
     }
-    let mut kept = memory::with_capacity(trapezoid(steps, width))?;
-    (0..steps).for_each(|k| kept.extend((k..width).map(|j| dense[j * height + k])));
-    *unsafe { fronts.item(at) } =
-        Front { slots: memory::collect(rows.iter().map(|row| row.1))?, vectors, lengths, rows: kept };
+    // The residual is no part of a solution, and may not fit its precision.
+    let len = if r && least_squares { analysis.ncols() } else { x.len() };
+    (0..len).for_each(|j| x[j] = R::from_f64(shifted(y[j].rounded(), after(j) - common)));
     Ok(())
-}
-
-/// Makes `dense`, stored by columns, upper triangular, and returns the vectors of the reflections.
-fn triangularize<R: Real>(dense: &mut [R], height: usize, lengths: &[u32]) -> Result<Vec<R>> {
-    let mut vectors = memory::with_capacity::<R>(lengths.iter().map(|&len| len as usize).sum())?;
-    let apply = |mut vectors: &[R], first: usize, last: usize, column: &mut [R]| {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (k, len) in (first..last).map(|k| (k, lengths[k] as usize)) {
-                    reflect(vectors.split_off(..len).unwrap_or_default(), &mut column[k..k + len]);
-                }
-            },
-        )
-    };
-    for first in (0..lengths.len()).step_by(PANEL) {
-        let (last, start) = (lengths.len().min(first + PANEL), vectors.len());
-        let (panel, rest) = dense[first * height..].split_at_mut((last - first) * height);
-        for (k, column) in (first..).zip(panel.chunks_mut(height)) {
-            apply(&vectors[start..], first, k, column);
-            let x = &mut column[k..k + lengths[k] as usize];
-            let diagonal = -norm(x).copysign(x[0]);
-            x[0] -= diagonal;
-            let scale = if diagonal == R::ZERO { R::ZERO } else { (diagonal.abs().sqrt() * x[0].abs().sqrt()).recip() };
-            vectors.extend(x.iter().map(|&x| x * scale));
-            x[0] = diagonal;
-        }
-        let panel = &vectors[start..];
-        pool::each_chunk(rest, height * (1 + 50_000 / panel.len()), |_, columns| {
-            columns.chunks_mut(height).for_each(|column| apply(panel, first, last, column))
-        });
-    }
-    Ok(vectors)
 }

@@ -5,7 +5,7 @@ use super::handle::{self, Handle, sparse_matrix_t};
 use super::life::positive;
 use super::storage::Storage;
 use crate::capi::decode::{self, DenseShape};
-use crate::direct::qr::{Analysis, Qr};
+use crate::direct::qr::{Analysis, Parts, Qr};
 use crate::error::{Result, ensure, error};
 use crate::format::Csr;
 use crate::format::descriptor::Op;
@@ -111,9 +111,7 @@ unsafe fn apply<T: Real, I: Index>(
         work.iter_mut()
             .enumerate()
             .for_each(|(i, entry)| *entry = if i < inputs { unsafe { *b.address(i, c) } } else { T::ZERO });
-        for part in if tall { [Q, R] } else { [R, Q] }.into_iter().filter(|part| parts & part != 0) {
-            if part == Q { qr.apply_q(&mut work, tall) } else { qr.solve_r(&state.analysis, &mut work[..n], !tall) }?;
-        }
+        qr.apply(&state.analysis, Parts { q: parts & Q != 0, r: parts & R != 0, least_squares: tall }, &mut work)?;
         work[..outputs].iter().enumerate().for_each(|(i, &entry)| unsafe { *x.address_mut(i, c) = entry });
     }
     DONE
