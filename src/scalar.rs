@@ -85,16 +85,54 @@ pub trait Scalar:
     #[inline]
     fn divided(self, by: Self) -> Self {
         let (a, b, c, d) = (self.re(), self.im(), by.re(), by.im());
-        if d == Self::Real::ZERO {
-            Self::from_parts(a / c, b / c)
-        } else if c.abs() >= d.abs() {
-            let (ratio, scale) = (d / c, c + d * (d / c));
-            Self::from_parts((a + b * ratio) / scale, (b - a * ratio) / scale)
-        } else {
-            let (ratio, scale) = (c / d, d + c * (c / d));
-            Self::from_parts((a * ratio + b) / scale, (b * ratio - a) / scale)
+        if !Self::IS_COMPLEX {
+            return Self::from_real(a / c);
         }
+        if d == Self::Real::ZERO {
+            return Self::from_parts(quotient(a, c), quotient(b, c));
+        }
+        // Multiplying both numbers by −i makes the real part of the divisor the larger.
+        let (a, b, c, d) = if c.abs() >= d.abs() { (a, b, c, d) } else { (b, -a, d, -c) };
+        let ratio = quotient(d, c);
+        let scale = c + d * ratio;
+        Self::from_parts(quotient(a + b * ratio, scale), quotient(b - a * ratio, scale))
     }
+}
+
+/// `x`, which the compiler must have by itself at this very place. It knows nothing of floating-point flags: left
+/// alone, it computes before the test that guards a computation, and joins two numbers in a vector whose spare lanes
+/// hold anything.
+#[inline(always)]
+fn pinned<R: Real>(x: R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    {
+        macro_rules! through_register {
+            ($real:ty) => {
+                // SAFETY: `R` is this type, and there is no instruction.
+                unsafe {
+                    let mut same: $real = std::mem::transmute_copy(&x);
+                    std::arch::asm!("/* {} */", inout(xmm_reg) same, options(nomem, nostack, preserves_flags));
+                    std::mem::transmute_copy(&same)
+                }
+            };
+        }
+        if const { size_of::<R>() == 4 } { through_register!(f32) } else { through_register!(f64) }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    std::hint::black_box(x)
+}
+
+/// `a / b`, computed only if and where it is asked for.
+#[inline(always)]
+fn quotient<R: Real>(a: R, b: R) -> R {
+    pinned(a / pinned(b))
+}
+
+/// `sum + entry`, computed only if and where it is asked for: for an entry among others that are to be ignored.
+#[inline(always)]
+pub(crate) fn sum_with<T: Scalar>(sum: T, entry: T) -> T {
+    let im = if T::IS_COMPLEX { pinned(sum.im() + pinned(entry.im())) } else { T::Real::ZERO };
+    T::from_parts(pinned(sum.re() + pinned(entry.re())), im)
 }
 
 /// `f32` or `f64`. The trait is sealed.

@@ -6,7 +6,6 @@ use super::text::quoted;
 use crate::error::{Error, Result, ensure, error};
 use crate::runtime::memory;
 use crate::scalar::{Real, Scalar};
-use num_traits::Float;
 use std::io::Write;
 
 const PAYLOAD: u64 = (1 << 52) - 1;
@@ -70,6 +69,11 @@ fn not_a_number(text: &[u8], expected: &str) -> Error {
     error!(InvalidFile, "{} is not {expected}{hint}", quoted(text))
 }
 
+/// Unlike `fract`, this subtracts no infinities.
+fn is_whole(value: f64) -> bool {
+    value.is_finite() && value.trunc() == value
+}
+
 /// A size, index or pointer. Blanks are ignored, as Fortran ignores them, and `3.0` is 3.
 pub fn count(text: &[u8]) -> Result<usize> {
     let digits = text.trim_ascii();
@@ -84,7 +88,7 @@ pub fn count(text: &[u8]) -> Result<usize> {
             .ok_or_else(|| error!(Overflow, "{} does not fit a 64-bit integer", quoted(text)));
     }
     match leading::<f64>(digits) {
-        Some((value, len)) if len == digits.len() && value.fract() == 0.0 && (0.0..9e15).contains(&value) => {
+        Some((value, len)) if len == digits.len() && is_whole(value) && (0.0..9e15).contains(&value) => {
             Ok(value as usize)
         }
         _ => Err(not_a_number(text, "a whole number of 0 or more")),
@@ -150,7 +154,7 @@ fn special(word: &[u8]) -> Option<f64> {
 /// A value of an integer matrix, on `line`.
 pub fn integer<R: Real>(text: &[u8], departures: &mut Departures, line: usize) -> Result<R> {
     let (value, wide) = (real::<R>(text, 0, 0)?, real::<f64>(text, 0, 0)?);
-    ensure!(wide.fract() == 0.0, InvalidFile, "the field is integer, but {} is not", quoted(text));
+    ensure!(is_whole(wide), InvalidFile, "the field is integer, but {} is not", quoted(text));
     let exact = std::str::from_utf8(text.trim_ascii()).ok().and_then(|digits| digits.parse::<i128>().ok());
     if exact.unwrap_or(wide as i128) != value.as_f64() as i128 {
         departures.warn(line, "an integer has more digits than floating point holds; it is rounded");
@@ -182,7 +186,9 @@ pub fn push_special(out: &mut Vec<u8>, value: f64) {
 
 /// The digits of a whole number. 2⁶³ is what the largest 64-bit integer was rounded to, and goes back to that.
 pub fn whole<R: Real>(value: R) -> i64 {
-    value.as_f64() as i64
+    // Converting 2⁶³ itself raises the invalid flag, so the last ten bits go apart.
+    let high = (value.as_f64() / 1024.0) as i64;
+    high.saturating_mul(1024).saturating_add((value.as_f64() - 1024.0 * high as f64) as i64)
 }
 
 /// Refuses a value of which `field` would lose a part.
@@ -192,7 +198,7 @@ pub fn check_fits<T: Scalar>(value: T, field: Field) -> Result<()> {
         Field::Complex | Field::Pattern => true,
         _ if value.im() != T::Real::ZERO => false,
         Field::Real => true,
-        Field::Integer => value.re().fract() == T::Real::ZERO && value.re().as_f64().abs() <= i64::MAX as f64,
+        Field::Integer => is_whole(value.re().as_f64()) && value.re().as_f64().abs() <= i64::MAX as f64,
     };
     ensure!(fits, InvalidArgument, "the value {value} is not {}", field.name());
     Ok(())

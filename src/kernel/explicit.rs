@@ -34,10 +34,10 @@ impl Reading {
                 let distance =
                     if size == 1 { j as isize - i as isize } else { (j / size) as isize - (i / size) as isize };
                 if let Some(term) = form.direct.filter(|term| term.band.holds(distance)) {
-                    visit(i, j, term.signed(term.read(value)));
+                    visit(i, j, term.signed(value.conj_if(term.conjugate)));
                 }
                 if let Some(term) = form.mirrored.filter(|term| term.band.holds(distance)) {
-                    visit(j, i, term.signed(term.read(value)));
+                    visit(j, i, term.signed(value.conj_if(term.conjugate)));
                 }
             },
         );
@@ -91,14 +91,34 @@ impl Reading {
         transposed: bool,
         base: Option<usize>,
     ) -> Result<Rows<'a, T, I>> {
+        match self.as_stored(a, transposed) {
+            Some(a) if base.is_none_or(|base| base == a.pattern.base) => Ok(Rows::Stored(a)),
+            _ => self.explicit(a, transposed, base.unwrap_or(0)).map(Rows::Made),
+        }
+    }
+
+    /// As [`Self::rows`] for a triangular matrix, but stored rows serve although they hold entries to be ignored.
+    pub fn rows_or_more<'a, T: Scalar, I: Index>(self, a: MatrixRef<'a, T, I>) -> Result<Rows<'a, T, I>> {
+        Self::general(self.op).as_stored(a, false).map_or_else(|| self.rows(a, false, None), |a| Ok(Rows::Stored(a)))
+    }
+
+    /// Rows that hold the stored triangle of a matrix with symmetry, and perhaps entries to be ignored.
+    pub fn stored_triangle<'a, T: Scalar, I: Index>(self, a: MatrixRef<'a, T, I>) -> Result<Rows<'a, T, I>> {
+        let descriptor = match self.descriptor {
+            Descriptor::Symmetric(triangle, diagonal) | Descriptor::Hermitian(triangle, diagonal) => {
+                Descriptor::Triangular(triangle, diagonal)
+            }
+            _ => Descriptor::General,
+        };
+        Self { op: Op::None, descriptor, ..self }.rows_or_more(a)
+    }
+
+    /// The stored arrays, if they are the rows, or the columns if `transposed`.
+    fn as_stored<'a, T: Scalar, I: Index>(self, a: MatrixRef<'a, T, I>, transposed: bool) -> Option<CsrRef<'a, T, I>> {
         let plain = self.descriptor == Descriptor::General && !(T::IS_COMPLEX && self.op == Op::ConjugateTranspose);
         match (a, transposed != (self.op != Op::None)) {
-            (MatrixRef::Csr(a), false) | (MatrixRef::Csc(a), true)
-                if plain && base.is_none_or(|base| base == a.pattern.base) =>
-            {
-                Ok(Rows::Stored(a))
-            }
-            _ => self.explicit(a, transposed, base.unwrap_or(0)).map(Rows::Made),
+            (MatrixRef::Csr(a), false) | (MatrixRef::Csc(a), true) if plain => Some(a),
+            _ => None,
         }
     }
 }

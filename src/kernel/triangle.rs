@@ -85,14 +85,14 @@ impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
     }
 
     /// Over the strict triangle, sums aⱼ·xⱼ if there is an `x`, and adds aⱼ·s to yⱼ if there is an `(s, y)`. Both vectors
-    /// count from the base. Entries on the diagonal go to `diagonal`.
+    /// count from the base. Entries on the diagonal go to `diagonal`, if they count.
     #[inline(always)]
     pub unsafe fn sweep<V: Vector<T>, const LONG: bool>(
         mut self,
         forward: bool,
         x: Option<*const T>,
         to: Option<(Multiplier<T>, *mut T)>,
-        mut diagonal: impl FnMut(T),
+        (diagonal_counts, mut diagonal): (bool, impl FnMut(T)),
     ) -> Dot<T, V> {
         let (a, own) = (self.a, I::cast(self.own));
         let ahead = if forward { PREFETCH_AHEAD as isize } else { -(PREFETCH_AHEAD as isize) };
@@ -138,7 +138,7 @@ impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
                     }
                 } else {
                     cold_path();
-                    if j == self.own {
+                    if j == self.own && diagonal_counts {
                         diagonal(value);
                     }
                 }

@@ -13,7 +13,7 @@ use crate::kernel::solve::reciprocal;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::settings::log;
 use crate::runtime::{pool, threads};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, sum_with};
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::atomic::{AtomicU32, AtomicUsize};
@@ -65,8 +65,8 @@ impl<T: Scalar> Levels<T> {
             for (j, value) in a.row(i) {
                 if needs(i, j) {
                     (deepest, furthest, len) = (deepest.max(level[j]), furthest.max(i.abs_diff(j)), len + 1);
-                } else if i == j {
-                    diagonal += value;
+                } else if i == j && !unit {
+                    diagonal = sum_with(diagonal, value);
                 }
             }
             (level[i], length[i], reach) = (deepest + 1, len, reach + furthest);
@@ -122,8 +122,8 @@ impl<T: Scalar> Levels<T> {
         let mut inverses = memory::with_capacity(inverse.len())?;
         slices.slices.iter().flat_map(|slice| slices.rows(slice)).for_each(|i| inverses.extend(inverse.get(i)));
         let mut plan = Self { slices, inverses, stages, windows, wide, depth, speedup: 1.0 };
-        plan.speedup =
-            plan.cost() as f64 / if wide { plan.makespan_by_levels() } else { plan.makespan(count)? }.max(1) as f64;
+        plan.speedup = plan.cost().max(1) as f64
+            / if wide { plan.makespan_by_levels() } else { plan.makespan(count)? }.max(1) as f64;
         let path = plan.speedup.recip();
         log!("schedule: {count} threads, imbalance {:.2}, critical path {path:.3}", path * count as f64);
         Ok(Some(plan))

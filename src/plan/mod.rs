@@ -142,14 +142,14 @@ impl<T: Scalar, I: Index> Plan<T, I> {
         let two_terms = Form::new(reading.op, reading.descriptor);
         if work == Work::Product && two_terms.terms().count() == 2 && small && nrows == ncols && !by_blocks && !indirect
         {
-            let plan = SlicedTriangle::new(Reading::general(Op::None).rows(a, false, None)?.view(), two_terms)?;
+            let plan = SlicedTriangle::new(reading.stored_triangle(a)?.view(), two_terms)?;
             if plan.bytes() <= budget {
                 return Ok(Ok(Self::Triangle(plan)));
             }
         }
         let rows = match reading.descriptor {
-            // The levels pick their triangle out of whole rows.
-            _ if work == Work::Solve && !indirect => Reading::general(reading.op).rows(a, false, None)?,
+            // The levels can pick their triangle out of whole rows.
+            _ if work == Work::Solve && !indirect => reading.rows_or_more(a)?,
             _ => reading.rows(a, false, None)?,
         };
         let view = rows.view();
@@ -189,7 +189,7 @@ impl<T: Scalar, I: Index> Plan<T, I> {
                 };
                 // Row by row, the time of a step of eight lanes does about three entries; and a row waits as long for
                 // the one before.
-                let unplanned = explicit / 3 + nrows;
+                let unplanned = entries / 3 + nrows;
                 let time = (plan.cost() * slices::height::<T>() / 8) as f64
                     / if plan.is_threaded() { plan.speedup } else { 1.0 };
                 return Ok(match plan.bytes() {

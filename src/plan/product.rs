@@ -39,7 +39,7 @@ impl<T: Scalar> SlicedProduct<T> {
         let (count, variant, update, y) = (self.chunks.len() - 1, Variant::current(), Update::new(alpha, beta), &*y);
         let parts = threads::parts_for(count * x.ncols, GRAIN).min(count.max(1));
         let tasks = if parts == 1 { 1 } else { parts * (count * x.ncols / parts / ROUND).clamp(1, 16) };
-        let path = count.div_ceil(parts) as f64 / count as f64;
+        let path = count.div_ceil(parts) as f64 / count.max(1) as f64;
         log!("schedule: {parts} threads, imbalance {:.2}, critical path {path:.3}", path * parts as f64);
         pool::run(tasks, |task| {
             let own = count * task / tasks..count * (task + 1) / tasks;

@@ -12,9 +12,9 @@ use crate::kernel::load::EvenLoad;
 use crate::kernel::product::Product;
 use crate::kernel::product::schedule::{self, Scatter};
 use crate::kernel::rows::hull;
-use crate::kernel::simd::{Kernel, Products, Vector, cold_path};
+use crate::kernel::simd::{Kernel, Products, Vector, all_finite, cold_path};
 use crate::runtime::memory;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, sum_with};
 use std::ops::Range;
 
 /// The cost of the slices that threads share out as one unit.
@@ -38,11 +38,13 @@ impl<T: Scalar> SlicedTriangle<T> {
         let (direct, mirrored) = form.direct.zip(form.mirrored).expect("the form has both terms");
         let (strict, on_diagonal) = (direct.band.strict(), form.terms().find(|(term, _)| term.band.holds(0)));
         let read = |i: usize, j: usize, value: T| {
-            strict.holds(j as isize - i as isize).then(|| direct.signed(direct.read(value)))
+            strict.holds(j as isize - i as isize).then(|| direct.signed(value.conj_if(direct.conjugate)))
         };
         let slices = Builder::new(a, read)?.all_rows(true)?;
         let diagonal = memory::collect((0..a.nrows()).map(|i| match on_diagonal {
-            Some((term, _)) => term.read(a.row(i).filter(|entry| entry.0 == i).map(|entry| entry.1).sum()),
+            Some((term, _)) => {
+                term.read(a.row(i).filter(|entry| entry.0 == i).map(|entry| entry.1).fold(T::ZERO, sum_with))
+            }
             None if form.unit => T::ONE,
             None => T::ZERO,
         }))?;
@@ -139,15 +141,7 @@ impl<T: Scalar> Kernel<T> for Pass<'_, T> {
                     #[inline(always)]
                     |v| mirror.factors[v] = inputs[v].scale(mirrored_alpha),
                 );
-                if !(1..vectors)
-                    .fold(
-                        mirror.factors[0],
-                        #[inline(always)]
-                        |all, v| all.add(mirror.factors[v]),
-                    )
-                    .sum()
-                    .finite()
-                {
+                if !all_finite::<T, V>(&mirror.factors[..vectors]) {
                     cold_path();
                     plan.add_without_zeros(slice, alpha, x, y);
                     continue;

@@ -61,7 +61,11 @@ fn relaxed<T: Scalar, I: Index>(
     omega: T,
     directions: &[bool],
 ) -> Result<sparse_status_t> {
-    x.iter_mut().for_each(|x| *x = if alpha == T::ZERO { T::ZERO } else { alpha * *x });
+    if alpha == T::ZERO {
+        x.fill(T::ZERO)
+    } else {
+        x.iter_mut().for_each(|x| *x *= alpha)
+    }
     directions.iter().for_each(|&backward| relax::sweep(rows.view(), omega, b, x, backward));
     DONE
 }

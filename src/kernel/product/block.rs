@@ -314,14 +314,14 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                 |j, block| {
                     for (line, sums) in sums.iter_mut().enumerate() {
                         for (part, sum) in sums.iter_mut().enumerate().take(parts) {
-                            // Lanes past the line are never used, so they may hold the next one.
+                            // Lanes past the line may hold the next one. They meet only zeros, so they cannot overflow.
                             let (at, count) = (line * N + part * V::LEN, V::LEN.min(N - part * V::LEN));
                             let values =
                                 V::load_first(block.add(at), if at + V::LEN <= N * N { V::LEN } else { count });
                             if ROW_MAJOR {
                                 sum.add(V::load_first(x.add(j * N + part * V::LEN), count), values);
                             } else {
-                                sum.add_multiple(*x.add(j * N + line), values);
+                                sum.add_multiple(*x.add(j * N + line), values.only_first(count));
                             }
                         }
                     }

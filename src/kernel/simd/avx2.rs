@@ -163,6 +163,15 @@ impl<T: Scalar> Vector<T> for Avx2<T> {
     }
 
     #[inline(always)]
+    unsafe fn only_first(self, count: usize) -> Self {
+        static MASKS: [i64; 8] = [-1, -1, -1, -1, 0, 0, 0, 0];
+        unsafe {
+            let mask = MASKS.as_ptr().byte_add(32 - count * size_of::<T>()).cast::<__m256d>().read_unaligned();
+            Self(_mm256_and_pd(self.0, mask), PhantomData)
+        }
+    }
+
+    #[inline(always)]
     unsafe fn add(self, other: Self) -> Self {
         by_precision!(_mm256_add_ps, _mm256_add_pd, self, other)
     }

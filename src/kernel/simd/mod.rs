@@ -1,5 +1,6 @@
 //! Vectors of any width, so that each kernel is written once, and the choice among them at run time.
 
+#[cfg(any(test, not(target_arch = "x86_64")))]
 mod array;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
@@ -7,14 +8,20 @@ mod avx2;
 mod avx512;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+#[cfg(target_arch = "x86_64")]
+mod sse2;
 
 use crate::index::Index;
 use crate::runtime::cpu::Isa;
-use crate::scalar::Scalar;
+use crate::scalar::{Real, Scalar};
+#[cfg(any(test, not(target_arch = "x86_64")))]
 use array::Array;
 use num_traits::Float;
 
 /// The vector type of every CPU.
+#[cfg(target_arch = "x86_64")]
+pub type Plain<T> = sse2::Sse2<T>;
+#[cfg(not(target_arch = "x86_64"))]
 pub type Plain<T> = Array<T, 16>;
 
 /// What a gather can take its offsets from.
@@ -105,6 +112,17 @@ pub trait Vector<T: Scalar>: Copy {
         unsafe {
             self.store(lanes.as_mut_ptr());
             lanes.iter_mut().enumerate().for_each(|(lane, value)| *value = if lane < count { T::ZERO } else { *value });
+            Self::load(lanes.as_ptr())
+        }
+    }
+
+    /// Zero after the first `count <= LEN` lanes. With a constant `count` it is one blend.
+    #[inline(always)]
+    unsafe fn only_first(self, count: usize) -> Self {
+        let mut lanes = [T::ZERO; 16];
+        unsafe {
+            self.store(lanes.as_mut_ptr());
+            lanes.iter_mut().enumerate().for_each(|(lane, value)| *value = if lane < count { *value } else { T::ZERO });
             Self::load(lanes.as_ptr())
         }
     }
@@ -263,6 +281,19 @@ impl<V> Products<V> {
     }
 }
 
+/// Whether every lane of `vectors`, which hold 16 real numbers at most, is finite. It tests a sum that cannot overflow.
+#[inline(always)]
+pub unsafe fn all_finite<T: Scalar, V: Vector<T>>(vectors: &[V]) -> bool {
+    unsafe {
+        let share = V::splat_real(T::Real::from_f64(1.0 / 32.0));
+        let mut all = vectors[0].mul(share);
+        for vector in &vectors[1..] {
+            all = vector.mul_add(share, all);
+        }
+        all.sum().finite()
+    }
+}
+
 /// An array of `N` items, built so that the closure is compiled for the caller's instruction set.
 #[inline(always)]
 pub fn build<R: Copy, const N: usize>(item: impl Fn(usize) -> R) -> [R; N] {
@@ -281,6 +312,14 @@ pub fn build<R: Copy, const N: usize>(item: impl Fn(usize) -> R) -> [R; N] {
 pub fn keep_order() {
     // SAFETY: there is no instruction.
     unsafe { std::arch::asm!("", options(nostack, preserves_flags)) }
+}
+
+/// Keeps the branch that it is in a branch. The compiler knows nothing of floating-point flags, and would otherwise
+/// do a short computation whatever the test says, also on an entry that is to be ignored.
+#[inline(always)]
+pub fn no_speculation() {
+    // SAFETY: there is no instruction.
+    unsafe { std::arch::asm!("", options(nomem, nostack, preserves_flags)) }
 }
 
 /// `address`, which the compiler must then use as it is, and not compute again for each offset from it.
@@ -369,7 +408,7 @@ impl Variant {
         // SAFETY: an `Isa` holds the proof that the CPU has its instructions.
         unsafe {
             match self {
-                Self::Native(Isa::Plain) => Array::<T, 16>::apart(kernel),
+                Self::Native(Isa::Plain) => Plain::<T>::apart(kernel),
                 #[cfg(target_arch = "aarch64")]
                 Self::Native(Isa::Neon) => neon::Neon::<T>::apart(kernel),
                 #[cfg(target_arch = "x86_64")]

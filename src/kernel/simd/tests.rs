@@ -39,6 +39,7 @@ impl<T: Scalar> Kernel<T> for Operations {
                 va.store_first(stored.as_mut_ptr(), count);
                 expect(V::load(stored.as_ptr()), &|lane| first(lane, a[lane]));
                 expect(va.without_first(count), &|lane| a[lane] - first(lane, a[lane]));
+                expect(va.only_first(count), &|lane| first(lane, a[lane]));
                 if V::MASKED || count.is_power_of_two() {
                     expect(V::gather_first(data.as_ptr(), offsets.as_ptr(), count), &|lane| {
                         first(lane, gathered(lane))

@@ -7,10 +7,10 @@ use crate::index::Index;
 use crate::kernel::line::Multiplier;
 use crate::kernel::load::RowLoad;
 use crate::kernel::rows::RawRows;
-use crate::kernel::simd::{Kernel, Vector};
+use crate::kernel::simd::{Kernel, Vector, no_speculation};
 use crate::kernel::triangle::{HalfRow, has_long_rows};
 use crate::runtime::scratch::Scratch;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, sum_with};
 
 /// The rows that tell whether most have an entry next to the diagonal.
 const SAMPLES: usize = 16;
@@ -86,7 +86,12 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
                     let (mut row, diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
                     let mut diagonal = diagonal.unwrap_or(T::ZERO);
                     let neighbour = if LINKED { row.take_neighbour() } else { None };
-                    let sum = row.sweep::<V, LONG>(!UPPER, Some(from_base), None, |more| diagonal += more);
+                    let sum = row.sweep::<V, LONG>(
+                        !UPPER,
+                        Some(from_base),
+                        None,
+                        (!unit, |more| diagonal = sum_with(diagonal, more)),
+                    );
                     let mut rest = V::fma(alpha, *x.add(i), -sum.total(term.conjugate));
                     if let Some(value) = neighbour {
                         rest = V::fma(-term.read(value), previous, rest);
@@ -101,8 +106,11 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
             for i in (0..order).map(|step| if UPPER { step } else { order - 1 - step }) {
                 let (mut row, diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
                 let diagonal = diagonal.unwrap_or(T::ZERO);
-                if !unit && diagonal == T::ZERO {
-                    return *solved = false;
+                if !unit {
+                    no_speculation();
+                    if diagonal == T::ZERO {
+                        return *solved = false;
+                    }
                 }
                 let rest = neighbour.map_or(
                     *y.add(i),
@@ -116,7 +124,7 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
                     UPPER,
                     None,
                     Some((Multiplier::new(-previous, term.conjugate), from_base)),
-                    |_| misplaced = !unit,
+                    (!unit, |_| misplaced = true),
                 );
                 if misplaced {
                     return *solved = false;

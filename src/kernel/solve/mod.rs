@@ -12,14 +12,14 @@ use super::form::{Band, Form, Term};
 use super::load::{Load, RowLoad, chunks, share};
 use super::panel::Operands;
 use super::rows::{RawBlocks, RawRows, Rows, Stripe};
-use super::simd::cold_path;
+use super::simd::{cold_path, no_speculation};
 use crate::error::{Result, ensure};
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Op, Triangle};
 use crate::format::view::{CsrRef, MatrixRef};
 use crate::index::Index;
 use crate::runtime::{memory, pool, threads};
-use crate::scalar::Scalar;
+use crate::scalar::{Real, Scalar};
 use num_traits::Float;
 
 /// The least work for a thread, in multiply-adds.
@@ -161,8 +161,16 @@ fn quotient<T: Scalar>(value: T, diagonal: T) -> T {
 /// so multiplying by it keeps the slow division off their chain of dependence.
 #[inline(always)]
 pub fn reciprocal<T: Scalar>(diagonal: T) -> Option<T> {
-    let size = if T::IS_COMPLEX { diagonal.modulus_squared() } else { diagonal.re() };
-    let (inverse, least) = (size.recip(), T::Real::min_positive_value());
-    let safe = size.abs() >= least && size.abs() <= least.recip();
-    safe.then(|| if T::IS_COMPLEX { diagonal.conj().scaled(inverse) } else { T::from_real(inverse) })
+    let (re, im, least) = (diagonal.re().abs(), diagonal.im().abs(), T::Real::min_positive_value());
+    let least = if T::IS_COMPLEX { least.sqrt() * T::Real::from_f64(2.0) } else { least };
+    let larger = if T::IS_COMPLEX && im > re { im } else { re };
+    if !(larger >= least && larger <= least.recip()) {
+        no_speculation();
+        return None;
+    }
+    Some(if T::IS_COMPLEX {
+        diagonal.conj().scaled(diagonal.modulus_squared().recip())
+    } else {
+        T::from_real(diagonal.re().recip())
+    })
 }

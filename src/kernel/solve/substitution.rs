@@ -3,7 +3,7 @@
 use super::{System, reciprocal};
 use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
 use crate::kernel::rows::Rows;
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, sum_with};
 use std::ops::Range;
 
 /// Finds the unknowns of `rows`; those that they depend on are known.
@@ -86,10 +86,10 @@ impl<T: Scalar, R: Rows<T>, const BACKWARD: bool> PanelKernel<T> for ByRows<T, R
                         let column = j as isize;
                         if if BACKWARD { column > nearest } else { column < nearest } {
                             sum.add(-term.read(value), panel.load(known, j));
-                        } else if column == own {
-                            diagonal += value;
+                        } else if column == own && !unit {
+                            diagonal = sum_with(diagonal, value);
                         } else if column == nearest {
-                            (neighbour, linked) = (neighbour - value, true);
+                            (neighbour, linked) = (sum_with(neighbour, -value), true);
                         }
                     },
                 );
@@ -131,7 +131,7 @@ impl<T: Scalar, R: Rows<T>> PanelKernel<T> for ByColumns<T, R> {
                         #[inline(always)]
                         |j, value| {
                             if j == i + a.base() {
-                                diagonal += value;
+                                diagonal = sum_with(diagonal, value);
                             }
                         },
                     );

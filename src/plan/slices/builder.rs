@@ -201,8 +201,9 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize, T) -> Option<T>> Builder<'a, T
         }
         for (lane, row) in group.iter().enumerate() {
             values[first..].chunks_exact_mut(h).zip(row).for_each(|(step, entry)| step[lane] = entry.1);
-            // Padding takes a column within the reach of the slice, and not the same in each lane.
-            let padding = most.min(least.saturating_add(lane as u32));
+            // Padding takes a column that the slice reads anyway: in a solve, any other may hold no number yet.
+            // A mirror image adds to it, so there it is not the same in each lane.
+            let padding = if self.for_mirror { most.min(least.saturating_add(lane as u32)) } else { least };
             let columns = row.iter().map(|entry| entry.0).chain(std::iter::repeat(padding));
             if is_narrow {
                 narrow[indices..]

@@ -10,7 +10,7 @@ pub use builder::Builder;
 
 use crate::error::Result;
 use crate::kernel::line::{Update, scatter};
-use crate::kernel::simd::{Offset, Products, Vector, prefetch};
+use crate::kernel::simd::{Offset, Products, Vector, all_finite, prefetch};
 use crate::runtime::memory::{self, Grow};
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -212,12 +212,11 @@ impl<T: Scalar> Slices<T> {
             } else {
                 gathered(&mut sums, values, self.wide.as_ptr().add(first), steps, x, mirror);
             }
-            let (mut lanes, mut all) = ([V::zero(); 4], V::zero());
+            let mut lanes = [V::zero(); 4];
             for v in 0..vectors {
                 lanes[v] = sums[v].lanes(false);
-                all = if v == 0 { lanes[0] } else { all.add(lanes[v]) };
             }
-            if !all.sum().finite() {
+            if !all_finite::<T, V>(&lanes[..vectors]) {
                 let careful = self.sums_without_zeros(slice, x);
                 (0..vectors).for_each(|v| lanes[v] = V::load(careful.as_ptr().add(v * V::LEN)));
             }

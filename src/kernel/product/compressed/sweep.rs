@@ -11,7 +11,7 @@ use crate::kernel::product::{Product, panels};
 use crate::kernel::rows::{PREFETCH_AHEAD, RawRows, columns_of, hull};
 use crate::kernel::simd::{Kernel, Vector};
 use crate::kernel::triangle::{HalfRow, has_long_rows};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, sum_with};
 use std::ops::Range;
 
 pub struct Sweep<'a, T, I> {
@@ -140,9 +140,8 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool> Kernel<T> for Loo
             unsafe {
                 let (row, mut diagonal) = HalfRow::<T, I, UPPER>::new(a, i);
                 let scaled = Multiplier::new(mirrored_alpha * *x.add(i), mirrored.conjugate);
-                let mut sum = row.sweep::<V, LONG>(true, Some(inputs), Some((scaled, outputs)), |more| {
-                    diagonal = Some(diagonal.unwrap_or(T::ZERO) + more)
-                });
+                let add = |more| diagonal = Some(sum_with(diagonal.unwrap_or(T::ZERO), more));
+                let mut sum = row.sweep::<V, LONG>(true, Some(inputs), Some((scaled, outputs)), (has_diagonal, add));
                 if has_diagonal && let Some(diagonal) = diagonal {
                     sum.add(diagonal.conj_if(flip), x.add(i));
                 }
