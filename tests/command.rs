@@ -72,6 +72,27 @@ fn each_method_of_the_command_solves() {
 }
 
 #[test]
+fn the_iterative_methods_of_the_command_take_any_units() {
+    let folder = tempfile::tempdir().unwrap();
+    let [matrix, rhs, out] = ["a.mtx", "b.mtx", "x.mtx"].map(|name| folder.path().join(name));
+    for (a, b) in [(0, 160), (0, -160), (150, 300), (-150, -290), (-17, 0)] {
+        let header = "%%MatrixMarket matrix array real general";
+        std::fs::write(&matrix, format!("{header}\n3 3\n2e{a}\n-1e{a}\n0\n-1e{a}\n2e{a}\n-1e{a}\n0\n-1e{a}\n2e{a}\n"))
+            .unwrap();
+        std::fs::write(&rhs, format!("{header}\n3 1\n0\n0\n4e{b}\n")).unwrap();
+        for options in ["cg --precond=none", "cg", "fgmres --precond=none", "fgmres", "fgmres --precond=ilut"] {
+            let fixed: [&Path; 6] = ["solve".as_ref(), &matrix, &rhs, "-o".as_ref(), &out, "--method".as_ref()];
+            assert!(
+                spkl(&fixed.into_iter().chain(options.split(' ').map(Path::new)).collect::<Vec<_>>()).status.success()
+            );
+            let x = entries(io::read::<f64, i32>(&out).unwrap());
+            let close = |&(i, _, x): &(i32, i32, f64)| (x / 10f64.powi(b - a) - f64::from(i)).abs() < 1e-12;
+            assert!(x.len() == 3 && x.iter().all(close), "{options}: {x:?}");
+        }
+    }
+}
+
+#[test]
 #[ignore = "needs SPKL_CORPUS"]
 fn the_corpus_holds_what_its_table_says_and_survives_conversion() {
     let (corpus, folder) = (PathBuf::from(std::env::var_os("SPKL_CORPUS").unwrap()), tempfile::tempdir().unwrap());

@@ -21,7 +21,7 @@ use crate::error::{ErrorKind, Result, ensure};
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::scaled::{Scaled, exponent, power_of_two};
-use crate::kernel::units::{column_units, exponents};
+use crate::kernel::units::{column_units, exponents, row_units};
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::settings::log;
 use crate::scalar::Real;
@@ -173,8 +173,7 @@ fn extended_factors<R: Real, I: Index>(
 /// An error if A is rank deficient to working precision. Weights have no part in the rank, so they are taken out.
 fn check_rank<R: Real, I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>) -> Result<()> {
     let (columns, epsilon) = (column_units(a)?, R::epsilon().as_f64());
-    let size = |i: usize| exponents(a, i).map(|(j, size)| size - columns[j]).max().unwrap_or(0);
-    let rows = memory::collect((0..a.nrows()).map(size))?;
+    let rows = row_units(a, &columns)?;
     let shift = |i: usize, j: usize| COLUMN_SIZE - rows[i] - columns[j];
     extended_factors(analysis, a, &shift, &|x, changes| is_insignificant(x, changes, epsilon)).map(drop)
 }

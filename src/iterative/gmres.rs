@@ -93,6 +93,15 @@ impl<'a> Space<'a> {
         self.g[..if settled { inner } else { 0 }].fill(0.0);
     }
 
+    /// The residual of the recurrence after `inner` iterations of this cycle.
+    pub fn residual(&self, inner: usize, r: &mut [f64]) {
+        r.copy_from_slice(&self.v[..self.n]);
+        for (j, v) in self.v[self.n..].chunks(self.n).enumerate().take(inner) {
+            update(self.cosines[j], v, -self.sines[j], r, Then::Nothing);
+        }
+        r.iter_mut().for_each(|entry| *entry *= self.g[inner]);
+    }
+
     /// Orthogonalizes vector `j + 1`, makes column `j` of R, and returns the norm of the vector.
     fn extend(&mut self, j: usize) -> f64 {
         let ((earlier, w), column) =

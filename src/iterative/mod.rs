@@ -6,6 +6,7 @@ pub(crate) mod ilu;
 pub(crate) mod parameters;
 #[cfg(test)]
 mod tests;
+mod weights;
 
 use crate::error::{Result, ensure, error};
 use crate::format::Csr;
@@ -16,6 +17,7 @@ use crate::kernel::{self, explicit::Reading, vector};
 use crate::runtime::memory;
 use ilu::Fault;
 use parameters::*;
+use weights::Weights;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -40,6 +42,9 @@ pub enum Preconditioner {
 
 /// Improves `x` for A·x = b until `proceed(iterations, ‖b − A·x‖₂ / ‖b‖₂)` is false, and returns the iterations.
 /// The residual is that of the recurrence. `a` is stored whole.
+///
+/// That norm sees only the heavy equations. So if their units are more than a million apart, `proceed` gets the larger
+/// of it and the same ratio for equations of one size.
 pub fn solve(
     a: &Csr<f64, i32>,
     method: Method,
@@ -54,7 +59,14 @@ pub fn solve(
         InvalidArgument,
         "the matrix and the vectors do not have one order"
     );
-    let a = Reading::general(Op::None).explicit(a.checked_view()?, false, 0)?;
+    let mut a = Reading::general(Op::None).explicit(a.checked_view()?, false, 0)?;
+    // Conjugate gradients needs the symmetry, and GMRES a norm that sees all equations.
+    let mut weights = Weights::new(&a, b)?;
+    let equilibrated = match &weights {
+        Some(weights) if method != Method::ConjugateGradients => Some(weights.equilibrate(&mut a, b)?),
+        _ => None,
+    };
+    let b = equilibrated.as_deref().unwrap_or(b);
     let unusable = |fault| match fault {
         Fault::SmallPivot(i, _) | Fault::NoDiagonal(i) | Fault::Unsorted(i) => {
             error!(Numerical, "the preconditioner has no pivot in row {}, counted from 1", i + 1)
@@ -107,9 +119,17 @@ pub fn solve(
                 if state.real(RESIDUAL).is_sign_negative() {
                     return Err(error!(Numerical, "the preconditioner is not positive definite"));
                 }
-                let residual =
-                    if offsets.is_some() { state.scaled(RESIDUAL) } else { vector::norm(&tmp[2 * n..3 * n]) };
-                let relative = if size.is_zero() { 0.0 } else { (residual / size).nearest() };
+                let relative = match (offsets, &mut weights) {
+                    _ if size.is_zero() => 0.0,
+                    (None, None) => (vector::norm(&tmp[2 * n..3 * n]) / size).nearest(),
+                    (Some(_), None) => (state.scaled(RESIDUAL) / size).nearest(),
+                    (None, Some(weights)) => {
+                        weights.relative_residual(false, |r| r.copy_from_slice(&tmp[2 * n..3 * n]))
+                    }
+                    (Some(offsets), Some(weights)) => weights.relative_residual(true, |r| {
+                        gmres::Space::new(n, offsets, &mut tmp).residual(state.get(gmres::INNER) as usize, r)
+                    }),
+                };
                 if !proceed(iterations, relative) || request == Request::Done {
                     let inner = state.get(gmres::INNER) as usize;
                     offsets.into_iter().for_each(|offsets| {

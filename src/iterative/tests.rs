@@ -26,10 +26,8 @@ fn iterations(seed: u64, method: Method, preconditioner: Preconditioner, r: &[f6
     let plain = grid(seed, n.isqrt(), symmetric, &ones, &ones);
     let b: Vec<_> = (0..n).map(|i| r[i] * size * plain.view().row(i).map(|(j, a)| a * y(j)).sum::<f64>()).collect();
     let (a, mut x) = (grid(seed, n.isqrt(), symmetric, r, c), vec![0.0; n]);
-    // The residual's norm sees only the heavy rows, so with weights on those the count is fixed.
-    let even = r.iter().all(|&weight| weight == r[0]);
-    let mut proceed = |count: usize, residual: f64| if even { residual > 1e-12 && count < 500 } else { count < n };
-    let count = solve(&a, method, preconditioner, &b, &mut x, &mut proceed).unwrap();
+    let count =
+        solve(&a, method, preconditioner, &b, &mut x, &mut |count, residual| residual > 1e-12 && count < 500).unwrap();
     let close = (0..n).all(|j| (x[j] * c[j] / size - y(j)).abs() < 1e-8);
     assert!(close, "seed {seed}, {method:?}, {preconditioner:?}, {:e} {:e} {size:e}", r[0], c[0]);
     count
@@ -62,7 +60,7 @@ fn units(rng: &mut Rng, n: usize, most: i32) -> Vec<f64> {
 fn each_unknown_in_units_of_its_own() {
     for seed in 0..20 {
         let rng = &mut Rng::with_seed(seed);
-        let (n, most) = (rng.usize(5..9).pow(2), [10, 50, 450][seed as usize % 3]);
+        let (n, most) = (rng.usize(5..9).pow(2), [15, 50, 450][seed as usize % 3]);
         let (ones, c) = (vec![1.0; n], units(rng, n, most));
         iterations(seed, Method::ConjugateGradients, Preconditioner::Jacobi, &c, &c, 1.0);
         for preconditioner in [Preconditioner::Jacobi, Preconditioner::Ilu0, ILUT] {
@@ -73,6 +71,37 @@ fn each_unknown_in_units_of_its_own() {
                 "seed {seed}: {found}, not {usual}"
             );
         }
+    }
+}
+
+#[test]
+fn each_equation_in_units_of_its_own() {
+    for seed in 0..20 {
+        let rng = &mut Rng::with_seed(seed);
+        let (n, most) = (rng.usize(5..9).pow(2), [20, 50, 450][seed as usize % 3]);
+        let (r, c) = (units(rng, n, most), units(rng, n, if seed < 10 { 0 } else { most }));
+        for preconditioner in [Preconditioner::Jacobi, Preconditioner::Ilu0, ILUT] {
+            iterations(seed, Method::Gmres(20), preconditioner, &r, &c, 1.0);
+        }
+    }
+}
+
+/// What `proceed` gets is never less than the residual of the system as it is given.
+#[test]
+fn the_residual_of_weighted_equations_is_reported() {
+    let rng = &mut Rng::with_seed(1);
+    let (r, ones) = (units(rng, 36, 30), [1.0; 36]);
+    let (a, b) = (grid(1, 6, false, &r, &ones), r.iter().map(|r| r * rng.f64()).collect::<Vec<_>>());
+    for most in 0..12 {
+        let (mut x, mut reported) = ([0.0; 36], 0.0);
+        let mut proceed = |count, residual| {
+            reported = residual;
+            count < most
+        };
+        solve(&a, Method::Gmres(5), Preconditioner::Jacobi, &b, &mut x, &mut proceed).unwrap();
+        let squares = |i: usize| (b[i] - a.view().row(i).map(|(j, a)| a * x[j]).sum::<f64>()).powi(2);
+        let residual = ((0..36).map(squares).sum::<f64>() / b.iter().map(|b| b * b).sum::<f64>()).sqrt();
+        assert!(residual <= 1.0001 * reported && reported < 30.0 * residual, "{most}: {residual} {reported}");
     }
 }
 

@@ -1,4 +1,4 @@
-//! The units of the columns of a matrix.
+//! The units of the columns and rows of a matrix.
 
 use super::scaled::exponent;
 use crate::error::Result;
@@ -41,4 +41,9 @@ pub fn column_units<R: Real, I: Index>(a: CsrRef<'_, R, I>) -> Result<Vec<i32>> 
         }
     }
     memory::collect(columns.iter().map(|column| column.round() as i32))
+}
+
+/// The exponent of the largest entry of each row, once the units of the `columns` are taken out.
+pub fn row_units<R: Real, I: Index>(a: CsrRef<'_, R, I>, columns: &[i32]) -> Result<Vec<i32>> {
+    memory::collect((0..a.nrows()).map(|i| exponents(a, i).map(|(j, size)| size - columns[j]).max().unwrap_or(0)))
 }
