@@ -16,7 +16,7 @@ mod tests;
 
 use super::order;
 use super::order::graph::{Graph, Lists, NONE, inverse};
-use super::tree::Tree;
+use super::tree::{Border, Tree};
 use crate::error::{ErrorKind, Result, ensure};
 use crate::format::view::CsrRef;
 use crate::index::Index;
@@ -77,8 +77,12 @@ impl Analysis {
                 i32::checked(edges.items.len(), "the number of pairs of columns that share a row")? as u32;
         }
         let graph = Graph { edges, weight: memory::filled(n, 1)?, edge_weight: Vec::new() };
-        let tree =
-            Tree::new(&graph, &Lists::singletons(memory::collect(0..n as u32)?)?, &order::choose(&graph, true)?, 0)?;
+        let tree = Tree::new(
+            &graph,
+            &Lists::singletons(memory::collect(0..n as u32)?)?,
+            &order::choose(&graph, true)?,
+            Border::NONE,
+        )?;
         let position = inverse(&tree.unknowns.items, n)?;
         tree.unknowns.for_each(|front, _, at| seen[at] = front);
         let fronts = memory::collect(

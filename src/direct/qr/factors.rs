@@ -160,8 +160,10 @@ impl<W: Number> Factors<W> {
     /// A column that depends on the others is a numerical error.
     pub fn new<R: Real, I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>, method: Method<'_, W>) -> Result<Self> {
         let (tree, m) = (&analysis.tree, a.nrows());
-        let (mut fronts, schedule) =
-            (memory::collect((0..tree.len()).map(|_| Front::default()))?, Schedule::new(tree, threads::count())?);
+        let (mut fronts, schedule) = (
+            memory::collect((0..tree.len()).map(|_| Front::default()))?,
+            Schedule::new(tree, 0..tree.len(), threads::count())?,
+        );
         let factorization = Factorization { analysis, a, method, fronts: SharedSlice::new(&mut fronts) };
         // SAFETY: the schedule finishes the children first, and gives each front to one task.
         schedule
