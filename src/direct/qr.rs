@@ -11,6 +11,7 @@ mod factors;
 mod householder;
 mod number;
 mod sensitivity;
+mod square;
 #[cfg(test)]
 mod tests;
 
@@ -28,6 +29,7 @@ use crate::scalar::Real;
 use factors::{Factors, Method};
 use number::{DoubleDouble, Number, shifted};
 use sensitivity::{Changes, Frontal, is_in_doubt, is_insignificant};
+use square::Equilibrated;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 // All sizes here are powers of two.
@@ -127,6 +129,12 @@ fn spread_of_weights<R: Real, I: Index>(a: CsrRef<'_, R, I>, columns: &[Exponent
     within_columns.min(given.spread().max(equilibrated.spread()))
 }
 
+fn column_exponents<R: Real, I: Index>(a: CsrRef<'_, R, I>) -> Result<Vec<Exponents>> {
+    let mut columns = memory::filled(a.ncols(), Exponents::default())?;
+    (0..a.nrows()).flat_map(|i| exponents(a, i)).for_each(|(j, size)| columns[j].include(size));
+    Ok(columns)
+}
+
 fn column_norms<R: Real, I: Index>(a: CsrRef<'_, R, I>, columns: &[Exponents]) -> Result<Vec<f64>> {
     let (mut norms, shift) = (memory::zeroed::<f64>(a.ncols())?, |j: usize| columns[j].largest().clamp(-1022, 1022));
     for (j, value) in (0..a.nrows()).flat_map(|i| a.row(i)) {
@@ -141,9 +149,10 @@ fn ordinary_factors<W: Real, R: Real, I: Index>(
     analysis: &Analysis,
     a: CsrRef<'_, R, I>,
     columns: &[Exponents],
+    epsilon: f64,
     limit: f64,
 ) -> Result<Option<Factors<W>>> {
-    let (norms, epsilon) = (column_norms(a, columns)?, R::epsilon().as_f64());
+    let norms = column_norms(a, columns)?;
     // Near the ends of the range a reflection overflows, or loses digits.
     let (least, most) = (W::min_positive_value() / W::epsilon(), W::max_value() * W::epsilon());
     if !norms.iter().all(|norm| (least.as_f64()..most.as_f64()).contains(norm)) {
@@ -175,8 +184,8 @@ fn extended_factors<R: Real, I: Index>(
 }
 
 /// An error if A is rank deficient to working precision. Weights have no part in the rank, so they are taken out.
-fn check_rank<R: Real, I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>) -> Result<()> {
-    let (columns, epsilon) = (column_units(a)?, R::epsilon().as_f64());
+fn check_rank<R: Real, I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>, epsilon: f64) -> Result<()> {
+    let columns = column_units(a)?;
     let rows = row_units(a, &columns)?;
     let shift = |i: usize, j: usize| COLUMN_SIZE - rows[i] - columns[j];
     extended_factors(analysis, a, &shift, &|x, changes| is_insignificant(x, changes, epsilon)).map(drop)
@@ -196,8 +205,6 @@ struct Scaling {
     right_hand_side: i32,
 }
 
-pub struct Qr<R>(Precision<R>);
-
 /// Which of the factors of A·P = Q·R to apply, and how.
 #[derive(Clone, Copy)]
 pub struct Parts {
@@ -207,47 +214,96 @@ pub struct Parts {
     pub least_squares: bool,
 }
 
-impl<R: Real> Qr<R> {
-    /// `a` has the pattern of the analysis, without duplicates. A column that depends on the others is an error.
-    pub fn new<I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>) -> Result<Self> {
-        ensure!((0..a.nrows()).flat_map(|i| a.values(i)).all(|x| x.finite()), InvalidMatrix, "a value is not finite");
-        let mut columns = memory::filled(a.ncols(), Exponents::default())?;
-        (0..a.nrows()).flat_map(|i| exponents(a, i)).for_each(|(j, size)| columns[j].include(size));
-        let spread = spread_of_weights(a, &columns);
-        ensure!(spread <= WIDEST, Numerical, "the weights of the lines are more than 1e310 apart");
-        let ordinary = if spread <= BALANCED {
-            ordinary_factors(analysis, a, &columns, f64::MAX)?.map(Precision::Working)
+/// `epsilon` is that of the caller's entries, which decides what counts as rank deficient.
+impl<R: Real> Precision<R> {
+    fn new<I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>, epsilon: f64) -> Result<Self> {
+        let columns = column_exponents(a)?;
+        let ordinary = Self::ordinary(analysis, a, &columns, epsilon)?;
+        ordinary.map_or_else(|| Self::extended(analysis, a, &columns, epsilon), Ok)
+    }
+
+    /// `None` if the weights are too far apart, or the rank is in doubt.
+    fn ordinary<I: Index>(
+        analysis: &Analysis,
+        a: CsrRef<'_, R, I>,
+        columns: &[Exponents],
+        epsilon: f64,
+    ) -> Result<Option<Self>> {
+        let spread = spread_of_weights(a, columns);
+        Ok(if spread <= BALANCED {
+            ordinary_factors(analysis, a, columns, epsilon, f64::MAX)?.map(Self::Working)
         } else if spread <= if a.nrows() == a.ncols() { ORDINARY_IF_SQUARE } else { ORDINARY_IF_TALL } {
-            ordinary_factors(analysis, a, &columns, power_of_two(AMPLIFICATION - spread))?.map(Precision::Double)
+            ordinary_factors(analysis, a, columns, epsilon, power_of_two(AMPLIFICATION - spread))?.map(Self::Double)
         } else {
             None
-        };
-        if let Some(factors) = ordinary {
-            return Ok(Self(factors));
-        }
+        })
+    }
+
+    fn extended<I: Index>(
+        analysis: &Analysis,
+        a: CsrRef<'_, R, I>,
+        columns: &[Exponents],
+        epsilon: f64,
+    ) -> Result<Self> {
+        let spread = spread_of_weights(a, columns);
+        ensure!(spread <= WIDEST, Numerical, "the weights of the lines are more than 1e310 apart");
         log!("QR: in double-double, since the rank is in doubt or the weights of the lines are up to 2^{spread} apart");
         let shifts = memory::collect(columns.iter().map(|column| COLUMN_SIZE - column.largest()))?;
         let in_doubt = AtomicBool::new(false);
         let factors = extended_factors(analysis, a, &|_, j| shifts[j], &|x, changes| {
-            if is_in_doubt(x, changes, R::epsilon().as_f64()) {
+            if is_in_doubt(x, changes, epsilon) {
                 in_doubt.store(true, Relaxed);
             }
             is_insignificant(x, changes, 0.0)
         })?;
         if in_doubt.into_inner() {
             log!("QR: factoring again without the weights, to settle the rank");
-            check_rank(analysis, a)?;
+            check_rank(analysis, a, epsilon)?;
         }
         let right_hand_side = RIGHT_HAND_SIDE_SIZE.min(SOLUTION_SIZE + factors.exponent_of_least_pivot(analysis));
-        Ok(Self(Precision::Extended(factors, Scaling { columns: shifts, right_hand_side })))
+        Ok(Self::Extended(factors, Scaling { columns: shifts, right_hand_side }))
+    }
+
+    fn apply(&self, analysis: &Analysis, parts: Parts, x: &mut [R]) -> Result<()> {
+        match self {
+            Self::Working(factors) => apply_scaled(factors, None, analysis, parts, x),
+            Self::Double(factors) => apply_scaled(factors, None, analysis, parts, x),
+            Self::Extended(factors, scaling) => apply_scaled(factors, Some(scaling), analysis, parts, x),
+        }
+    }
+}
+
+enum Form<R> {
+    AsGiven(Precision<R>),
+    Equilibrated(Box<Equilibrated>),
+}
+
+pub struct Qr<R>(Form<R>);
+
+impl<R: Real> Qr<R> {
+    /// `a` has the pattern of the analysis, without duplicates. A column that depends on the others is an error.
+    pub fn new<I: Index>(analysis: &Analysis, a: CsrRef<'_, R, I>) -> Result<Self> {
+        ensure!((0..a.nrows()).flat_map(|i| a.values(i)).all(|x| x.finite()), InvalidMatrix, "a value is not finite");
+        let (columns, epsilon) = (column_exponents(a)?, R::epsilon().as_f64());
+        if let Some(factors) = Precision::ordinary(analysis, a, &columns, epsilon)? {
+            return Ok(Self(Form::AsGiven(factors)));
+        }
+        if a.nrows() == a.ncols() && spread_of_weights(a, &columns) > BALANCED {
+            log!("QR: the matrix is square, so the weights of its lines are taken out");
+            match Equilibrated::new(analysis, a) {
+                // The estimate of the weights may be what makes it look rank deficient.
+                Err(error) if error.kind() == ErrorKind::Numerical => {}
+                factors => return Ok(Self(Form::Equilibrated(memory::boxed(factors?)?))),
+            }
+        }
+        Ok(Self(Form::AsGiven(Precision::extended(analysis, a, &columns, epsilon)?)))
     }
 
     /// Applies `parts` to `x`, which has an entry for each row of A, and zeros after the operand.
     pub fn apply(&self, analysis: &Analysis, parts: Parts, x: &mut [R]) -> Result<()> {
         match &self.0 {
-            Precision::Working(factors) => apply_scaled(factors, None, analysis, parts, x),
-            Precision::Double(factors) => apply_scaled(factors, None, analysis, parts, x),
-            Precision::Extended(factors, scaling) => apply_scaled(factors, Some(scaling), analysis, parts, x),
+            Form::AsGiven(factors) => factors.apply(analysis, parts, x),
+            Form::Equilibrated(factors) => factors.apply(analysis, parts, x),
         }
     }
 }

@@ -196,6 +196,19 @@ fn one_heavy_row() {
     }
 }
 
+/// Q keeps lengths, and R⁻¹ completes the solution, also where a whole solve takes the weights out.
+#[test]
+fn the_halves_are_those_of_the_weighted_matrix() {
+    let values = vec![1e20, 1e20, 1.0, 2.0];
+    let a = Csr::<f64, i32> { ncols: 2, base: 0, row_ptr: vec![0, 2, 4], col_idx: vec![0, 1, 0, 1], values };
+    let analysis = Analysis::new(a.view()).unwrap();
+    let (qr, mut x) = (Qr::new(&analysis, a.view()).unwrap(), [3e20, 5.0]);
+    qr.apply(&analysis, Parts { q: true, r: false, least_squares: true }, &mut x).unwrap();
+    assert!((x[0].hypot(x[1]) / 3e20 - 1.0).abs() < 1e-15);
+    qr.apply(&analysis, Parts { q: false, r: true, least_squares: true }, &mut x).unwrap();
+    assert!(distance(x.into_iter(), &[1.0, 2.0]) < 1e-14);
+}
+
 #[test]
 fn the_ends_of_the_range() {
     for size in [4e-323, 1e-305, 1e300, 5e307] {
