@@ -19,7 +19,7 @@ const SAMPLES: usize = 4;
 pub type Changes = [f64; 2 * SAMPLES];
 
 /// An entry is insignificant if it is no more than the change from perturbing A by this many machine epsilons.
-const EPSILONS: f64 = 32.0;
+const EPSILONS: f64 = 16.0;
 // The next four are relative errors of the products, as powers of two.
 /// That of double-double.
 const ROUNDING: i32 = -104;
