@@ -103,7 +103,7 @@ pub trait Scalar:
 /// alone, it computes before the test that guards a computation, and joins two numbers in a vector whose spare lanes
 /// hold anything.
 #[inline(always)]
-fn pinned<R: Real>(x: R) -> R {
+pub(crate) fn pinned<R: Real>(x: R) -> R {
     #[cfg(target_arch = "x86_64")]
     {
         macro_rules! through_register {

@@ -13,7 +13,7 @@ use crate::kernel::line::{self, Multiplier, Update};
 use crate::kernel::load::{RowLoad, chunks, share};
 use crate::kernel::rows::{PREFETCH_AHEAD, RawBlocks, columns_of, hull};
 use crate::kernel::simd::{Kernel, Products, Variant, Vector, build, prefetch};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, pinned};
 use std::ops::Range;
 
 /// The outputs that are scaled at a time, so that they are still in cache when the blocks add to them.
@@ -359,6 +359,10 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                 let (mut product, mut column) = (entry(0) * x[0], 1);
                 while column < N {
                     (product, column) = (V::fma(entry(column), x[column], product), column + 1);
+                }
+                // The compiler would put these last rows in a vector whose spare lanes pair entries with the wrong x.
+                if const { size_of::<T>() == 4 && N % 4 > 1 } && by_rows && row >= N / 4 * 4 {
+                    product = T::from_real(pinned(product.re()));
                 }
                 sum[row] + product
             },

@@ -158,6 +158,13 @@ pub trait Vector<T: Scalar>: Copy {
         }
     }
 
+    /// `x`, with nothing in the spare lanes of its register. For a scalar that passes from one step of a loop to the
+    /// next: the compiler may compute in those lanes too, and what grows there would overflow.
+    #[inline(always)]
+    fn carried(x: T) -> T {
+        x
+    }
+
     /// `a · b + addend` for real numbers.
     #[inline(always)]
     fn real_mul_add(a: T::Real, b: T::Real, addend: T::Real) -> T::Real {

@@ -153,6 +153,19 @@ impl<T: Scalar> Vector<T> for Sse2<T> {
     }
 
     #[inline(always)]
+    fn carried(x: T) -> T {
+        if const { !T::IS_COMPLEX || size_of::<T>() != 8 } {
+            return x;
+        }
+        // SAFETY: the sizes agree, and the instruction only clears the upper half of the register.
+        unsafe {
+            let mut bits: f64 = transmute_copy(&x);
+            std::arch::asm!("movq {0}, {0}", inout(xmm_reg) bits, options(pure, nomem, nostack, preserves_flags));
+            transmute_copy(&bits)
+        }
+    }
+
+    #[inline(always)]
     unsafe fn sum(self) -> T {
         unsafe {
             if const { size_of::<T::Real>() == 4 } {

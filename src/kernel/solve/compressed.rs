@@ -96,7 +96,7 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
                     if let Some(value) = neighbour {
                         rest = V::fma(-term.read(value), previous, rest);
                     }
-                    previous = if unit { rest } else { quotient(rest, term.read(diagonal)) };
+                    previous = V::carried(if unit { rest } else { quotient(rest, term.read(diagonal)) });
                     *y.add(i) = previous;
                 }
                 return;
@@ -117,7 +117,7 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool, const LINKED: boo
                     #[inline(always)]
                     |value| V::fma(-term.read(value), previous, *y.add(i)),
                 );
-                previous = if unit { rest } else { quotient(rest, term.read(diagonal)) };
+                previous = V::carried(if unit { rest } else { quotient(rest, term.read(diagonal)) });
                 (*y.add(i), neighbour) = (previous, if LINKED { row.take_neighbour() } else { None });
                 let mut misplaced = false;
                 row.sweep::<V, LONG>(
