@@ -11,11 +11,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Whether to call PARDISO and DSS too. */
-#ifndef WITH_DIRECT_SOLVERS
-#define WITH_DIRECT_SOLVERS 0
-#endif
-
 enum { BAD = FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW };
 /* The parent reads this after a trap. */
 static struct {
@@ -212,9 +207,7 @@ static void families(int rounds, int largest) {
     for (int k = 0; k < 18; k++) iterations(units[k / 2][0], units[k / 2][1], k % 2);
     breakdowns(), service(), heavy_row(1e3), heavy_row(1e6), heavy_row(FLT_MAX), heavy_row(1e-40);
     for (int k = 0; k < WORKLOADS; k++) {
-        void (*run)(void) = workloads[k].run;
-        if (!WITH_DIRECT_SOLVERS && (run == definite || run == indefinite || run == unsymmetric || run == dss)) continue;
-        DESCRIBE("workload %d", k), prepare(largest > 1000 ? 40 : 6, workloads[k].diagonal), QUIET(run()), free_arrays();
+        DESCRIBE("workload %d", k), prepare(largest > 1000 ? 40 : 6, workloads[k].diagonal), QUIET(workloads[k].run()), free_arrays();
     }
 }
 

@@ -361,7 +361,10 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                     (product, column) = (V::fma(entry(column), x[column], product), column + 1);
                 }
                 // The compiler would put these last rows in a vector whose spare lanes pair entries with the wrong x.
-                if const { size_of::<T>() == 4 && N % 4 > 1 } && by_rows && row >= N / 4 * 4 {
+                if const { cfg!(target_arch = "x86_64") && size_of::<T>() == 4 && N % 4 > 1 }
+                    && by_rows
+                    && row >= N / 4 * 4
+                {
                     product = T::from_real(pinned(product.re()));
                 }
                 sum[row] + product
