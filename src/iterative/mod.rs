@@ -4,6 +4,9 @@ pub(crate) mod cg;
 pub(crate) mod gmres;
 pub(crate) mod ilu;
 pub(crate) mod parameters;
+#[cfg(test)]
+mod tests;
+mod weights;
 
 use crate::error::{Result, ensure, error};
 use crate::format::Csr;
@@ -14,6 +17,7 @@ use crate::kernel::{self, explicit::Reading, vector};
 use crate::runtime::memory;
 use ilu::Fault;
 use parameters::*;
+use weights::Weights;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -38,6 +42,9 @@ pub enum Preconditioner {
 
 /// Improves `x` for A·x = b until `proceed(iterations, ‖b − A·x‖₂ / ‖b‖₂)` is false, and returns the iterations.
 /// The residual is that of the recurrence. `a` is stored whole.
+///
+/// That norm sees only the heavy equations. So if their units are more than a million apart, `proceed` gets the larger
+/// of it and the same ratio for equations of one size.
 pub fn solve(
     a: &Csr<f64, i32>,
     method: Method,
@@ -52,24 +59,32 @@ pub fn solve(
         InvalidArgument,
         "the matrix and the vectors do not have one order"
     );
-    let a = Reading::general(Op::None).explicit(a.checked_view()?, false, 0)?;
+    let mut a = Reading::general(Op::None).explicit(a.checked_view()?, false, 0)?;
+    // Conjugate gradients needs the symmetry, and GMRES a norm that sees all equations.
+    let mut weights = Weights::new(&a, b)?;
+    let equilibrated = match &weights {
+        Some(weights) if method != Method::ConjugateGradients => Some(weights.equilibrate(&mut a, b)?),
+        _ => None,
+    };
+    let b = equilibrated.as_deref().unwrap_or(b);
     let unusable = |fault| match fault {
         Fault::SmallPivot(i, _) | Fault::NoDiagonal(i) | Fault::Unsorted(i) => {
             error!(Numerical, "the preconditioner has no pivot in row {}, counted from 1", i + 1)
         }
+        Fault::NotFinite(i) => error!(Numerical, "the preconditioner is not finite in row {}, counted from 1", i + 1),
     };
     let factors = match preconditioner {
         Preconditioner::None => None,
-        Preconditioner::Jacobi => Some(ilu::by_threshold(a.view(), 0.0, 0, None)?.map_err(unusable)?),
+        Preconditioner::Jacobi => Some(ilu::jacobi(a.view())?.map_err(unusable)?),
         Preconditioner::Ilu0 => {
-            let values = ilu::on_pattern(a.view(), 0.0, None)?.map_err(unusable)?;
+            let values = ilu::ilu0(a.view(), 0.0, None)?.map_err(unusable)?;
             Some(Csr { row_ptr: memory::copied(&a.row_ptr)?, col_idx: memory::copied(&a.col_idx)?, values, ..a })
         }
         Preconditioner::Ilut(tolerance, most) => {
-            Some(ilu::by_threshold(a.view(), tolerance, most, Some(tolerance.max(1e-4)))?.map_err(unusable)?)
+            Some(ilu::equilibrated_ilut(&a, tolerance, most, Some(tolerance.max(1e-4)))?.map_err(unusable)?)
         }
     };
-    let (mut ipar, mut dpar, size) = ([0i64; 128], [0.0; 128], vector::dot(b, b).sqrt());
+    let (mut ipar, mut dpar, size) = ([0i64; 128], [0.0; 128], vector::norm(b));
     let mut state = Parameters { ipar: &mut ipar, dpar: &mut dpar };
     gmres::initialize(&mut state, n);
     [(TEST_ITERATIONS, 0), (PRECONDITIONED, factors.is_some().into())]
@@ -101,12 +116,21 @@ pub fn solve(
             }
             Request::TestNorm => {}
             Request::Test | Request::Done => {
-                let residual = if offsets.is_some() {
-                    *state.real(RESIDUAL)
-                } else {
-                    vector::dot(&tmp[2 * n..3 * n], &tmp[2 * n..3 * n]).sqrt()
+                if state.real(RESIDUAL).is_sign_negative() {
+                    return Err(error!(Numerical, "the preconditioner is not positive definite"));
+                }
+                let relative = match (offsets, &mut weights) {
+                    _ if size.is_zero() => 0.0,
+                    (None, None) => (vector::norm(&tmp[2 * n..3 * n]) / size).nearest(),
+                    (Some(_), None) => (state.scaled(RESIDUAL) / size).nearest(),
+                    (None, Some(weights)) => {
+                        weights.relative_residual(false, |r| r.copy_from_slice(&tmp[2 * n..3 * n]))
+                    }
+                    (Some(offsets), Some(weights)) => weights.relative_residual(true, |r| {
+                        gmres::Space::new(n, offsets, &mut tmp).residual(state.get(gmres::INNER) as usize, r)
+                    }),
                 };
-                if !proceed(iterations, if size > 0.0 { residual / size } else { 0.0 }) || request == Request::Done {
+                if !proceed(iterations, relative) || request == Request::Done {
                     let inner = state.get(gmres::INNER) as usize;
                     offsets.into_iter().for_each(|offsets| {
                         gmres::Space::new(n, offsets, &mut tmp).add_correction(inner, factors.is_some(), true, x)
@@ -114,7 +138,6 @@ pub fn solve(
                     return Ok(iterations);
                 }
             }
-            Request::NegativeResidual => return Err(error!(Numerical, "the preconditioner is not positive definite")),
             _ => return Err(error!(Numerical, "the iteration breaks down in step {iterations}")),
         }
     }

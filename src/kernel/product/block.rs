@@ -13,7 +13,7 @@ use crate::kernel::line::{self, Multiplier, Update};
 use crate::kernel::load::{RowLoad, chunks, share};
 use crate::kernel::rows::{PREFETCH_AHEAD, RawBlocks, columns_of, hull};
 use crate::kernel::simd::{Kernel, Products, Variant, Vector, build, prefetch};
-use crate::scalar::Scalar;
+use crate::scalar::{Scalar, pinned};
 use std::ops::Range;
 
 /// The outputs that are scaled at a time, so that they are still in cache when the blocks add to them.
@@ -314,14 +314,14 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                 |j, block| {
                     for (line, sums) in sums.iter_mut().enumerate() {
                         for (part, sum) in sums.iter_mut().enumerate().take(parts) {
-                            // Lanes past the line are never used, so they may hold the next one.
+                            // Lanes past the line may hold the next one. They meet only zeros, so they cannot overflow.
                             let (at, count) = (line * N + part * V::LEN, V::LEN.min(N - part * V::LEN));
                             let values =
                                 V::load_first(block.add(at), if at + V::LEN <= N * N { V::LEN } else { count });
                             if ROW_MAJOR {
                                 sum.add(V::load_first(x.add(j * N + part * V::LEN), count), values);
                             } else {
-                                sum.add_multiple(*x.add(j * N + line), values);
+                                sum.add_multiple(*x.add(j * N + line), values.only_first(count));
                             }
                         }
                     }
@@ -359,6 +359,13 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                 let (mut product, mut column) = (entry(0) * x[0], 1);
                 while column < N {
                     (product, column) = (V::fma(entry(column), x[column], product), column + 1);
+                }
+                // The compiler would put these last rows in a vector whose spare lanes pair entries with the wrong x.
+                if const { cfg!(target_arch = "x86_64") && size_of::<T>() == 4 && N % 4 > 1 }
+                    && by_rows
+                    && row >= N / 4 * 4
+                {
+                    product = T::from_real(pinned(product.re()));
                 }
                 sum[row] + product
             },
