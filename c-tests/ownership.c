@@ -214,6 +214,15 @@ static void complex_single(void) {
     EXPECT(result.real == 1 && result.imag == -2 && !mkl_sparse_destroy(a));
 }
 
+/* A quadratic program without constraints has such a matrix. */
+static void no_rows(void) {
+    sparse_matrix_t a;
+    double result[] = {3, 4};
+    OK(mkl_sparse_d_create_csc(&a, ZERO, 0, 2, none, none + 1, NULL, NULL));
+    OK(mkl_sparse_d_mv(SPARSE_OPERATION_TRANSPOSE, 1, a, general, ones, 2, result));
+    EXPECT(result[0] == 6 && result[1] == 8 && !mkl_sparse_destroy(a));
+}
+
 int main(void) {
     for (int i = 0; i <= ORDER; i++) each[i] = i;
     for (int i = 0; i < 4 * ORDER; i++) ones[i] = 1;
@@ -224,6 +233,6 @@ int main(void) {
         borrowing(format), pattern(format);
         empty(format, NULL, NULL), empty(format, none, NULL), empty(format, NULL, y);
     }
-    changes_on_both_sides(), complex_single();
+    changes_on_both_sides(), complex_single(), no_rows();
     return 0;
 }

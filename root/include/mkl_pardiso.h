@@ -38,7 +38,7 @@ void pardiso_getdiag(void *pt, void *df, void *da, const MKL_INT *mnum, MKL_INT 
 void PARDISO_GETDIAG(void *pt, void *df, void *da, const MKL_INT *mnum, MKL_INT *error);
 
 /*
- With step 1, names the arrays for a sparse Schur complement. The next factorization fills them, or this call if there are factors.
+ With step 1, names the arrays for a sparse Schur complement. Every later factorization fills them, and this call does if there are factors.
  */
 void pardiso_export(void *pt, void *values, MKL_INT *ia, MKL_INT *ja, const MKL_INT *step, const MKL_INT *iparm, MKL_INT *error);
 void PARDISO_EXPORT(void *pt, void *values, MKL_INT *ia, MKL_INT *ja, const MKL_INT *step, const MKL_INT *iparm, MKL_INT *error);

@@ -11,7 +11,7 @@ extern "C" {
 
 /*
  Incomplete LU on the pattern of A, whose columns must rise. If ipar(31) is not 0, a pivot below dpar(31) becomes dpar(32).
- ierr: -101 no diagonal entry, -102 a zero pivot, -103 a small one, -104 no memory, -105 n below 1, -106 bad columns.
+ ierr: -101 no diagonal entry, -102 a zero pivot, -103 factors that overflow, -104 no memory, -105 n below 1, -106 bad columns.
  */
 void dcsrilu0(const MKL_INT *n, const double *a, const MKL_INT *ia, const MKL_INT *ja, double *alu, const MKL_INT *ipar, const double *dpar, MKL_INT *ierr);
 void DCSRILU0(const MKL_INT *n, const double *a, const MKL_INT *ia, const MKL_INT *ja, double *alu, const MKL_INT *ipar, const double *dpar, MKL_INT *ierr);
@@ -20,7 +20,7 @@ void DCSRILU0(const MKL_INT *n, const double *a, const MKL_INT *ia, const MKL_IN
  Incomplete LU that drops entries below tol times the size of their row, and keeps at most maxfil on each side.
  If ipar(31) is not 0, a small pivot becomes dpar(31) times the size of its row. ierr: -101 an empty row, -102 a small pivot,
  -103 falling pointers, -104 no memory, -105 maxfil below 0, -106 n below 1, -107 bad columns. The warnings 101 (maxfil
- reaches n), 102 (tol is negative), 103 (tol exceeds dpar(31)) and 104 (dpar(31) is 0) stop the work if ipar(7) is 0.
+ reaches n), 102 (tol is negative), 103 (tol exceeds dpar(31)) and 104 (ipar(31) is set and dpar(31) is 0) stop the work if ipar(7) is 0.
  */
 void dcsrilut(const MKL_INT *n, const double *a, const MKL_INT *ia, const MKL_INT *ja, double *alut, MKL_INT *ialut, MKL_INT *jalut, const double *tol, const MKL_INT *maxfil, const MKL_INT *ipar, const double *dpar, MKL_INT *ierr);
 void DCSRILUT(const MKL_INT *n, const double *a, const MKL_INT *ia, const MKL_INT *ja, double *alut, MKL_INT *ialut, MKL_INT *jalut, const double *tol, const MKL_INT *maxfil, const MKL_INT *ipar, const double *dpar, MKL_INT *ierr);
@@ -32,14 +32,14 @@ void dcg_init(const MKL_INT *n, const double *x, const double *b, MKL_INT *rci_r
 void DCG_INIT(const MKL_INT *n, const double *x, const double *b, MKL_INT *rci_request, MKL_INT *ipar, double *dpar, double *tmp);
 
 /*
- Gives 0, -1001 after a warning, -1010 after changing ipar, -1011 after both, or -1100 for an error.
+ Gives 0, -1001 after a warning, -1010 after changing ipar or dpar, -1011 after both, or -1100 for an error.
  */
 void dcg_check(const MKL_INT *n, const double *x, const double *b, MKL_INT *rci_request, MKL_INT *ipar, double *dpar, double *tmp);
 void DCG_CHECK(const MKL_INT *n, const double *x, const double *b, MKL_INT *rci_request, MKL_INT *ipar, double *dpar, double *tmp);
 
 /*
  Conjugate gradients. Request 1: tmp(:,2) = A tmp(:,1). 2: your stopping test. 3: tmp(:,4) = inv(M) tmp(:,3).
- 0: done. -1: out of iterations. -2: breakdown. -10: M is not positive definite.
+ 0: done. -1: out of iterations. -2: breakdown.
  */
 void dcg(const MKL_INT *n, double *x, const double *b, MKL_INT *rci_request, MKL_INT *ipar, double *dpar, double *tmp);
 void DCG(const MKL_INT *n, double *x, const double *b, MKL_INT *rci_request, MKL_INT *ipar, double *dpar, double *tmp);

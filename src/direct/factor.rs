@@ -33,6 +33,7 @@ pub struct Settings<T: Scalar> {
 }
 
 /// The factors of a stage.
+#[expect(clippy::large_enum_variant)]
 pub enum StageFactors<T> {
     /// The interior, and a Schur complement if that is factored.
     Fronts(Forest<T>, Option<Forest<T>>),

@@ -92,11 +92,11 @@ impl<T: Scalar> Frontal<T> {
     ) {
         let parts = self.threads.min(columns.len() * (rows.len() - columns.start) / GRAIN).max(1);
         pool::run(parts, |part| {
-            for side in 0..self.kind.sides() {
+            for (from, to) in from.iter().zip(to).take(self.kind.sides()) {
                 for j in (columns.start + part..columns.end).step_by(parts) {
-                    let target = to[side].at(0, rows[j] as usize - shift).wrapping_sub(shift);
+                    let target = to.at(0, rows[j] as usize - shift).wrapping_sub(shift);
                     // SAFETY: each column of the child has a column of its own here.
-                    unsafe { scatter(from[side].at(j, j), &rows[j..], target) };
+                    unsafe { scatter(from.at(j, j), &rows[j..], target) };
                 }
             }
         });

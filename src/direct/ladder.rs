@@ -173,11 +173,11 @@ impl<'a, T: Scalar> Climb<'a, T> {
             return Ok(false);
         }
         log!("remedy: that of the last matrix, {remedy:?}");
-        self.analysed = self.position.order == remedy.order;
+        (self.analysed, self.refused[remedy.order as usize]) = (true, self.position.order != remedy.order);
         self.attempt(remedy, reuse)?;
         let expected = if verdict >= Verdict::Refinable { verdict.min(Verdict::Singular) } else { Verdict::Singular };
         let enough = self.best.is_some_and(|best| best.1 >= expected);
-        (self.analysed, self.best) = (false, None);
+        (self.analysed, self.refused, self.best) = Default::default();
         Ok(enough)
     }
 
@@ -259,37 +259,41 @@ impl<'a, T: Scalar> Climb<'a, T> {
     /// Judges the factors that `remedy` has made.
     fn assess(&mut self, remedy: Remedy) -> Result<()> {
         let Some(factors) = &self.position.factors else { return Ok(()) };
-        let (mut diagnosis, kind) = (diagnose(factors)?, factors.analysis.kind);
+        let mut diagnosis = diagnose(factors)?;
         if let Verdict::Suspect | Verdict::Singular = diagnosis.verdict {
-            let is_matched = remedy.scaling == Scaling::Matching && self.matching.is_some();
-            let is_trusted = is_matched
-                || (remedy.scaling != Scaling::Solution
-                    && factors.scales.has_strong_diagonal(&factors.analysis, &factors.values));
-            // An unsymmetric matrix has many scalings that suit its matching, and some are bad.
-            let is_certain = (is_trusted && (kind != Kind::General || diagnosis.verdict == Verdict::Singular))
-                || kind == Kind::Definite
-                || matches!(self.matching, Some((_, false)));
-            diagnosis.verdict = if is_certain { Verdict::Singular } else { Verdict::Suspect };
+            self.weigh_singularity(factors, remedy.scaling, &mut diagnosis);
         }
         (self.judge)(factors, &mut diagnosis)?;
         let Diagnosis { verdict, error, magnitudes } = diagnosis;
-        if self.best.is_none_or(|best| {
-            verdict > best.1
-                || (verdict == best.1
-                    && if verdict == Verdict::Suspect {
-                        remedy.scaling == Scaling::Matching
-                    } else {
-                        2.0 * error < best.2
-                    })
-        }) {
+        // Of equal verdicts the earlier wins, unless the later is clearly better. Skeel's scaling for a null vector is not.
+        let wins_tie = |other: f64| {
+            if verdict == Verdict::Suspect { remedy.scaling == Scaling::Matching } else { 2.0 * error < other }
+        };
+        if self.best.is_none_or(|best| verdict > best.1 || (verdict == best.1 && wins_tie(best.2))) {
             self.best = Some((remedy, verdict, error));
-            let usable = verdict < Verdict::Singular && error.is_finite() && !magnitudes.is_empty();
-            if usable && kind == Kind::General && remedy.scaling != Scaling::Solution {
+            let has_solution = verdict < Verdict::Singular && error.is_finite() && !magnitudes.is_empty();
+            if has_solution && factors.analysis.kind == Kind::General && remedy.scaling != Scaling::Solution {
                 self.of_solution = Some(scaling::for_solution(&factors.analysis, &factors.values, &magnitudes)?);
             }
         }
         (self.last, self.position.remedy, self.position.verdict) = (Some(remedy), remedy, verdict);
         Ok(())
+    }
+
+    /// Decides how far to believe that the matrix is singular, which a poor scaling can feign.
+    fn weigh_singularity(&self, factors: &Factors<T>, scaling: Scaling, diagnosis: &mut Diagnosis<T::Real>) {
+        let (kind, is_matched) = (factors.analysis.kind, scaling == Scaling::Matching && self.matching.is_some());
+        if kind == Kind::Definite || matches!(self.matching, Some((_, false))) {
+            diagnosis.verdict = Verdict::Singular;
+        } else if scaling == Scaling::Solution {
+            diagnosis.verdict = Verdict::Suspect;
+        } else if !is_matched && !factors.scales.has_strong_diagonal(&factors.analysis, &factors.values) {
+            // This must not outrank, or cut short, the attempts with a good scaling.
+            (diagnosis.verdict, diagnosis.error) = (Verdict::Unstable, f64::MAX);
+        } else if kind != Kind::General {
+            // An unsymmetric matrix stays suspect: many scalings suit its matching, and some of them are bad.
+            diagnosis.verdict = Verdict::Singular;
+        }
     }
 
     /// The most that any attempt may cost.

@@ -94,6 +94,8 @@ impl<T: Scalar> Rules<'_, T> {
             (Pivoting::Relaxed | Pivoting::Static, _) => [epsilon.sqrt(), epsilon.sqrt(), 0.0],
         }
         .map(T::Real::from_f64);
+        // Raised pivots leave errors of their own size in the rest.
+        let noise = if pivoting == Pivoting::Static { epsilon.sqrt() } else { noise };
         Self {
             kind,
             threshold,
@@ -101,7 +103,7 @@ impl<T: Scalar> Rules<'_, T> {
             row_threshold,
             is_static: pivoting == Pivoting::Static,
             static_sign: -T::Real::ONE,
-            tiny: T::Real::from_f64((roundings as f64 * epsilon).min(1e3 * perturbation).max(4.0 * epsilon)),
+            tiny: T::Real::from_f64((roundings as f64 * epsilon).min(1e3 * perturbation).max(4.0 * epsilon).max(noise)),
             noise: T::Real::from_f64(noise),
             replacement: T::Real::from_f64(perturbation.max(16.0 * noise)),
             hook: None,
@@ -136,9 +138,9 @@ impl<T: Scalar> Rules<'_, T> {
         // Even a pivot of one rounding error is kept: inverse iteration wants it. Far below that, it is no number at all.
         let is_zero = size <= noise / T::Real::from_f64(256.0);
         let sign = if pivot.re() < T::Real::ZERO { -T::Real::ONE } else { T::Real::ONE };
-        if self.is_static && size < least && least > self.noise {
+        if self.is_static && size < least.max(noise) {
             tally.raised += 1;
-            return Some(T::from_real(least * if is_zero { self.static_sign } else { sign }));
+            return Some(T::from_real(least.max(noise) * if is_zero { self.static_sign } else { sign }));
         }
         tally.zeros[usize::from(sign < T::Real::ZERO)] += usize::from(size <= noise);
         if is_zero || size < least.min(self.replacement) {

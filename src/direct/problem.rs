@@ -70,7 +70,7 @@ impl Structure {
         self.schur.iter().filter(|_| !included).for_each(|&v| interior[v as usize] = NONE);
         let of_blocks = self.blocks.as_ref().map(|blocks| [&blocks.of_row[..], &blocks.of_column]);
         let classes = Classes(of_blocks.or((!interior.is_empty()).then_some([&interior; 2])));
-        Matching::new(&self.pattern, self.kind, classes, |at| size(values[at]).as_f64())
+        Matching::new(&self.pattern, self.kind, classes, |at| values[at].modulus().as_f64())
     }
 
     /// The unknowns of a symmetric matrix that `matching` pairs.

@@ -111,6 +111,7 @@ pub fn refine_by_fgmres<T: Scalar>(
         residuals.backward_errors([x, r], &magnitudes, &unfloored, 0.0)[0]
     };
     let (mut best, mut trial, mut solves, mut idle) = (measure(x, &mut r), memory::copied(x)?, 0, 0);
+    let first_residual = residuals.residual_norms(&r)[0].as_f64();
     if best.normwise > 0.1 {
         trial.fill(T::ZERO);
         r.copy_from_slice(b);
@@ -121,6 +122,10 @@ pub fn refine_by_fgmres<T: Scalar>(
         }
         solves += fgmres_cycle(residuals, &r, &mut trial)?;
         let error = measure(&trial, &mut r);
+        // A huge multiple of a null vector makes any backward error small.
+        if best.normwise > goal.good && residuals.residual_norms(&r)[0].as_f64() > 100.0 * first_residual {
+            break;
+        }
         idle = if error.loose <= 0.5 * best.loose || error.normwise <= 0.5 * best.normwise { 0 } else { idle + 1 };
         if error.loose < best.loose || (error.normwise < 0.5 * best.normwise && best.normwise > goal.poor) {
             x.copy_from_slice(&trial);

@@ -225,7 +225,7 @@ impl<'a, T: Scalar> Residuals<'a, T> {
                         for (i, row) in rows.map(|i| (i, of_row(i))) {
                             for c in 0..width.min(LANES) {
                                 let sizes = sizes(row, i * width + c, c);
-                                (0..K).for_each(|k| own[k][c] = larger(own[k][c], sizes[k]));
+                                own.iter_mut().zip(sizes).for_each(|(own, size)| own[c] = larger(own[c], size));
                             }
                         }
                     },

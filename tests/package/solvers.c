@@ -1,4 +1,5 @@
 /* solvers FILE TYPE solves a file's matrix with PARDISO's defaults, and fails unless the backward error is below 1e-12.
+ * With a third argument the matrix is singular: that must show, and the backward error be below 1e-7.
  * solvers FOLDER solves with the handle that is stored there, of the specification's matrix B. */
 #include "../../c-tests/expect.h"
 #include <complex.h>
@@ -36,7 +37,7 @@ int main(int argc, char **argv) {
         EXPECT(isfinite(cabs(sum)));
         residual = fmax(residual, cabs(sum)), size = fmax(size, row), largest = fmax(largest, cabs(AT(x, i)));
     }
-    if (!error && !iparm[13] && residual < 1e-12 * size * largest) return 0;
+    if (!error && !iparm[13] == (argc == 3) && residual < (argc == 3 ? 1e-12 : 1e-7) * size * largest) return 0;
     printf("%s as type %d: error %d, %d perturbed, backward error %g\n", argv[1], mtype, error, iparm[13], residual / size / largest);
     return 1;
 }

@@ -17,6 +17,20 @@ else
     echo "SPKL_CORPUS is not set: PARDISO is not run on the real matrices."
 fi
 
+if [ -n "${SPKL_HARD-}" ]; then
+    for file in "$SPKL_HARD"/*.mtx*; do
+        case $file in
+        */cage10.*) arguments=11 ;;
+        */calculix-* | */ipopt-overflow-*) arguments="-2 singular" ;;
+        *) arguments=-2 ;;
+        esac
+        # shellcheck disable=SC2086
+        (ulimit -v 2000000 && MKL_NUM_THREADS=2 "$work/solvers" "$file" $arguments)
+    done
+else
+    echo "SPKL_HARD is not set: PARDISO is not run on the matrices from applications."
+fi
+
 scripts/need /usr/include/eigen3/signature_of_eigen3_matrix_library:libeigen3-dev
 c++ $flags -isystem /usr/include/eigen3 tests/package/eigen.cpp -o "$work/eigen" -lspkl
 "$work/eigen"
