@@ -209,7 +209,7 @@ MKL_INT dss_delete_(void *const *handle, const MKL_INT *opt);
 #define dss_solve_real(handle, opt, b, count, x) dss_solve_real_(&(handle), &(opt), (b), &(count), (x))
 #define dss_solve_complex(handle, opt, b, count, x) dss_solve_complex_(&(handle), &(opt), (b), &(count), (x))
 #define dss_statistics(handle, opt, names, figures) dss_statistics_(&(handle), &(opt), (names), (figures))
-#define dss_delete(handle, opt) dss_delete_(&(handle), &(opt))
+#define dss_delete(handle, opt) dss_delete_((void **)&(handle), &(opt))
 #define DSS_CREATE dss_create
 #define DSS_DEFINE_STRUCTURE dss_define_structure
 #define DSS_REORDER dss_reorder

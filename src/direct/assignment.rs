@@ -14,10 +14,12 @@ use std::collections::BinaryHeap;
 /// A search from one row may scan this many entries, or its share of them all if that is more.
 const SHORT_SEARCH: usize = 200;
 
-/// A problem that lasts so many rounds has a plateau of nearly equal costs, which bad duals or small differences
+/// A problem that lasts so many rounds, and does not halve its free rows in one, has a plateau of nearly equal costs, which bad duals or small differences
 /// hide. It starts again from the duals of so many sweeps of Sinkhorn's iteration, with differences below 1 ignored.
 /// On a grid with a weak diagonal in random units, that cuts 300 rounds to 3.
-const RESTART: (usize, usize) = (5, 100);
+const RESTART: (usize, usize) = (4, 100);
+/// So few free rows are matched sooner than Sinkhorn's iteration ends.
+const FEW: usize = 16;
 /// After so many rounds each step of a path costs this much, so that paths are short (Gabow and Tarjan, 1989).
 const PENALTY: (usize, f64) = (15, 0.125);
 
@@ -34,12 +36,14 @@ pub struct Solution {
 pub fn solve(rows: &Lists, cost: Vec<f64>, is_fixed: impl Fn(u32) -> bool) -> Result<Solution> {
     let mut state = Assignment::new(rows, cost)?;
     state.first_duals()?;
-    let (mut free, mut rounds) = (state.match_tight_entries(&is_fixed)?, 0);
-    while !free.is_empty() && state.round(&mut free)? {
+    let (mut free, mut rounds, mut restarted) = (state.match_tight_entries(&is_fixed)?, 0, false);
+    while let before @ 1.. = free.len()
+        && state.round(&mut free)?
+    {
         rounds += 1;
-        if rounds == RESTART.0 && !free.is_empty() {
+        if !restarted && rounds >= RESTART.0 && free.len() > FEW.max(before / 2) {
             state.balance_duals()?;
-            free = state.match_tight_entries(&is_fixed)?;
+            (free, restarted) = (state.match_tight_entries(&is_fixed)?, true);
         }
         state.penalty = if rounds >= PENALTY.0 { PENALTY.1 } else { 0.0 };
     }

@@ -115,7 +115,7 @@ impl<'a, T: Scalar> Trial<'a, T> {
         }
         (self.r, self.magnitudes) = (memory::zeroed(self.p.len())?, memory::zeroed(self.p.len())?);
         self.measure();
-        let normwise = self.residuals.backward_errors([&self.z, &self.r], &self.magnitudes, &[], 0.0)[0].normwise;
+        let normwise = self.residuals.backward_errors([&self.z, &self.r], &self.magnitudes, &[], |_| true)[0].normwise;
         // Perturbed pivots leave an error of their own size.
         let (pivots, &Bounds { epsilon, stable, .. }) = (factors.statistics.pivots, &self.bounds);
         let perturbation = match (pivots.raised, pivots.replaced) {

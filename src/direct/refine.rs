@@ -11,6 +11,8 @@ use num_traits::Float;
 
 /// Past the steps that the caller allows, an answer that is still poor gets up to this many.
 const EXTRA_STEPS: usize = 12;
+/// How much worse than its first solve a correction is taken to be solved.
+const MARGIN: f64 = 100.0;
 /// The most vectors in a cycle of FGMRES, and the most cycles.
 const RESTART: usize = 30;
 const CYCLES: usize = 8;
@@ -59,13 +61,13 @@ pub fn refine<T: Scalar>(
     load: impl Fn(&mut [T]),
     [x, r]: [&mut [T]; 2],
 ) -> Result<(usize, [BackwardError; LANES])> {
-    let (system, mut before) = (residuals.system, [BackwardError::default(); LANES]);
+    let (system, mut last) = (residuals.system, [BackwardError::default(); LANES]);
     if system.factors.is_stable_by_theory() && !system.is_coupled() {
         load(r);
         residuals.subtract_quickly(x, r)?;
         let (of_r, of_x) = (residuals.residual_norms(r), residuals.solution_norms(x));
         if of_r.iter().zip(of_x).all(|(r, x)| x.is_finite() && r.as_f64() <= 2.0 * goal.good * x.as_f64()) {
-            return Ok((0, before));
+            return Ok((0, last));
         }
     }
     let (mut magnitudes, mut unfloored, mut active) = (memory::zeroed(x.len())?, Vec::new(), [true; LANES]);
@@ -76,10 +78,14 @@ pub fn refine<T: Scalar>(
             unfloored = residuals.unfloored(r)?;
         }
         residuals.subtract(x, r, &mut magnitudes);
-        let errors = residuals.backward_errors([x, r], &magnitudes, &unfloored, goal.good);
-        (0..LANES).for_each(|c| active[c] &= goal.wants_more(errors[c], before[c], steps));
+        let is_open = |error: f64| error > goal.good && (steps > 0 || error <= goal.fair || error.is_infinite());
+        let errors = residuals.backward_errors([x, r], &magnitudes, &unfloored, is_open);
+        for c in 0..LANES {
+            (active[c], last[c]) =
+                (active[c] && goal.wants_more(errors[c], last[c], steps), if active[c] { errors[c] } else { last[c] });
+        }
         if !active.contains(&true) {
-            return Ok((steps, errors));
+            return Ok((steps, last));
         }
         system.apply_inverse(r)?;
         each_row(x, system.width, |i, row| {
@@ -87,8 +93,20 @@ pub fn refine<T: Scalar>(
                 *x = if active { *x + change } else { *x };
             }
         });
-        before = errors
-            .map(|error| if steps == 0 { BackwardError { floored: error.componentwise, ..error } } else { error });
+        if steps == 0 && std::ptr::eq(residuals.values, &system.factors.values) {
+            // The error of a solve is in proportion to its solution, so a correction that is tiny in every component
+            // leaves that part of the first error, and need not be checked.
+            for (c, change) in residuals.relative_changes(r, x).into_iter().enumerate() {
+                if active[c] && change.as_f64() < 1e-2 && MARGIN * change.as_f64() * last[c].componentwise <= goal.good
+                {
+                    (active[c], last[c]) = (false, BackwardError::default());
+                }
+            }
+            if !active.contains(&true) {
+                return Ok((1, last));
+            }
+            last.iter_mut().for_each(|error| error.floored = error.componentwise);
+        }
     }
     unreachable!("the steps are bounded")
 }
@@ -108,7 +126,7 @@ pub fn refine_by_fgmres<T: Scalar>(
         residuals.subtract(x, &mut work, &mut magnitudes);
         r.copy_from_slice(b);
         residuals.subtract_compensated(x, r, &mut work);
-        residuals.backward_errors([x, r], &magnitudes, &unfloored, 0.0)[0]
+        residuals.backward_errors([x, r], &magnitudes, &unfloored, |_| true)[0]
     };
     let (mut best, mut trial, mut solves, mut idle) = (measure(x, &mut r), memory::copied(x)?, 0, 0);
     let first_residual = residuals.residual_norms(&r)[0].as_f64();

@@ -83,18 +83,12 @@ impl<'a, T: Scalar> Residuals<'a, T> {
                 (r[j], magnitudes[j]) = (r[j] - sum, magnitudes[j] + magnitude);
                 continue;
             }
-            let mut term = |to: usize, a: T, from: usize| {
-                let (r, magnitudes) = (&mut r[to * width..][..width], &mut magnitudes[to * width..][..width]);
-                for ((r, magnitude), &x) in r.iter_mut().zip(magnitudes).zip(&x[from * width..][..width]) {
-                    (*r, *magnitude) = (*r - a * x, *magnitude + size(a) * size(x));
-                }
-            };
             for (i, a) in side.of(j) {
                 if gathers {
-                    term(j, a.conj_if(conjugate), i);
+                    subtract_term(a.conj_if(conjugate), &x[i * width..][..width], j * width, r, magnitudes);
                 }
                 if scatters && !(gathers && i == j) {
-                    term(i, a, j);
+                    subtract_term(a, &x[j * width..][..width], i * width, r, magnitudes);
                 }
             }
         }
@@ -161,25 +155,30 @@ impl<'a, T: Scalar> Residuals<'a, T> {
         self.maxima(|i| scales[i], |scale, at, _| [size(r[at]) * scale])[0]
     }
 
+    /// The largest |change| / |x| of each vector.
+    pub fn relative_changes(&self, change: &[T], x: &[T]) -> [T::Real; LANES] {
+        self.maxima(|_| (), |(), at, _| [size(change[at]) / (size(x[at]) + T::Real::min_positive_value())])[0]
+    }
+
     /// The entries of B that get no floor, for [`Self::backward_errors`].
     pub fn unfloored(&self, b: &[T]) -> Result<Vec<bool>> {
         memory::collect(b[..if self.floor_needs_zero { b.len() } else { 0 }].iter().map(|&b| b != T::ZERO))
     }
 
-    /// Of each vector. If `componentwise` is at most `enough` for all, the others are not measured, and equal it.
+    /// Of each vector. Unless a componentwise error `is_open` to doubt, the others are not measured, and equal it.
     pub fn backward_errors(
         &self,
         [x, r]: [&[T]; 2],
         magnitudes: &[T::Real],
         unfloored: &[bool],
-        enough: f64,
+        is_open: impl Fn(f64) -> bool,
     ) -> [BackwardError; LANES] {
         let (epsilon, root, scales) = (T::Real::epsilon(), T::Real::epsilon().sqrt(), self.system.row_scales());
         // Below this, numbers have fewer digits.
         let underflow = T::Real::min_positive_value() / epsilon;
         let [componentwise] = self.maxima(|_| (), |(), at, _| [size(r[at]) / (magnitudes[at] + underflow)]);
         let mut floored = [componentwise; 3];
-        if componentwise.iter().any(|error| error.as_f64() > enough) {
+        if componentwise.iter().any(|error| is_open(error.as_f64())) {
             let least = self.system.column_scales().iter().fold(T::Real::ONE, |least, &scale| least.min(scale));
             let (norms, least_floor) = (self.solution_norms(x), underflow / least);
             floored = self.maxima(
@@ -238,5 +237,16 @@ impl<'a, T: Scalar> Residuals<'a, T> {
                 .for_each(|(most, &size)| *most = larger(*most, size));
         });
         *pool::lock(&all)
+    }
+}
+
+/// Subtracts a·`x` from the row of `r` that starts at `first`, and adds its size to that of `magnitudes`.
+#[inline(always)]
+fn subtract_term<T: Scalar>(a: T, x: &[T], first: usize, r: &mut [T], magnitudes: &mut [T::Real]) {
+    for (r, &x) in r[first..][..x.len()].iter_mut().zip(x) {
+        *r -= a * x;
+    }
+    for (magnitude, &x) in magnitudes[first..][..x.len()].iter_mut().zip(x) {
+        *magnitude += size(a) * size(x);
     }
 }

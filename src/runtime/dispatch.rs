@@ -1,7 +1,8 @@
 //! Which instruction set the kernels use: the widest that the CPU has and that the program allows.
 
-use super::cpu::Isa;
-use super::{pool, settings};
+use super::isa::Isa;
+use super::settings;
+use super::shared::lock;
 use std::sync::{LazyLock, Mutex, OnceLock};
 
 /// MKL's names of instruction sets, with the widest of [`Isa::NAMES`] that each allows. `AUTO` allows any.
@@ -111,12 +112,12 @@ pub fn expected() -> Isa {
 }
 
 pub fn request() -> Request {
-    *pool::lock(&REQUEST)
+    *lock(&REQUEST)
 }
 
 /// Changes the request. False, with no change, if the set is fixed already or `SPKL_ISA` forces one.
 pub fn amend(change: impl FnOnce(&mut Request)) -> bool {
-    let mut request = pool::lock(&REQUEST);
+    let mut request = lock(&REQUEST);
     let mut changed = *request;
     change(&mut changed);
     if CHOSEN.get().is_none() && FORCED.is_none() {

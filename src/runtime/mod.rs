@@ -7,6 +7,7 @@ pub mod dispatch;
 pub mod exceptions;
 pub mod file;
 pub mod host;
+mod isa;
 pub mod memory;
 pub mod pool;
 pub mod progress;

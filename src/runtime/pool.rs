@@ -6,6 +6,7 @@
 
 use super::cpu::FloatMode;
 use super::shared::SharedSlice;
+pub use super::shared::lock;
 use super::{host, memory, threads};
 use crate::error::{Error, Result};
 use std::any::Any;
@@ -15,7 +16,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
-use std::sync::{Condvar, Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Condvar, Mutex, Once};
 use std::time::{Duration, Instant};
 
 /// How long an idle worker spins before it sleeps: several times what waking it would cost.
@@ -89,11 +90,6 @@ pub fn wait_until(ready: impl Fn() -> bool) {
         spins = spins.saturating_add(1);
         if spins < 4096 { std::hint::spin_loop() } else { std::thread::yield_now() }
     }
-}
-
-/// Locks `mutex`, poisoned or not: a panic is reported at the C boundary.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn run_many(tasks: usize, task: &(dyn Fn(usize) + Sync)) {

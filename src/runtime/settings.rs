@@ -1,7 +1,7 @@
 //! Settings from the environment, each read at its first use, and the lines of errors and of the log.
 
 use super::file::Name;
-use super::pool;
+use super::shared::lock;
 use crate::error::Result;
 use std::ffi::CStr;
 use std::fmt;
@@ -64,7 +64,7 @@ fn open_log(name: &[u8]) -> Result<File> {
 
 /// Appends the log to the file `name` from now on.
 pub fn log_to(name: &[u8]) -> Result<()> {
-    open_log(name).map(|file| *pool::lock(&LOG) = Some(file))
+    open_log(name).map(|file| *lock(&LOG) = Some(file))
 }
 
 /// Writes one line in one write, cut at 1 KiB. Allocates nothing and never panics.
@@ -87,7 +87,7 @@ pub fn print_line(text: fmt::Arguments<'_>) {
 /// Adds one line to the log.
 #[cold]
 pub fn log_line(text: fmt::Arguments<'_>) {
-    match pool::lock(&LOG).as_mut() {
+    match lock(&LOG).as_mut() {
         Some(file) => write_line(file, text),
         None => print_line(text),
     }

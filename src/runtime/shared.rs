@@ -1,7 +1,13 @@
-//! An array whose disjoint parts are written by several tasks at once.
+//! Sharing among tasks: an array whose disjoint parts they write at once, and locks.
 
 use std::marker::PhantomData;
 use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks `mutex`, poisoned or not: a panic is reported at the C boundary.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// A mutable slice that tasks share by promising to keep out of each other's parts.
 pub struct SharedSlice<'a, T> {
