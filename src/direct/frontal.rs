@@ -104,11 +104,11 @@ impl<T: Scalar> Frontal<T> {
 
     /// Adds the columns that a child delayed, as `columns` of this front. `rows` are its other rows here.
     pub unsafe fn add_delayed(&self, from: [Columns<T>; 2], rows: &[u32], columns: Range<usize>) {
-        for side in 0..self.kind.sides() {
+        for (side, from) in from.iter().enumerate().take(self.kind.sides()) {
             for (j, column) in columns.clone().enumerate() {
                 for (i, row) in (j..).zip((column..columns.end).chain(rows.iter().map(|&row| self.row(row)))) {
                     unsafe {
-                        let value = *from[side].at(i, j);
+                        let value = *from.at(i, j);
                         if row >= column {
                             *self.sides[side].at(row, column) += value;
                         } else {
