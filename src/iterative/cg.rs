@@ -152,7 +152,7 @@ pub fn step<I: Index>(state: &mut Parameters<'_, I>, x: &mut [f64], b: &[f64], t
     let (product, rest) = rest.split_at_mut(x.len());
     let (r, z) = rest.split_at_mut(x.len());
     match state.get(STAGE) as usize {
-        START if b.iter().all(|&b| b == 0.0) => {
+        START if is_zero(b) => {
             [x, r].into_iter().for_each(|vector| vector.fill(0.0));
             return Request::Done;
         }
@@ -195,7 +195,7 @@ pub fn step_many<I: Index>(
             (x[k * n..].split_at_mut(n), residuals[k * n..].split_at_mut(n), &b[k * n..][..n]);
         match state.get(MANY_STAGE) as usize {
             START => {
-                if b.iter().all(|&b| b == 0.0) {
+                if is_zero(b) {
                     x.fill(0.0);
                 }
                 p.copy_from_slice(x);

@@ -157,7 +157,7 @@ pub fn step<I: Index>(state: &mut Parameters<'_, I>, x: &mut [f64], b: &[f64], m
     loop {
         let Some(j) = Some(state.get(INNER) as usize).filter(|&j| j <= space.y.len()) else { return Request::Lost };
         let (next, request) = match state.get(STAGE) as usize {
-            START if b.iter().all(|&b| b == 0.0) => {
+            START if is_zero(b) => {
                 x.fill(0.0);
                 return Request::Done;
             }

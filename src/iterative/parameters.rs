@@ -111,3 +111,8 @@ impl<I: Index> Parameters<'_, I> {
         }
     }
 }
+
+/// Whether a right-hand side counts as zero. One that has only subnormal entries has too few digits to iterate on.
+pub fn is_zero(b: &[f64]) -> bool {
+    b.iter().all(|b| b.abs() < f64::MIN_POSITIVE)
+}
