@@ -6,4 +6,4 @@ grep -ohE 'mkl_sparse_[a-z_0-9]+ *\(' "$mkl/include/mkl_spblas.h" "$mkl/include/
 nm -D --defined-only "$1/lib/libspkl.so" | awk '{ print $3 }' | sort | comm -23 "$2/handles" - | { ! grep .; }
 PYTHONPATH=$(scripts/peer scipy) MKL_THREADING_LAYER=sequential OPENBLAS_NUM_THREADS=1 LD_LIBRARY_PATH="$mkl/lib" \
     python3 tests/package/handles.py "$1/lib/libspkl.so" "$mkl/lib/libmkl_rt.so"
-SPKL_VERBOSE=1 "$2/c-tests/handles-mkl" 2>&1 | grep -q '^SPKL: plan for Product.*slices.*bytes against'
+SPKL_VERBOSE=1 "$2/c-tests/ownership-mkl" 2>&1 | grep -q '^SPKL: plan for Product.*slices.*bytes against'
