@@ -17,6 +17,12 @@ pub fn held<R>(work: impl FnOnce() -> R) -> R {
     apart(work)
 }
 
+/// As [`held`] on aarch64, whose compiled triangular solves raise a needless overflow on diagonals of extreme size.
+#[inline(always)]
+pub fn held_on_arm<R>(work: impl FnOnce() -> R) -> R {
+    if cfg!(target_arch = "aarch64") { held(work) } else { work() }
+}
+
 /// The control and the status register.
 struct Environment([u64; 2]);
 

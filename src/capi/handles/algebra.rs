@@ -12,6 +12,7 @@ use crate::format::descriptor::Descriptor;
 use crate::index::Index;
 use crate::kernel::explicit::Reading;
 use crate::plan::{Operator, Work};
+use crate::runtime::exceptions::held_on_arm;
 use crate::scalar::Scalar;
 use spkl_export::export;
 
@@ -124,7 +125,7 @@ unsafe fn trsv<T: Scalar, I: Index>(
     y: *mut T,
 ) -> Result<sparse_status_t> {
     let (operator, x, mut y) = unsafe { prepare::<T, I>(call, true, (operation, a, descr), None, x, y) }?;
-    unsafe { operator.solve(alpha, x, &mut y) }.and(DONE)
+    held_on_arm(|| unsafe { operator.solve(alpha, x, &mut y) }).and(DONE)
 }
 
 /// Y = alpha inv(op(A)) X
@@ -144,5 +145,5 @@ unsafe fn trsm<T: Scalar, I: Index>(
 ) -> Result<sparse_status_t> {
     let (operator, x, mut y) =
         unsafe { prepare(call, true, (operation, a, descr), Some((layout, columns, [ldx, ldy])), x, y) }?;
-    unsafe { operator.solve(alpha, x, &mut y) }.and(DONE)
+    held_on_arm(|| unsafe { operator.solve(alpha, x, &mut y) }).and(DONE)
 }

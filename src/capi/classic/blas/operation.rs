@@ -10,6 +10,7 @@ use crate::format::validate::validate;
 use crate::format::view::MatrixRef;
 use crate::index::Index;
 use crate::kernel;
+use crate::runtime::exceptions::held_on_arm;
 use crate::runtime::settings;
 use crate::scalar::Scalar;
 use std::ffi::c_char;
@@ -170,7 +171,7 @@ impl Operation {
             }
             match beta {
                 Some(beta) => kernel::multiply(alpha, op, a, descriptor, x, beta, &mut y),
-                None => kernel::solve(alpha, op, a, descriptor, x, &mut y),
+                None => held_on_arm(|| kernel::solve(alpha, op, a, descriptor, x, &mut y)),
             }
         }
     }
