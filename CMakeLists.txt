@@ -19,48 +19,54 @@ else()
   set(all "")
 endif()
 set(stage "${PROJECT_BINARY_DIR}/stage")
-set(cargo_flags --release --locked --no-default-features)
-set(linker "")
+set(cargo_build ${CARGO} build --release --locked --no-default-features --target-dir ${SPKL_CARGO_DIR})
 if(SPKL_RUST_TARGET)
-  set(linker -C linker=${CMAKE_C_COMPILER})
-  list(APPEND cargo_flags --target ${SPKL_RUST_TARGET})
+  list(APPEND cargo_build --target ${SPKL_RUST_TARGET} --config "target.${SPKL_RUST_TARGET}.linker='${CMAKE_C_COMPILER}'")
 endif()
+set(built "${SPKL_CARGO_DIR}/${SPKL_RUST_TARGET}/release")
 if(APPLE)
   set(versioned .${PROJECT_VERSION_MAJOR}.dylib)
-  set(naming -Wl,-install_name,@rpath/)
   set(copy_archive ${CMAKE_COMMAND} -E copy_if_different)
 else()
   set(versioned .so.${PROJECT_VERSION_MAJOR})
-  set(naming -Wl,-soname,)
   # A program may define these itself, also in a static link.
   set(copy_archive ${CMAKE_OBJCOPY} -Wmkl_pardiso_pivot -Wmkl_pardiso_pivot_ -WMKL_PARDISO_PIVOT -WMKL_PARDISO_PIVOT_
     -Wmkl_progress -Wmkl_progress_ -WMKL_PROGRESS -WMKL_PROGRESS_)
 endif()
 
+if(all)
+  # One run of Cargo makes both libraries and the command, and compiles the core once for the three.
+  add_custom_target(spkl_command ALL
+    COMMAND ${cargo_build} --package spkl --package spkl-ilp64 --features ${SPKL_FEATURES},command
+    WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} VERBATIM)
+else()
+  add_custom_target(spkl_command
+    COMMAND ${cargo_build} --features ${SPKL_FEATURES},command
+    WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} VERBATIM)
+endif()
+
 foreach(name spkl spkl_ilp64)
-  set(features ${SPKL_FEATURES})
   set(cflags "")
   if(name STREQUAL spkl_ilp64)
-    set(features ${features},ilp64)
     set(cflags " -DMKL_ILP64")
   endif()
-  # Each width has a folder of its own, so that neither build undoes the other's.
-  set(built "${SPKL_CARGO_DIR}/${name}/${SPKL_RUST_TARGET}/release/libspkl")
+  set(compile "")
+  if(NOT all)
+    string(REPLACE _ - package ${name})
+    set(compile COMMAND ${cargo_build} --package ${package} --lib --features ${SPKL_FEATURES})
+  endif()
   set(library "${stage}/lib/lib${name}")
-  add_custom_target(${name}_library ${all}
-    COMMAND ${CARGO} rustc ${cargo_flags} --lib --crate-type cdylib,staticlib --target-dir ${SPKL_CARGO_DIR}/${name}
-      --features ${features} -- -C link-arg=${naming}lib${name}${versioned} ${linker}
-    COMMAND ${CMAKE_COMMAND} -E copy_if_different ${built}${CMAKE_SHARED_LIBRARY_SUFFIX} ${library}${versioned}
-    COMMAND ${copy_archive} ${built}.a ${library}.a
+  add_custom_target(${name}_library ${all} ${compile}
+    COMMAND ${CMAKE_COMMAND} -E copy_if_different ${built}/lib${name}${CMAKE_SHARED_LIBRARY_SUFFIX} ${library}${versioned}
+    COMMAND ${copy_archive} ${built}/lib${name}.a ${library}.a
     COMMAND ${CMAKE_COMMAND} -E create_symlink lib${name}${versioned} ${library}${CMAKE_SHARED_LIBRARY_SUFFIX}
     BYPRODUCTS ${library}${versioned} ${library}.a
     WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} VERBATIM)
+  if(all)
+    add_dependencies(${name}_library spkl_command)
+  endif()
   configure_file(cmake/spkl.pc.in ${stage}/lib/pkgconfig/${name}.pc @ONLY)
 endforeach()
-
-add_custom_target(spkl_command ${all}
-  COMMAND ${CARGO} rustc ${cargo_flags} --bin spkl --target-dir ${SPKL_CARGO_DIR}/command --features command -- ${linker}
-  WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} VERBATIM)
 
 # Compiled modules suit only the compiler that made them; others compile the installed sources.
 if(NOT CMAKE_CROSSCOMPILING)
@@ -99,7 +105,7 @@ install(DIRECTORY ${stage}/lib include DESTINATION . PATTERN *.o EXCLUDE)
 install(FILES LICENSE-MIT LICENSE-APACHE DESTINATION share/doc/spkl)
 
 if(all)
-  install(PROGRAMS ${SPKL_CARGO_DIR}/command/${SPKL_RUST_TARGET}/release/spkl DESTINATION bin)
+  install(PROGRAMS ${built}/spkl DESTINATION bin)
   install(DIRECTORY docs examples DESTINATION share/doc/spkl)
   install(FILES README.md CONTRIBUTING.md DESTINATION share/doc/spkl)
   include(cmake/Packages.cmake)

@@ -1,9 +1,9 @@
 //! Where errors and panics stop: each becomes the thread's last error and a return value.
 
 use super::xerbla;
-use crate::error::{Error, ErrorKind, Result, error};
-use crate::runtime::{dispatch, pool, settings, threads};
-use crate::scalar::Scalar;
+use spkl_core::error::{Error, ErrorKind, Result, error};
+use spkl_core::runtime::{dispatch, pool, settings, threads};
+use spkl_core::{Complex32, Complex64};
 use std::cell::Cell;
 use std::ffi::{c_char, c_void};
 use std::fmt;
@@ -24,23 +24,17 @@ impl Outcome for () {
     fn failure(_: &Error) {}
 }
 
-impl<T: Scalar> Outcome for T {
-    fn failure(_: &Error) -> Self {
-        T::ZERO
-    }
+macro_rules! zero_on_failure {
+    ($($number:ty),*) => {$(
+        impl Outcome for $number {
+            fn failure(_: &Error) -> Self {
+                Self::default()
+            }
+        }
+    )*};
 }
 
-impl Outcome for i32 {
-    fn failure(_: &Error) -> Self {
-        0
-    }
-}
-
-impl Outcome for i64 {
-    fn failure(_: &Error) -> Self {
-        0
-    }
-}
+zero_on_failure!(i32, i64, f32, f64, Complex32, Complex64);
 
 impl<T> Outcome for *mut T {
     fn failure(_: &Error) -> Self {

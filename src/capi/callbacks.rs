@@ -2,8 +2,8 @@
 
 use super::boundary::Outcome;
 use super::xerbla;
-use crate::error::{Error, Result};
-use crate::runtime::progress;
+use spkl_core::error::{Error, Result};
+use spkl_core::runtime::progress;
 use spkl_export::export;
 use std::ffi::c_char;
 use std::mem::transmute;

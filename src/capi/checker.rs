@@ -4,9 +4,9 @@
 use super::boundary::Outcome;
 use super::decode;
 use super::types::{MklInt, Out};
-use crate::error::{Error, Result};
-use crate::index::Index;
-use crate::runtime::settings;
+use spkl_core::error::{Error, Result};
+use spkl_core::index::Index;
+use spkl_core::runtime::settings;
 use spkl_export::export;
 
 const MKL_ZERO_BASED: i32 = 0;

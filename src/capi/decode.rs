@@ -1,10 +1,10 @@
 //! From C arguments to values, slices and views. Each error names the argument.
 
 use super::types::{In, Out};
-use crate::error::{Error, Result, ensure, error};
-use crate::format::dense::{DenseMut, DenseRef, Layout};
-use crate::format::view::{BsrRef, CsrRef, Pattern};
-use crate::index::Index;
+use spkl_core::error::{Error, Result, ensure, error};
+use spkl_core::format::dense::{DenseMut, DenseRef, Layout};
+use spkl_core::format::view::{BsrRef, CsrRef, Pattern};
+use spkl_core::index::Index;
 
 #[cold]
 fn null(name: &str) -> Error {
@@ -36,6 +36,13 @@ pub unsafe fn output<'a, T>(name: &str, pointer: Out<T>) -> Result<&'a mut T> {
 #[inline(always)]
 pub fn size<I: Index>(name: &str, size: I) -> Result<usize> {
     usize::try_from(size.get()).map_err(|_| error!(InvalidArgument, "argument {name} is negative ({size})"))
+}
+
+/// A size that MKL wants above zero.
+#[inline]
+pub fn positive<I: Index>(name: &str, given: I) -> Result<usize> {
+    ensure!(given.get() > 0, InvalidArgument, "argument {name} is {given}, but must be positive");
+    size(name, given)
 }
 
 /// A size that was passed by address.

@@ -2,12 +2,12 @@
 
 use super::decode::{self, slice, slice_mut, value};
 use super::types::In;
-use crate::error::{Result, error};
-use crate::format::validate::first_outside;
-use crate::index::Index;
-use crate::kernel::level1::Places;
-use crate::runtime::settings;
-use crate::scalar::{Real, Scalar};
+use spkl_core::error::{Result, error};
+use spkl_core::format::validate::first_outside;
+use spkl_core::index::Index;
+use spkl_core::kernel::level1::Places;
+use spkl_core::runtime::settings;
+use spkl_core::scalar::{Real, Scalar};
 use spkl_export::export;
 use std::ffi::c_void;
 

@@ -1,12 +1,12 @@
 //! The types that entry points share.
 
-pub use num_complex::{Complex32, Complex64};
+pub use spkl_core::{Complex32, Complex64};
 
 /// `MKL_INT`.
-#[cfg(not(feature = "ilp64"))]
+#[cfg(not(ilp64))]
 pub type MklInt = i32;
 /// `MKL_INT`.
-#[cfg(feature = "ilp64")]
+#[cfg(ilp64)]
 pub type MklInt = i64;
 
 /// One value that is read through a pointer. A bare pointer is an array: Fortran interfaces tell them apart.

@@ -1,7 +1,7 @@
 //! `xerbla`, the routine that a program may define or install to hear of a bad argument.
 
-use crate::error::{Error, ErrorKind};
-use crate::runtime::{host, settings};
+use spkl_core::error::{Error, ErrorKind};
+use spkl_core::runtime::{host, settings};
 use std::ffi::{c_char, c_void};
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicPtr;

@@ -1,6 +1,6 @@
 """differential.py LIBRARY spkl|mkl: makes the same seeded calls on either library and judges them by dense arithmetic.
 
-SPKL must always agree. MKL must agree except where docs/differences.md says that it does not.
+SPKL must always agree. MKL must agree except where docs/classic.md says that it does not.
 """
 
 import collections

@@ -87,6 +87,11 @@ pub fn run<T: Scalar>(mut file: MatrixFile<T, i64>, arguments: &Arguments) -> Re
             "spkl: warning: the right-hand sides are dropped; only a Harwell-Boeing file (.hb, .rua and kin) holds them"
         );
     }
+    warn_of_another_type(code, field, symmetry);
+    Ok(())
+}
+
+fn warn_of_another_type(code: Option<[u8; 3]>, field: Field, symmetry: Symmetry) {
     if code.is_some_and(|[letter, shape, _]| {
         letter != b"rcip"[field as usize] || ![&b"ur"[..], b"s", b"z", b"h"][symmetry as usize].contains(&shape)
     }) {
@@ -96,5 +101,4 @@ pub fn run<T: Scalar>(mut file: MatrixFile<T, i64>, arguments: &Arguments) -> Re
             symmetry.name()
         );
     }
-    Ok(())
 }

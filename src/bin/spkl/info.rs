@@ -97,19 +97,18 @@ pub fn print<T: Scalar>(file: MatrixFile<T, i64>, json: bool, out: &mut dyn Writ
         ),
         ("memory_bytes", memory(&a, header.field == Field::Complex)),
     ];
-    if json {
-        return Ok(writeln!(out, "{:#}", Value::from_iter(facts))?);
-    }
+    if json { Ok(writeln!(out, "{:#}", Value::from_iter(facts))?) } else { print_plainly(&facts, out) }
+}
+
+fn print_plainly(facts: &[(&str, Value)], out: &mut dyn Write) -> Result<()> {
     for (name, value) in facts {
         let plain = match value {
             Value::Null => continue,
-            Value::String(text) => text,
-            Value::Object(parts) => parts
-                .iter()
-                .filter(|part| !part.1.is_null())
-                .map(|(name, value)| format!("{name} {value}"))
-                .collect::<Vec<_>>()
-                .join(", "),
+            Value::String(text) => text.clone(),
+            Value::Object(parts) => {
+                let known = parts.iter().filter(|part| !part.1.is_null());
+                known.map(|(name, value)| format!("{name} {value}")).collect::<Vec<_>>().join(", ")
+            }
             other => other.to_string(),
         };
         writeln!(out, "{:19}{plain}", name.replace('_', " ") + ":")?;

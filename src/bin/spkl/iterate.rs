@@ -1,15 +1,16 @@
 //! The iterative methods of `spkl solve`, with progress and a plot of convergence.
 
-use crate::{Result, load};
-use spkl::format::Csr;
-use spkl::iterative::{self, Method, Preconditioner};
+use crate::{Result, info, load};
+use spkl::format::{Coo, Symmetry};
+use spkl::iterative::{Method, Preconditioner, Solver};
+use spkl::{Scalar, SparseMatrix};
 use std::io::Write;
 use std::time::Instant;
 
 #[derive(clap::Args)]
 #[group(skip)]
 pub struct Arguments {
-    /// cg needs a symmetric positive definite matrix; both iterative methods need a real one
+    /// cg needs a symmetric, or Hermitian, positive definite matrix
     #[arg(long, default_value = "direct", value_parser = ["direct", "cg", "fgmres", "gmres"])]
     pub method: String,
     /// By default jacobi for cg, and ilu0 for fgmres
@@ -26,8 +27,18 @@ pub struct Arguments {
 }
 
 /// Overwrites the right-hand sides `x` with the solutions.
-pub fn run(a: &Csr<f64, i32>, x: &mut [f64], arguments: &Arguments, out: &mut dyn Write) -> Result<()> {
+pub fn run<T: Scalar<Real = f64>>(
+    a: &Coo<T, i64>,
+    matrix: &SparseMatrix<'_, T, i64>,
+    x: &mut [T],
+    arguments: &Arguments,
+    out: &mut dyn Write,
+) -> Result<()> {
     let (method, usual) = if arguments.method == "cg" {
+        let is_real = a.values.iter().all(|value| value.im() == 0.0);
+        if info::symmetry_found(a).0 != if is_real { Symmetry::Symmetric } else { Symmetry::Hermitian } {
+            return Err(format!("cg needs a {} matrix", if is_real { "symmetric" } else { "Hermitian" }).into());
+        }
         (Method::ConjugateGradients, "jacobi")
     } else {
         (Method::Gmres(arguments.restart), "ilu0")
@@ -40,11 +51,12 @@ pub fn run(a: &Csr<f64, i32>, x: &mut [f64], arguments: &Arguments, out: &mut dy
         _ => Preconditioner::None,
     };
     writeln!(out, "method:            {}, preconditioner {name}", arguments.method)?;
+    let solver = Solver::new(matrix, method, preconditioner)?;
     for x in x.chunks_mut(a.ncols) {
         let (b, mut history) = (x.to_vec(), Vec::new());
-        x.fill(0.0);
+        x.fill(T::ZERO);
         let iterations = load::with_bar("iterating", |progress| {
-            iterative::solve(a, method, preconditioner, &b, x, &mut |iteration, residual| {
+            solver.solve_while(&b, x, &mut |iteration, residual| {
                 history.resize(iteration + 1, residual);
                 progress((1000.0 * residual.ln() / arguments.tolerance.ln()).clamp(0.0, 1000.0) as u64, Some(1000));
                 residual > arguments.tolerance && iteration < arguments.max_iterations

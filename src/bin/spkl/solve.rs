@@ -2,9 +2,9 @@
 
 use crate::{Result, info, iterate, load};
 use spkl::direct::{Factorization, Kind};
-use spkl::format::{Coo, Csr, Matrix, Symmetry};
+use spkl::format::{Coo, Matrix, Symmetry};
 use spkl::io::{self, Field, FileKind, MatrixFile, WriteOptions};
-use spkl::{ErrorKind, Scalar};
+use spkl::{ErrorKind, Op, Scalar, SparseMatrix};
 use std::io::Write;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -36,21 +36,22 @@ pub fn run<T: Scalar<Real = f64>>(
     if a.values.len() < n {
         return Err(format!("{name}: the matrix is singular: it has fewer entries than rows").into());
     }
+    let matrix = SparseMatrix::borrow_coo(n, n, &a.row_idx, &a.col_idx, &a.values)?;
     let (b, source) = match (&arguments.rhs, own) {
         (Some(path), _) => (dense(&load::entries(load::read(path)?, None)?, n)?, path.display().to_string()),
         (None, Some(vectors)) => (dense(&vectors.right_hand_sides, n)?, "the file's".into()),
-        (None, None) => (product(&a, &vec![T::ONE; n]), "A times ones".into()),
+        (None, None) => (matrix.times(&vec![T::ONE; n])?, "A times ones".into()),
     };
     let (mut x, mut report) = (b.clone(), Vec::new());
     writeln!(report, "order:             {n}, with {} entries", a.values.len())?;
     writeln!(report, "right-hand sides:  {}, {source}", b.len() / n)?;
     let solved = if arguments.iteration.method == "direct" {
-        direct(&a, complex, &mut x, &mut report)
+        direct(&a, &matrix, complex, &mut x, &mut report)
     } else {
-        iterative(&a, &mut x, &arguments.iteration, &mut report)
+        iterate::run(&a, &matrix, &mut x, &arguments.iteration, &mut report)
     };
     solved.map_err(|error| format!("{name}: {error}"))?;
-    writeln!(report, "backward error:    {:.1e}", backward_error(&a, &x, &b))?;
+    writeln!(report, "backward error:    {:.1e}", backward_error(&a, &matrix, &x, &b)?)?;
     if let Some(path) = &arguments.output {
         let (row_idx, col_idx) = (0..x.len()).map(|at| ((at % n) as i64, (at / n) as i64)).unzip();
         let mut options = WriteOptions::default();
@@ -68,7 +69,13 @@ pub fn run<T: Scalar<Real = f64>>(
     Ok(out.write_all(&report)?)
 }
 
-fn direct<T: Scalar<Real = f64>>(a: &Coo<T, i64>, complex: bool, x: &mut [T], out: &mut dyn Write) -> Result<()> {
+fn direct<T: Scalar<Real = f64>>(
+    a: &Coo<T, i64>,
+    matrix: &SparseMatrix<'_, T, i64>,
+    complex: bool,
+    x: &mut [T],
+    out: &mut dyn Write,
+) -> Result<()> {
     let kinds: &[_] = match info::symmetry_found(a).0 {
         Symmetry::Symmetric if a.values.iter().any(|value| value.im() != 0.0) => {
             &[(Kind::Symmetric, "symmetric", [-2, 6])]
@@ -78,12 +85,12 @@ fn direct<T: Scalar<Real = f64>>(a: &Coo<T, i64>, complex: bool, x: &mut [T], ou
         }
         _ => &[(Kind::General, "unsymmetric", [11, 13])],
     };
-    let rows = compressed(a, kinds[0].0 != Kind::General);
+    let factored = load::places(a).filter(|(i, j)| kinds[0].0 == Kind::General || i <= j).count();
     let positive =
         load::places(a).zip(&a.values).filter(|((i, j), value)| i == j && value.re() > 0.0).count() == a.nrows;
     let mut kinds = kinds.iter().filter(|kind| positive || kind.0 != Kind::Definite).peekable();
     while let Some((kind, name, types)) = kinds.next() {
-        let factors = match Factorization::new(&rows, *kind) {
+        let factors = match Factorization::of(matrix, *kind) {
             Err(error) if error.kind() == ErrorKind::Numerical && kinds.peek().is_some() => continue,
             factors => factors?,
         };
@@ -102,55 +109,13 @@ fn direct<T: Scalar<Real = f64>>(a: &Coo<T, i64>, complex: bool, x: &mut [T], ou
             out,
             "fill:              {} factor entries, {:.2} times the matrix",
             report.factor_entries,
-            report.factor_entries as f64 / rows.values.len() as f64
+            report.factor_entries as f64 / factored as f64
         )?;
         writeln!(out, "memory:            {:.1} MB", report.peak_bytes as f64 / 1e6)?;
         writeln!(out, "time:              analysis {analysis:.3} s, factorization {factor:.3} s, solve {solve:.3} s")?;
         break;
     }
     Ok(())
-}
-
-fn iterative<T: Scalar<Real = f64>>(
-    a: &Coo<T, i64>,
-    x: &mut [T],
-    arguments: &iterate::Arguments,
-    out: &mut dyn Write,
-) -> Result<()> {
-    if a.values.iter().chain(&*x).any(|value| value.im() != 0.0) {
-        return Err("the iterative methods need real numbers".into());
-    }
-    if arguments.method == "cg" && info::symmetry_found(a).0 != Symmetry::Symmetric {
-        return Err("cg needs a symmetric matrix".into());
-    }
-    let (rows, real) = (compressed(a, false), |values: &[T]| values.iter().map(|value| value.re()).collect::<Vec<_>>());
-    let narrow =
-        |indices: &[i64]| indices.iter().map(|&index| i32::try_from(index)).collect::<std::result::Result<_, _>>();
-    let (rows, mut solutions) = (
-        Csr {
-            ncols: a.ncols,
-            base: 0,
-            row_ptr: narrow(&rows.row_ptr)?,
-            col_idx: narrow(&rows.col_idx)?,
-            values: real(&rows.values),
-        },
-        real(x),
-    );
-    iterate::run(&rows, &mut solutions, arguments, out)?;
-    x.iter_mut().zip(solutions).for_each(|(x, solution)| *x = T::from_real(solution));
-    Ok(())
-}
-
-fn compressed<T: Scalar>(a: &Coo<T, i64>, upper: bool) -> Csr<T, i64> {
-    let mut rows =
-        Csr { ncols: a.ncols, base: 0, row_ptr: vec![0; a.nrows + 1], col_idx: Vec::new(), values: Vec::new() };
-    for ((i, j), &value) in load::places(a).zip(&a.values).filter(|((i, j), _)| !upper || i <= j) {
-        rows.row_ptr[i as usize + 1] += 1;
-        rows.col_idx.push(j);
-        rows.values.push(value);
-    }
-    (0..a.nrows).for_each(|i| rows.row_ptr[i + 1] += rows.row_ptr[i]);
-    rows
 }
 
 /// Columns of `n` entries, one after another. One row of `n` counts as a column.
@@ -167,21 +132,20 @@ fn dense<T: Scalar>(b: &Coo<T, i64>, n: usize) -> Result<Vec<T>> {
     Ok(all)
 }
 
-fn product<T: Scalar>(a: &Coo<T, i64>, x: &[T]) -> Vec<T> {
-    let mut y = vec![T::ZERO; a.nrows];
-    load::places(a).zip(&a.values).for_each(|((i, j), &value)| y[i as usize] += value * x[j as usize]);
-    y
-}
-
 /// The largest ‖b − A·x‖∞ / (‖A‖∞·‖x‖∞ + ‖b‖∞).
-fn backward_error<T: Scalar<Real = f64>>(a: &Coo<T, i64>, x: &[T], b: &[T]) -> f64 {
+fn backward_error<T: Scalar<Real = f64>>(
+    a: &Coo<T, i64>,
+    matrix: &SparseMatrix<'_, T, i64>,
+    x: &[T],
+    b: &[T],
+) -> Result<f64> {
     let (mut sums, norm) =
         (vec![0.0; a.nrows], |all: &[T]| all.iter().map(|entry| entry.modulus()).fold(0.0, f64::max));
     load::places(a).zip(&a.values).for_each(|((i, _), value)| sums[i as usize] += value.modulus());
     let size = sums.into_iter().fold(0.0, f64::max);
-    let error = |(x, b): (&[T], &[T])| {
-        let residual: Vec<_> = product(a, x).into_iter().zip(b).map(|(y, &b)| b - y).collect();
-        norm(&residual) / (size * norm(x) + norm(b))
-    };
-    x.chunks(a.nrows).zip(b.chunks(a.nrows)).map(error).fold(0.0, f64::max)
+    x.chunks(a.nrows).zip(b.chunks(a.nrows)).try_fold(0.0, |largest: f64, (x, b)| {
+        let mut residual = b.to_vec();
+        matrix.multiply(-T::ONE, Op::None, x, T::ONE, &mut residual)?;
+        Ok(largest.max(norm(&residual) / (size * norm(x) + norm(b))))
+    })
 }

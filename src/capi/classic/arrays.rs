@@ -1,12 +1,12 @@
 //! The three arrays of a CSR matrix in a routine that builds a new structure, and so validates its input.
 
 use crate::capi::decode::{self, Compressed};
-use crate::error::{Result, error};
-use crate::format::compress;
-use crate::format::validate;
-use crate::format::view::{CsrRef, MatrixRef, Pattern};
-use crate::index::{Index, most_columns};
-use crate::scalar::Scalar;
+use spkl_core::error::{Result, error};
+use spkl_core::format::compress;
+use spkl_core::format::validate;
+use spkl_core::format::view::{CsrRef, MatrixRef, Pattern};
+use spkl_core::index::{Index, most_columns};
+use spkl_core::scalar::Scalar;
 
 #[derive(Clone, Copy)]
 pub struct CsrArrays<T, I> {

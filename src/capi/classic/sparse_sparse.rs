@@ -6,15 +6,15 @@ use super::convert::with_info;
 use crate::capi::boundary::Call;
 use crate::capi::decode::{self, DenseShape, dim};
 use crate::capi::types::{In, Out};
-use crate::error::{Result, ensure, error};
-use crate::format::compress;
-use crate::format::dense::Layout;
-use crate::format::descriptor::Op;
-use crate::format::owned::Csr;
-use crate::format::view::{CsrRef, MatrixRef};
-use crate::index::Index;
-use crate::kernel::sparse::Expression;
-use crate::scalar::Scalar;
+use spkl_core::error::{Result, ensure, error};
+use spkl_core::format::compress;
+use spkl_core::format::dense::Layout;
+use spkl_core::format::descriptor::Op;
+use spkl_core::format::owned::Csr;
+use spkl_core::format::view::{CsrRef, MatrixRef};
+use spkl_core::index::Index;
+use spkl_core::kernel::sparse::Expression;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 use std::ffi::c_char;
 
@@ -123,7 +123,7 @@ unsafe fn csradd<T: Scalar, I: Index>(
                 [(arrays(["a", "ja", "ia"], a, ja, ia), m, n), (arrays(["b", "jb", "ib"], b, jb, ib), b_rows, b_cols)];
             let [a, b] = operands(if (1..=3).contains(&sort) { sort } else { 0 }, both)?;
             let transpose = applied(op, b)?;
-            let sum = Expression::Sum(a, beta, transpose.as_ref().map_or(b, Csr::view));
+            let sum = Expression::Sum(a, beta, transpose.as_ref().map_or(b, CsrRef::of));
             evaluate(sum, m, stage, arrays(["c", "jc", "ic"], c, jc, ic), nzmax)
         })
     }
@@ -163,7 +163,7 @@ unsafe fn csrmultcsr<T: Scalar, I: Index>(
             let both = [(arrays(["a", "ja", "ia"], a, ja, ia), m, n), (arrays(["b", "jb", "ib"], b, jb, ib), inner, k)];
             let [a, b] = operands(if (1..=6).contains(&sort) { (sort - 1) % 3 + 1 } else { 0 }, both)?;
             let transpose = applied(op, a)?;
-            let product = Expression::Product(transpose.as_ref().map_or(a, Csr::view), b);
+            let product = Expression::Product(transpose.as_ref().map_or(a, CsrRef::of), b);
             evaluate(product, nrows, stage, arrays(["c", "jc", "ic"], c, jc, ic), nzmax)
         })
     }
@@ -198,6 +198,6 @@ unsafe fn csrmultd<T: Scalar, I: Index>(
             [(arrays(["a", "ja", "ia"], a, ja, ia), m, n), (arrays(["b", "jb", "ib"], b, jb, ib), inner, k)],
         )?;
         let transpose = applied(op, a)?;
-        Expression::Product(transpose.as_ref().map_or(a, Csr::view), b).into_dense(T::ONE, T::ZERO, false, &mut c)
+        Expression::Product(transpose.as_ref().map_or(a, CsrRef::of), b).into_dense(T::ONE, T::ZERO, false, &mut c)
     }
 }

@@ -1,21 +1,22 @@
 //! What a PARDISO handle holds, and the three phases.
 
+use super::entry::*;
 use super::iparm::{Iparm, Perm};
 use super::{Precision, Typed, marks, pivot};
 use crate::capi::decode::{extent, slice, slice_mut};
-use crate::direct::cost::Cost;
-use crate::direct::factor::{Factors, Settings};
-use crate::direct::inverse::Part;
-use crate::direct::order::graph::Lists;
-use crate::direct::solve::Request;
-use crate::direct::solver::{Slot, Solver};
-use crate::direct::values::Values;
-use crate::direct::{Kind, input};
-use crate::error::{Result, ensure, error};
-use crate::format::dense::Layout;
-use crate::index::Index;
-use crate::runtime::memory::{self, Grow};
-use crate::scalar::Scalar;
+use spkl_core::direct::cost::Cost;
+use spkl_core::direct::factor::{Factors, Settings};
+use spkl_core::direct::inverse::Part;
+use spkl_core::direct::order::graph::Lists;
+use spkl_core::direct::solve::Request;
+use spkl_core::direct::solver::{Slot, Solver};
+use spkl_core::direct::values::Values;
+use spkl_core::direct::{Kind, input};
+use spkl_core::error::{Result, ensure, error};
+use spkl_core::format::dense::Layout;
+use spkl_core::index::Index;
+use spkl_core::runtime::memory::{self, Grow};
+use spkl_core::scalar::Scalar;
 use std::borrow::Cow;
 use std::ffi::c_void;
 
@@ -173,7 +174,7 @@ impl Handle {
             given.iter_mut().zip(order).for_each(|(to, j)| *to = I::cast(j + base));
         }
         if let Some(pattern) = &problem.schur_pattern {
-            call.iparm.set(36, pattern.items.len());
+            call.iparm.set(SCHUR, pattern.items.len());
         }
         handle.report(&mut call.iparm, problem.forecast, problem.forecast.entries * size_of::<T>());
         Ok(())
@@ -197,7 +198,7 @@ impl Handle {
         let blocks = if perm == Perm::Given { input::permutation(given, base)? } else { Vec::new() };
         let order = memory::collect(blocks.iter().flat_map(|&block| (block * size as u32..).take(size)))?;
         // Without a matching to find, callers need not have values yet.
-        let has_values = call.iparm.get(13) != 0 && !call.a.is_null();
+        let has_values = call.iparm.get(MATCHING) != 0 && !call.a.is_null();
         let values = has_values.then(|| unsafe { call.values::<T>(&pattern, &source) }).transpose()?;
         let solver = Solver::new(
             pattern,
@@ -210,11 +211,16 @@ impl Handle {
 
     fn report<I: Index>(&self, iparm: &mut Iparm<'_, I>, cost: Cost, bytes: usize) {
         let [peak, kept] = self.solver.problem.bytes();
-        for (entry, bytes) in [(15, peak), (16, kept), (17, bytes), (63, bytes)] {
+        for (entry, bytes) in [
+            (PEAK_ANALYSIS_MEMORY, peak),
+            (KEPT_ANALYSIS_MEMORY, kept),
+            (FACTOR_MEMORY, bytes),
+            (OUT_OF_CORE_MEMORY, bytes),
+        ] {
             iparm.set(entry, kilobytes(bytes));
         }
         let millions = cost.operations * if self.precision.complex { 4e-6 } else { 1e-6 };
-        for (entry, count) in [(18, cost.entries), (19, millions.ceil() as usize)] {
+        for (entry, count) in [(FACTOR_ENTRIES, cost.entries), (FACTOR_OPERATIONS, millions.ceil() as usize)] {
             if iparm.get(entry) != 0 {
                 iparm.set(entry, count);
             }
@@ -243,15 +249,15 @@ impl Handle {
             unsafe { self.follow_pattern::<T, I>(call) }?;
         }
         let values = unsafe { call.values::<T>(self.solver.pattern(), &self.source) }?;
-        let hook = pivot::hook().filter(|_| call.iparm.get(56) == 1);
+        let hook = pivot::hook().filter(|_| call.iparm.get(PIVOT_ROUTINE) == 1);
         let outcome = self.factor_values(
             call.matrix,
             &values,
             Settings { perturbation: call.iparm.perturbation(call.kind), hook },
         );
-        call.iparm.set(30, self.solver.indefinite_at.map_or(0, |at| at + 1));
+        call.iparm.set(INDEFINITE_AT, self.solver.indefinite_at.map_or(0, |at| at + 1));
         outcome?;
-        self.single_pivots = call.iparm.get(21) == 0;
+        self.single_pivots = call.iparm.get(PIVOTING) == 0;
         self.report_factors::<T, I>(call)?;
         self.export.iter_mut().for_each(|export| export.filled = true);
         unsafe { self.export::<T>(call.matrix) }
@@ -265,10 +271,10 @@ impl Handle {
 
     fn report_factors<T: Scalar, I: Index>(&self, call: &mut Arguments<'_, I>) -> Result<()> {
         let factors = self.factors::<T>(call.matrix)?;
-        call.iparm.set(14, self.slots::<T>()[call.matrix].0.doubtful_pivots());
+        call.iparm.set(PERTURBED_PIVOTS, self.slots::<T>()[call.matrix].0.doubtful_pivots());
         if call.kind.conjugates() {
-            call.iparm.set(22, factors.statistics.inertia[0]);
-            call.iparm.set(23, factors.statistics.inertia[1]);
+            call.iparm.set(POSITIVE_EIGENVALUES, factors.statistics.inertia[0]);
+            call.iparm.set(NEGATIVE_EIGENVALUES, factors.statistics.inertia[1]);
         }
         self.report(&mut call.iparm, factors.statistics.cost, factors.bytes());
         Ok(())
@@ -345,7 +351,7 @@ impl Handle {
         call.check_order(self.order(), "factors")?;
         self.factors::<T>(call.matrix)?;
         let changed = if part == Part::Whole { unsafe { self.follow_values::<T, I>(call) }? } else { None };
-        let (len, in_place) = (extent::<T>("b", self.order(), nrhs)?, call.iparm.get(6) != 0 || b == x);
+        let (len, in_place) = (extent::<T>("b", self.order(), nrhs)?, call.iparm.get(SOLUTION_IN_B) != 0 || b == x);
         let (b, x) = unsafe {
             if in_place {
                 (None, slice_mut::<T>("b", b.cast(), len)?)
@@ -353,34 +359,34 @@ impl Handle {
                 (Some(slice::<T>("b", b.cast(), len)?), slice_mut("x", x.cast(), len)?)
             }
         };
-        let selects = matches!(part, Part::Whole | Part::Forward) && matches!(call.iparm.get(31), 1 | 2);
+        let selects = matches!(part, Part::Whole | Part::Forward) && matches!(call.iparm.get(PARTIAL_SOLVE), 1 | 2);
         let request = Request {
             op: call.iparm.operation(),
             part,
-            steps: call.iparm.get(8).unsigned_abs(),
+            steps: call.iparm.get(MOST_STEPS).unsigned_abs(),
             tolerance: call.iparm.tolerance(),
             selected: if selects { &self.selected } else { &[] },
             changed: changed.as_ref(),
         };
         let slot = &mut self.slots.get_or_default::<Slots<T>>()?[call.matrix].0;
-        call.iparm.set(7, self.solver.solve(slot, request, b, x)?);
+        call.iparm.set(STEPS_TAKEN, self.solver.solve(slot, request, b, x)?);
         Ok(())
     }
 
     /// Looks at the values that come with a solve. Returns them if refinement is to use them in place of those factored.
     unsafe fn follow_values<T: Scalar, I: Index>(&mut self, call: &mut Arguments<'_, I>) -> Result<Option<Values<T>>> {
-        let refines = call.iparm.get(8) != 0 && !call.ia.is_null() && !call.ja.is_null();
-        if call.a.is_null() || !(refines || call.iparm.get(4) != 0) {
+        let refines = call.iparm.get(MOST_STEPS) != 0 && !call.ia.is_null() && !call.ja.is_null();
+        if call.a.is_null() || !(refines || call.iparm.get(PRECONDITIONED_ITERATION) != 0) {
             return Ok(None);
         }
         let (given, factors) =
             (unsafe { call.values::<T>(self.solver.pattern(), &self.source) }?, self.factors::<T>(call.matrix)?);
         // The iteration that iparm(4) asks for would solve with the values given now.
-        if call.iparm.get(4) != 0 {
+        if call.iparm.get(PRECONDITIONED_ITERATION) != 0 {
             if factors.values.given(&factors.analysis)? != *given {
                 unsafe { self.factor::<T, I>(call, false) }?;
             }
-            call.iparm.set(20, 1);
+            call.iparm.set(ITERATION_REPORT, 1);
             return Ok(None);
         }
         // The values of another matrix number were only left in the array.

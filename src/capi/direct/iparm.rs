@@ -1,12 +1,13 @@
 //! Matrix types and the `iparm` array, whose entries are numbered from 1 here.
 
 use super::Precision;
-use crate::direct::Kind;
-use crate::direct::analysis::Method;
-use crate::direct::problem::{Options, Schur};
-use crate::error::{Result, ensure, error};
-use crate::format::descriptor::Op;
-use crate::index::Index;
+use super::entry::*;
+use spkl_core::direct::Kind;
+use spkl_core::direct::analysis::Method;
+use spkl_core::direct::problem::{Options, Schur};
+use spkl_core::error::{Result, ensure, error};
+use spkl_core::format::descriptor::Op;
+use spkl_core::index::Index;
 
 /// The kind of a matrix type, and whether it is complex.
 pub(super) fn matrix_type(mtype: isize) -> Result<(Kind, bool)> {
@@ -35,13 +36,17 @@ impl<I: Index> Iparm<'_, I> {
     /// Those of MKL 2025.3.
     pub fn set_defaults(&mut self, mtype: isize) {
         let special: &[_] = match mtype {
-            1 | 3 => &[(10, 13)],
-            11 | 13 => &[(10, 13), (11, 1), (13, 1)],
-            -2 | -4 | 6 => &[(10, 8), (21, 1)],
+            1 | 3 => &[(PERTURBATION, 13)],
+            11 | 13 => &[(PERTURBATION, 13), (SCALING, 1), (MATCHING, 1)],
+            -2 | -4 | 6 => &[(PERTURBATION, 8), (PIVOTING, 1)],
             _ => &[],
         };
         self.0.fill(I::default());
-        for &(entry, value) in [(1, 1), (2, 2), (8, 2), (18, -1), (19, -1)].iter().chain(special) {
+        for &(entry, value) in
+            [(IS_SET, 1), (ORDERING, 2), (MOST_STEPS, 2), (FACTOR_ENTRIES, -1), (FACTOR_OPERATIONS, -1)]
+                .iter()
+                .chain(special)
+        {
             self.0[entry - 1] = I::cast_signed(value);
         }
     }
@@ -57,20 +62,20 @@ impl<I: Index> Iparm<'_, I> {
     }
 
     pub fn precision(&self, complex: bool) -> Result<Precision> {
-        Ok(Precision { complex, single: self.within(28, 0..=1)? == 1 })
+        Ok(Precision { complex, single: self.within(SINGLE_PRECISION, 0..=1)? == 1 })
     }
 
     pub fn base(&self) -> usize {
-        usize::from(self.get(35) == 0)
+        usize::from(self.get(ZERO_BASED) == 0)
     }
 
     /// Variable blocks, which a negative value asks for, are given as plain rows.
     pub fn block_size(&self) -> usize {
-        self.get(37).max(1) as usize
+        self.get(BLOCK_SIZE).max(1) as usize
     }
 
     pub fn method(&self) -> Method<'static> {
-        if self.get(2) % 10 == 0 { Method::MinimumDegree } else { Method::Best }
+        if self.get(ORDERING) % 10 == 0 { Method::MinimumDegree } else { Method::Best }
     }
 
     /// An entry that chooses among `1..=last`. As in MKL, a value that means nothing counts as 0.
@@ -81,13 +86,13 @@ impl<I: Index> Iparm<'_, I> {
     /// What `perm` is for. `iparm(31) = 3` can do without one.
     pub fn permutation(&self, has_perm: bool) -> Result<Perm> {
         ensure!(
-            self.get(43) == 0,
+            self.get(INVERSE_DIAGONAL) == 0,
             Unsupported,
             "iparm(43) asks for the diagonal of the inverse, which is not implemented"
         );
-        let (given, selected) = (self.choice(5, 2), self.choice(31, 3));
+        let (given, selected) = (self.choice(USER_PERMUTATION, 2), self.choice(PARTIAL_SOLVE, 3));
         // A sparse complement's entry count comes back in iparm(36), and may still be there.
-        let schur = self.within(36, -2..=isize::MAX)?;
+        let schur = self.within(SCHUR, -2..=isize::MAX)?;
         ensure!(
             selected == 0 || (given == 0 && schur == 0),
             InvalidArgument,
@@ -108,15 +113,15 @@ impl<I: Index> Iparm<'_, I> {
 
     pub fn perturbation(&self, kind: Kind) -> f64 {
         let default = if kind == Kind::Hermitian || kind == Kind::Symmetric { 8 } else { 13 };
-        10f64.powi(-(if self.get(10) > 0 { self.get(10).min(30) as i32 } else { default }))
+        10f64.powi(-(if self.get(PERTURBATION) > 0 { self.get(PERTURBATION).min(30) as i32 } else { default }))
     }
 
     pub fn operation(&self) -> Op {
-        [Op::None, Op::ConjugateTranspose, Op::Transpose][self.choice(12, 2) as usize]
+        [Op::None, Op::ConjugateTranspose, Op::Transpose][self.choice(TRANSPOSE, 2) as usize]
     }
 
     pub fn tolerance(&self) -> Option<f64> {
-        (self.get(9) > 0).then(|| 10f64.powi(-(self.get(9).min(30) as i32)))
+        (self.get(REFINEMENT_TOLERANCE) > 0).then(|| 10f64.powi(-(self.get(REFINEMENT_TOLERANCE).min(30) as i32)))
     }
 }
 

@@ -3,9 +3,9 @@
 //! As in MKL, the analysis overwrites the marks with an order that has the marked rows last. A program that analyses
 //! again without setting them anew still means the same rows, so the latest orders are remembered and recognized.
 
-use crate::error::Result;
-use crate::index::Index;
-use crate::runtime::{memory, pool};
+use spkl_core::error::Result;
+use spkl_core::index::Index;
+use spkl_core::runtime::{memory, pool};
 use std::hash::{DefaultHasher, Hasher};
 use std::sync::Mutex;
 

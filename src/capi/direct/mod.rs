@@ -1,7 +1,8 @@
-//! PARDISO and DSS, on the engine in [`crate::direct`].
+//! PARDISO and DSS, on the engine in [`spkl_core::direct`].
 
 mod dss;
 mod dss_codes;
+mod entry;
 mod handle;
 mod iparm;
 mod marks;
@@ -9,9 +10,9 @@ mod pardiso;
 mod pivot;
 mod stored;
 
-use crate::error::{Result, error};
-use crate::runtime::threads::{self, Domain};
-use crate::runtime::{exceptions, memory};
+use spkl_core::error::{Result, error};
+use spkl_core::runtime::threads::{self, Domain};
+use spkl_core::runtime::{exceptions, memory};
 use std::any::Any;
 
 /// A scalar type that is known only at run time.
@@ -76,7 +77,7 @@ fn on_threads<R>(count: usize, work: impl FnOnce() -> R) -> R {
 /// Refuses a Fortran routine for reals of `bytes` bytes if the other precision was asked for. 0 takes either.
 fn check_bytes(bytes: usize, single: bool) -> Result<()> {
     let (given, asked) = if single { ("double", "single") } else { ("single", "double") };
-    crate::error::ensure!(
+    spkl_core::error::ensure!(
         bytes == 0 || (bytes == 4) == single,
         InvalidArgument,
         "the arrays are in {given} precision, but the options say {asked}"

@@ -1,17 +1,18 @@
 //! The entry points of PARDISO.
 
+use super::entry::*;
 use super::handle::{Arguments, Export, Handle};
 use super::iparm::{Iparm, Perm, matrix_type};
 use super::{check_bytes, on_threads, stored, with_scalar};
 use crate::capi::boundary::Call;
 use crate::capi::decode::{self, dim, present, slice_mut, value};
 use crate::capi::types::{In, Out};
-use crate::direct::determinant;
-use crate::direct::inverse::Part;
-use crate::error::{ErrorKind, Result, ensure, error};
-use crate::index::Index;
-use crate::runtime::memory;
-use crate::scalar::Scalar;
+use spkl_core::direct::determinant;
+use spkl_core::direct::inverse::Part;
+use spkl_core::error::{ErrorKind, Result, ensure, error};
+use spkl_core::index::Index;
+use spkl_core::runtime::memory;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 use std::ffi::{c_char, c_void};
 use std::io::Write;
@@ -19,6 +20,20 @@ use std::time::Instant;
 
 /// The first word of `pt` is the address of the handle, and the second is that address mixed with this.
 const SEAL: usize = 0x5350_4b4c;
+
+// The values of the argument error.
+const INCONSISTENT_INPUT: isize = -1;
+const NO_MEMORY: isize = -2;
+const ZERO_PIVOT: isize = -4;
+const INTERNAL: isize = -5;
+const INTEGER_OVERFLOW: isize = -8;
+const CANNOT_OPEN_FILE: isize = -10;
+const CANNOT_READ_FILE: isize = -11;
+const INTERRUPTED: isize = -13;
+
+// The phases that do not name a first and a last step.
+const RELEASE_ALL: isize = -1;
+const RELEASE_FACTORS: isize = 0;
 
 type Place = Option<Handle>;
 
@@ -40,6 +55,16 @@ unsafe fn place_or_new<'a>(pt: *mut c_void) -> Result<&'a mut Place> {
     }
 }
 
+unsafe fn release(pt: *mut c_void) -> Result<()> {
+    if let Some(place) = unsafe { place(pt) }? {
+        unsafe {
+            drop(Box::from_raw(place));
+            pt.cast::<[usize; 2]>().write_unaligned([0; 2]);
+        }
+    }
+    Ok(())
+}
+
 unsafe fn analysed<'a>(pt: *const c_void) -> Result<&'a mut Handle> {
     unsafe { place(pt) }?
         .and_then(Option::as_mut)
@@ -51,14 +76,14 @@ unsafe fn with_status<I: Index>(call: Call, status: Out<I>, body: impl FnOnce() 
     let status = unsafe { decode::output("error", status) }?;
     let code = call.guard(body).inspect_err(|error| call.record(error)).map_or_else(
         |error| match error.kind() {
-            ErrorKind::OutOfMemory => -2,
-            ErrorKind::Numerical => -4,
-            ErrorKind::Internal => -5,
-            ErrorKind::Overflow => -8,
-            ErrorKind::Io => -10,
-            ErrorKind::InvalidFile => -11,
-            ErrorKind::Interrupted => -13,
-            _ => -1,
+            ErrorKind::OutOfMemory => NO_MEMORY,
+            ErrorKind::Numerical => ZERO_PIVOT,
+            ErrorKind::Internal => INTERNAL,
+            ErrorKind::Overflow => INTEGER_OVERFLOW,
+            ErrorKind::Io => CANNOT_OPEN_FILE,
+            ErrorKind::InvalidFile => CANNOT_READ_FILE,
+            ErrorKind::Interrupted => INTERRUPTED,
+            _ => INCONSISTENT_INPUT,
         },
         |()| 0,
     );
@@ -183,14 +208,8 @@ unsafe fn run<I: Index>(
     bytes: usize,
 ) -> Result<()> {
     let phase = unsafe { value("phase", numbers.phase) }?.get();
-    if phase == -1 {
-        if let Some(place) = unsafe { place(pt) }? {
-            unsafe {
-                drop(Box::from_raw(place));
-                pt.cast::<[usize; 2]>().write_unaligned([0; 2]);
-            }
-        }
-        return Ok(());
+    if phase == RELEASE_ALL {
+        return unsafe { release(pt) };
     }
     let (maxfct, mnum) = unsafe { (dim("maxfct", numbers.maxfct)?, dim("mnum", numbers.mnum)?) };
     ensure!(
@@ -198,7 +217,7 @@ unsafe fn run<I: Index>(
         InvalidArgument,
         "argument mnum is {mnum}, but must be from 1 to maxfct, {maxfct}"
     );
-    if phase == 0 {
+    if phase == RELEASE_FACTORS {
         if let Some(handle) = unsafe { place(pt) }?.and_then(Option::as_mut) {
             with_scalar!(handle.precision, T => handle.release::<T>(mnum - 1))?;
         }
@@ -211,10 +230,10 @@ unsafe fn run<I: Index>(
     };
     let (mtype, mut iparm) = unsafe { (value("mtype", numbers.mtype)?.get(), Iparm(slice_mut("iparm", iparm, 64)?)) };
     let ((kind, complex), n) = (matrix_type(mtype)?, unsafe { dim("n", numbers.n) }?);
-    if iparm.get(1) == 0 {
+    if iparm.get(IS_SET) == 0 {
         iparm.set_defaults(mtype);
     }
-    let (precision, threads) = (iparm.precision(complex)?, iparm.get(34).max(0) as usize);
+    let (precision, threads) = (iparm.precision(complex)?, iparm.get(REPRODUCIBLE_THREADS).max(0) as usize);
     check_bytes(if phase == 11 { 0 } else { bytes }, precision.single)?;
     let nrhs = if steps.contains(&3) { unsafe { dim("nrhs", numbers.nrhs) }? } else { 0 };
     let verbose = unsafe { numbers.msglvl.as_ref() }.is_some_and(|level| level.get() > 0);
@@ -259,9 +278,19 @@ unsafe fn perform<T: Scalar, I: Index>(
 /// What `msglvl` asks for, on standard output.
 fn print_statistics<I: Index>(step: isize, iparm: &Iparm<'_, I>, start: Instant, outcome: &Result<()>) {
     let (name, figures): (_, &[_]) = match step {
-        1 => ("analysis", &[(18, "factor entries"), (19, "million operations"), (16, "kB")]),
-        2 => ("factorization", &[(18, "factor entries"), (14, "perturbed pivots"), (17, "kB")]),
-        _ => ("solve", &[(7, "steps of refinement")]),
+        1 => (
+            "analysis",
+            &[
+                (FACTOR_ENTRIES, "factor entries"),
+                (FACTOR_OPERATIONS, "million operations"),
+                (KEPT_ANALYSIS_MEMORY, "kB"),
+            ],
+        ),
+        2 => (
+            "factorization",
+            &[(FACTOR_ENTRIES, "factor entries"), (PERTURBED_PIVOTS, "perturbed pivots"), (FACTOR_MEMORY, "kB")],
+        ),
+        _ => ("solve", &[(STEPS_TAKEN, "steps of refinement")]),
     };
     let mut out = std::io::stdout().lock();
     // There is nowhere to report a closed output.
@@ -269,7 +298,7 @@ fn print_statistics<I: Index>(step: isize, iparm: &Iparm<'_, I>, start: Instant,
     let _ = match outcome {
         Ok(()) => figures
             .iter()
-            .filter(|figure| figure.0 < 18 || iparm.get(figure.0) != 0)
+            .filter(|figure| figure.0 < FACTOR_ENTRIES || iparm.get(figure.0) != 0)
             .try_for_each(|&(entry, unit)| write!(out, ", {} {unit}", iparm.get(entry))),
         Err(error) => write!(out, ", failed: {error}"),
     };

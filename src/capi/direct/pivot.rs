@@ -1,8 +1,8 @@
 //! The routine that a program may define, under any of its names, to choose pivots itself.
 
-use crate::direct::factor::PivotHook;
-use crate::runtime::pool;
-use crate::scalar::{Real, Scalar};
+use spkl_core::direct::factor::PivotHook;
+use spkl_core::runtime::pool;
+use spkl_core::scalar::{Real, Scalar};
 use std::cell::Cell;
 use std::sync::Mutex;
 

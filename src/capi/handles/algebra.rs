@@ -2,33 +2,14 @@
 
 use super::flags::{self, *};
 use super::handle::{Handle, sparse_matrix_t};
-use super::life::positive;
-use super::storage::Storage;
 use crate::capi::boundary::Call;
-use crate::capi::decode::{self, DenseShape};
-use crate::error::{Result, ensure};
-use crate::format::dense::{DenseMut, DenseRef, Layout};
-use crate::format::descriptor::Descriptor;
-use crate::index::Index;
-use crate::kernel::explicit::Reading;
-use crate::plan::{Operator, Work};
-use crate::runtime::exceptions::held_on_arm;
-use crate::scalar::Scalar;
+use crate::capi::decode::{self, DenseShape, positive};
+use spkl_core::error::Result;
+use spkl_core::format::dense::{DenseMut, DenseRef, Layout};
+use spkl_core::index::Index;
+use spkl_core::plan::{Operator, Work};
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
-
-pub fn check_solvable<T: Scalar, I: Index>(storage: &Storage<T, I>, reading: Reading) -> Result<()> {
-    ensure!(
-        matches!(reading.descriptor, Descriptor::Triangular(..) | Descriptor::Diagonal(_)),
-        Unsupported,
-        "a solve needs a triangular or diagonal descriptor"
-    );
-    check_square(storage)
-}
-
-pub fn check_square<T, I>(Storage { nrows, ncols, .. }: &Storage<T, I>) -> Result<()> {
-    ensure!(nrows == ncols, InvalidArgument, "the matrix must be square, not {nrows} by {ncols}");
-    Ok(())
-}
 
 /// The layout, the columns and the leading dimensions of X and Y; `None` for vectors.
 type Block<I> = Option<(sparse_layout_t, I, [I; 2])>;
@@ -49,19 +30,8 @@ unsafe fn prepare<'a, T: Scalar, I: Index>(
     let (layout, ncols) = block.map_or(Ok((Layout::ColumnMajor, 1)), |(layout, columns, _)| {
         Ok::<_, crate::Error>((flags::layout(layout)?, positive("columns", columns)?))
     })?;
-    let work = if solving {
-        Work::Solve
-    } else if layout == Layout::RowMajor {
-        Work::RowProduct
-    } else if ncols > 1 {
-        Work::ColumnProduct
-    } else {
-        Work::Product
-    };
-    let operator = handle.operator(work, operation, descr, ncols)?;
-    if solving {
-        check_solvable(&handle.storage, operator.reading)?;
-    }
+    let work = if solving { Work::Solve } else { Work::product(layout, ncols) };
+    let operator = handle.matrix.operator(work, handle.reading(operation, descr)?, ncols)?;
     let (nrows, across) = operator.a.shape();
     call.describe(format_args!(
         "{nrows} x {across}, {ncols} columns, {:?}, planned: {}",
@@ -125,7 +95,7 @@ unsafe fn trsv<T: Scalar, I: Index>(
     y: *mut T,
 ) -> Result<sparse_status_t> {
     let (operator, x, mut y) = unsafe { prepare::<T, I>(call, true, (operation, a, descr), None, x, y) }?;
-    held_on_arm(|| unsafe { operator.solve(alpha, x, &mut y) }).and(DONE)
+    unsafe { operator.solve(alpha, x, &mut y) }.and(DONE)
 }
 
 /// Y = alpha inv(op(A)) X
@@ -145,5 +115,5 @@ unsafe fn trsm<T: Scalar, I: Index>(
 ) -> Result<sparse_status_t> {
     let (operator, x, mut y) =
         unsafe { prepare(call, true, (operation, a, descr), Some((layout, columns, [ldx, ldy])), x, y) }?;
-    held_on_arm(|| unsafe { operator.solve(alpha, x, &mut y) }).and(DONE)
+    unsafe { operator.solve(alpha, x, &mut y) }.and(DONE)
 }

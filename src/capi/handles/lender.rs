@@ -2,10 +2,10 @@
 //!
 //! They may have been freed, so only optimizing again reads them, and nothing writes to them.
 
-use super::storage::{Storage, bytes};
-use crate::error::Result;
-use crate::index::Index;
-use crate::scalar::Scalar;
+use spkl_core::error::Result;
+use spkl_core::index::Index;
+use spkl_core::matrix::storage::{Storage, bytes};
+use spkl_core::scalar::Scalar;
 use std::sync::OnceLock;
 
 pub struct Lender<T, I> {

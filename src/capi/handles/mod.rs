@@ -1,14 +1,14 @@
-//! The inspector-executor interface, `mkl_sparse_*`.
+//! The inspector-executor interface, `mkl_sparse_*`, on the matrices of [`spkl_core::matrix`].
 
 mod algebra;
+mod copies;
+mod creation;
+mod export;
 mod flags;
 mod handle;
 mod hints;
 mod lender;
-mod life;
-mod planned;
 mod products;
 mod qr;
-mod storage;
 mod values;
 mod vectors;

@@ -1,22 +1,17 @@
-//! Sums and products of sparse matrices. A result has the format of the first operand and sorted rows;
-//! it counts from 1 if all operands do.
+//! Sums and products of two handles, whole or in stages.
 
 use super::flags::{self, *};
-use super::handle::{self, Handle, sparse_matrix_t};
-use super::storage::{Kind, Storage};
+use super::handle::{Handle, on_any, sparse_matrix_t};
 use crate::capi::decode::{self, DenseShape, output};
 use crate::capi::types::Out;
-use crate::error::{Result, ensure};
-use crate::format::Csr;
-use crate::format::dense::{DenseMut, DenseRef, Layout};
-use crate::format::descriptor::{Descriptor, Op};
-use crate::format::view::{CsrRef, MatrixRef};
-use crate::index::Index;
-use crate::kernel::explicit::{Reading, Rows};
-use crate::kernel::multiply;
-use crate::kernel::sparse::Expression;
-use crate::runtime::memory;
-use crate::scalar::Scalar;
+use spkl_core::error::Result;
+use spkl_core::format::dense::DenseMut;
+use spkl_core::format::descriptor::{Descriptor, Op};
+use spkl_core::index::Index;
+use spkl_core::kernel::explicit::Reading;
+use spkl_core::matrix::products::{self, Operand};
+use spkl_core::matrix::storage::Storage;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,187 +31,84 @@ enum Formula {
     Symmetric(Option<(sparse_matrix_t, matrix_descr)>),
 }
 
-pub struct Request {
+#[derive(Clone, Copy)]
+struct Request {
     op: sparse_operation_t,
     descr: matrix_descr,
     formula: Formula,
     stage: sparse_request_t,
 }
 
-/// A validated matrix as it is read.
-#[derive(Clone, Copy)]
-struct Factor<'a, T, I> {
-    a: MatrixRef<'a, T, I>,
-    reading: Reading,
-    base: usize,
+/// What each request is, from `SPARSE_STAGE_FULL_MULT`, and whether it needs values.
+const STAGES: [(Stage, bool); 5] =
+    [(Stage::Whole, true), (Stage::Count, false), (Stage::Finish, true), (Stage::Whole, false), (Stage::Finish, false)];
+
+unsafe fn operand<'a, T: Scalar, I: Index>(
+    name: &str,
+    handle: sparse_matrix_t,
+    op: sparse_operation_t,
+    descr: matrix_descr,
+) -> Result<Operand<'a, T, I>> {
+    let handle = unsafe { Handle::<T, I>::get(name, handle) }?;
+    Operand::new(handle.storage(), handle.reading(op, descr)?)
 }
 
-impl<'a, T: Scalar, I: Index> Factor<'a, T, I> {
-    fn new(storage: &'a Storage<T, I>, op: Op, descr: matrix_descr) -> Result<Self> {
-        Ok(Self { reading: storage.reading(op, descr.decode()?)?, a: storage.validated()?, base: storage.base })
-    }
-
-    unsafe fn of(name: &str, handle: sparse_matrix_t, op: sparse_operation_t, descr: matrix_descr) -> Result<Self> {
-        Self::new(&unsafe { Handle::get(name, handle) }?.storage, flags::op(op)?, descr)
-    }
-
-    fn shape(&self) -> (usize, usize) {
-        self.reading.op.shape(self.a.shape().0, self.a.shape().1)
-    }
-
-    /// op(A) and op(A)ᴴ. As in MKL, a transpose is here a conjugate one.
-    fn with_adjoint(self) -> [Self; 2] {
-        let ops = if self.reading.op == Op::None {
-            [Op::None, Op::ConjugateTranspose]
-        } else {
-            [Op::ConjugateTranspose, Op::None]
-        };
-        ops.map(|op| Self { reading: Reading::general(op), ..self })
-    }
+/// The outer factor of a symmetric product. As in MKL, its transpose is a conjugate one.
+fn outer<T: Scalar, I: Index>(a: &Storage<T, I>, op: sparse_operation_t) -> Result<Operand<'_, T, I>> {
+    Operand::new(a, Reading::general(if flags::op(op)? == Op::None { Op::None } else { Op::ConjugateTranspose }))
 }
 
-/// The rows whose product is A·B, or its transpose.
-fn operands<'a, T: Scalar, I: Index>(
-    a: Factor<'a, T, I>,
-    b: Factor<'a, T, I>,
-    transposed: bool,
-) -> Result<[Rows<'a, T, I>; 2]> {
-    let ((m, k), (inner, n), base) = (a.shape(), b.shape(), Some(a.base & b.base));
-    ensure!(k == inner, InvalidArgument, "a {m} by {k} matrix cannot multiply a {inner} by {n} one");
-    let [a, b] = if transposed { [b, a] } else { [a, b] };
-    Ok([a.reading.rows(a.a, transposed, base)?, b.reading.rows(b.a, transposed, base)?])
-}
-
-/// The rows of the result; with `filled` false, only their pointers are right.
-fn evaluate<T: Scalar, I: Index>(
-    expression: Expression<'_, T, I>,
-    first: CsrRef<'_, T, I>,
-    ncols: usize,
-    filled: bool,
-) -> Result<Csr<T, I>> {
-    let (mut row_ptr, base) = (memory::zeroed::<I>(first.nrows() + 1)?, first.pattern.base);
-    // One thread need not count first if room for every term can be had: what it does not touch costs nothing.
-    if let Some(terms) =
-        (filled && !expression.is_threaded()).then(|| expression.count_terms()).filter(|&terms| terms < 1 << 27)
-        // SAFETY: what is not written is cut off.
-        && let (Ok(mut col_idx), Ok(mut values)) = unsafe { (memory::unwritten(terms), memory::unwritten(terms)) }
-    {
-        expression.in_one_pass(&mut row_ptr, &mut col_idx, &mut values)?;
-        let entries = row_ptr[first.nrows()].offset(base);
-        col_idx.truncate(entries);
-        values.truncate(entries);
-        // The allocator reuses a block for the next such product only if it is freed at its full size.
-        if terms > 2 * entries {
-            memory::shrink(&mut col_idx);
-            memory::shrink(&mut values);
-        }
-        return Ok(Csr { ncols, base, row_ptr, col_idx, values });
+/// The middle of a symmetric product. As in MKL, a complex one is Hermitian even if it is called symmetric.
+fn middle<T: Scalar, I: Index>(b: &Storage<T, I>, descr: matrix_descr) -> Result<Operand<'_, T, I>> {
+    let mut reading = b.reading(Op::None, descr.decode()?)?;
+    if let Descriptor::Symmetric(triangle, diagonal) = reading.descriptor {
+        reading.descriptor = Descriptor::Hermitian(triangle, diagonal);
     }
-    let moves = expression.pointers(&mut row_ptr)?;
-    let entries = row_ptr[first.nrows()].offset(base);
-    if !filled {
-        return Ok(Csr { ncols, base, row_ptr, col_idx: memory::zeroed(entries)?, values: memory::zeroed(entries)? });
-    }
-    // SAFETY: every entry is written, or else the arrays are dropped.
-    let (mut col_idx, mut values) = unsafe { (memory::unwritten(entries)?, memory::unwritten(entries)?) };
-    // SAFETY: the moves are of these operands.
-    let misfit = unsafe { expression.fill(&row_ptr, Some(&moves), &mut col_idx, &mut values) }?;
-    ensure!(misfit.is_none(), InvalidMatrix, "an operand changed during the call");
-    Ok(Csr { ncols, base, row_ptr, col_idx, values })
+    Operand::new(b, reading)
 }
 
-fn product<T: Scalar, I: Index>([a, b]: &[Rows<'_, T, I>; 2], filled: bool) -> Result<Csr<T, I>> {
-    evaluate(Expression::Product(a.view(), b.view()), a.view(), b.view().ncols(), filled)
-}
-
-/// The format of a result: that of A, unless its blocks do not fit.
-fn kind_for(kind: Kind, (nrows, ncols): (usize, usize)) -> Kind {
-    if matches!(kind, Kind::Bsr(size, _) if nrows % size != 0 || ncols % size != 0) { Kind::Csr } else { kind }
-}
-
-pub unsafe fn compute<T: Scalar, I: Index>(
-    handle: &Handle<T, I>,
-    request: Request,
-    result: Out<sparse_matrix_t>,
-) -> Result<()> {
+unsafe fn compute<T: Scalar, I: Index>(a: &Handle<T, I>, request: Request, result: Out<sparse_matrix_t>) -> Result<()> {
     let result = unsafe { output("C", result) }?;
-    let stages = [
-        (Stage::Whole, true),
-        (Stage::Count, false),
-        (Stage::Finish, true),
-        (Stage::Whole, false),
-        (Stage::Finish, false),
-    ];
-    let (stage, needs_values) = choice("request", request.stage, 90, &stages)?;
+    let (stage, needs_values) = choice("request", request.stage, STAGE_FULL_MULT, &STAGES)?;
     // A stage that is after the pattern takes operands without values, and its result then has none.
     let mut has_values = true;
-    let mut operand = |storage: &Storage<T, I>| {
-        has_values &= storage.has_values();
-        if needs_values { storage.check_values() } else { Ok(()) }.and_then(|()| storage.or_zeros())
+    let mut padded = |handle: &Handle<T, I>| {
+        has_values &= handle.storage().has_values();
+        if needs_values { handle.storage().check_values() } else { Ok(()) }.and_then(|()| handle.storage().or_zeros())
     };
-    let a = operand(&handle.storage)?;
-    let a = Factor::new(&a, op(request.op)?, request.descr)?;
-    let earlier = (stage == Stage::Finish)
-        .then(|| unsafe { Handle::<T, I>::get_mut("C", *result) })
-        .transpose()?
-        .map(Handle::refilling);
-    let transposed = handle.storage.kind == Kind::Csc;
+    let (first, reading) = (padded(a)?, a.reading(request.op, request.descr)?);
+    let earlier = (stage == Stage::Finish).then(|| unsafe { Handle::<T, I>::get_mut("C", *result) }).transpose()?;
+    let mut earlier = earlier.map(Handle::refilling);
     let mut storage = match request.formula {
         Formula::Product(op, descr, b) => {
-            let b = operand(&unsafe { Handle::get("B", b) }?.storage)?;
-            let b = Factor::new(&b, flags::op(op)?, descr)?;
-            let (shape, rows) = ((a.shape().0, b.shape().1), operands(a, b, transposed)?);
-            let (kind, [first, second]) = (kind_for(handle.storage.kind, shape), rows.each_ref().map(Rows::view));
-            let direct = matches!(kind, Kind::Csr | Kind::Csc);
-            if let Some(earlier) = earlier.filter(|earlier| {
-                direct
-                    && (earlier.kind, earlier.view().shape(), earlier.base, earlier.owned.0.len())
-                        == (kind, shape, first.pattern.base, first.nrows() + 1)
-            }) {
-                let (row_ptr, col_idx, values) = &mut earlier.owned;
-                let misfit = unsafe { Expression::Product(first, second).fill(row_ptr, None, col_idx, values) }?;
-                ensure!(
-                    misfit.is_none(),
-                    InvalidArgument,
-                    "the product no longer has the pattern that was counted for C"
-                );
+            let (a, b) = (Operand::new(&first, reading)?, unsafe { Handle::get("B", b) }?);
+            let second = padded(b)?;
+            let b = Operand::new(&second, b.reading(op, descr)?)?;
+            if let Some(earlier) = &mut earlier
+                && products::refill(a, b, earlier)?
+            {
                 earlier.mark_values(has_values);
                 return Ok(());
             }
-            Storage::of_rows(kind, product(&rows, !direct || stage != Stage::Count)?)?
+            products::product(a, b, stage != Stage::Count)?
         }
-        Formula::Symmetric(middle) => {
-            let [left, mut right] = a.with_adjoint();
-            let inner = middle
-                .map(|(b, descr)| {
-                    let b = operand(&unsafe { Handle::get("B", b) }?.storage)?;
-                    product(&operands(hermitian(&b, descr)?, right, false)?, true)
-                })
-                .transpose()?;
-            if let Some(inner) = &inner {
-                right =
-                    Factor { a: MatrixRef::Csr(inner.view()), reading: Reading::general(Op::None), base: inner.base };
-            }
-            let (mut whole, size) = (product(&operands(left, right, transposed)?, true)?, handle.storage.block_size());
-            whole.retain(|i, j| if transposed { j <= i } else { i / size <= j / size });
-            Storage::of_rows(handle.storage.kind, whole)?
+        Formula::Symmetric(None) => products::congruence(outer(&first, request.op)?, None)?,
+        Formula::Symmetric(Some((b, descr))) => {
+            let (a, second) = (outer(&first, request.op)?, padded(unsafe { Handle::get("B", b) }?)?);
+            products::congruence(a, Some(middle(&second, descr)?))?
         }
     };
     storage.mark_values(has_values);
-    match stage {
-        Stage::Finish => unsafe { Handle::<T, I>::get_mut("C", *result) }?.storage.take_from(storage),
-        _ => *result = Handle::create(storage)?,
+    match earlier {
+        Some(earlier) => earlier.take_from(storage),
+        None => *result = Handle::create(storage)?,
     }
     Ok(())
 }
 
-/// The middle of a symmetric product. As in MKL, a complex one is Hermitian even if it is called symmetric.
-fn hermitian<T: Scalar, I: Index>(b: &Storage<T, I>, descr: matrix_descr) -> Result<Factor<'_, T, I>> {
-    let mut b = Factor::new(b, Op::None, descr)?;
-    if let Descriptor::Symmetric(triangle, diagonal) = b.reading.descriptor {
-        b.reading.descriptor = Descriptor::Hermitian(triangle, diagonal);
-    }
-    Ok(b)
+#[inline(never)]
+unsafe fn on_handle(a: sparse_matrix_t, request: Request, c: Out<sparse_matrix_t>) -> Result<sparse_status_t> {
+    unsafe { on_any!("A", a, compute(request, c)) }.and(DONE)
 }
 
 /// C = op(A) B
@@ -227,7 +119,9 @@ unsafe fn spmm(
     b: sparse_matrix_t,
     c: Out<sparse_matrix_t>,
 ) -> Result<sparse_status_t> {
-    unsafe { sp2m(operation, matrix_descr::GENERAL, a, 10, matrix_descr::GENERAL, b, 90, c) }
+    unsafe {
+        sp2m(operation, matrix_descr::GENERAL, a, OPERATION_NON_TRANSPOSE, matrix_descr::GENERAL, b, STAGE_FULL_MULT, c)
+    }
 }
 
 /// C = op(A) op(B), at once or in stages. A finishing stage fills the C of an earlier call, and may be repeated for new values.
@@ -243,14 +137,19 @@ unsafe fn sp2m(
     c: Out<sparse_matrix_t>,
 ) -> Result<sparse_status_t> {
     let request = Request { op: transa, descr: descra, formula: Formula::Product(transb, descrb, b), stage: request };
-    unsafe { handle::any("A", a)?.product(request, c) }.and(DONE)
+    unsafe { on_handle(a, request, c) }
 }
 
 /// C = the upper triangle of A A^H, or of A^H A.
 #[export(both = "mkl_sparse_syrk{_64}")]
 unsafe fn syrk(operation: sparse_operation_t, a: sparse_matrix_t, c: Out<sparse_matrix_t>) -> Result<sparse_status_t> {
-    let request = Request { op: operation, descr: matrix_descr::GENERAL, formula: Formula::Symmetric(None), stage: 90 };
-    unsafe { handle::any("A", a)?.product(request, c) }.and(DONE)
+    let request = Request {
+        op: operation,
+        descr: matrix_descr::GENERAL,
+        formula: Formula::Symmetric(None),
+        stage: STAGE_FULL_MULT,
+    };
+    unsafe { on_handle(a, request, c) }
 }
 
 /// C = the upper triangle of A B A^H, or of A^H B A, for a symmetric or Hermitian B.
@@ -269,7 +168,7 @@ unsafe fn sypr(
         formula: Formula::Symmetric(Some((b, descrb))),
         stage: request,
     };
-    unsafe { handle::any("A", a)?.product(request, c) }.and(DONE)
+    unsafe { on_handle(a, request, c) }
 }
 
 /// C = alpha op(A) + B
@@ -281,21 +180,10 @@ unsafe fn add<T: Scalar, I: Index>(
     b: sparse_matrix_t,
     c: Out<sparse_matrix_t>,
 ) -> Result<sparse_status_t> {
-    let (kind, c) = unsafe { (Handle::<T, I>::get("A", a)?.storage.kind, output("C", c)?) };
-    let (a, b) = unsafe {
-        (Factor::<T, I>::of("A", a, operation, matrix_descr::GENERAL)?, Factor::of("B", b, 10, matrix_descr::GENERAL)?)
-    };
-    ensure!(
-        a.shape() == b.shape(),
-        InvalidArgument,
-        "matrices of the shapes {:?} and {:?} cannot be added",
-        a.shape(),
-        b.shape()
-    );
-    let [first, second] = [b, a].map(|term| term.reading.rows(term.a, kind == Kind::Csc, Some(a.base & b.base)));
-    let (first, second) = (first?, second?);
-    let sum = evaluate(Expression::Sum(first.view(), alpha, second.view()), first.view(), first.view().ncols(), true)?;
-    *c = Handle::create(Storage::of_rows(kind, sum)?)?;
+    let (_, c) = unsafe { (Handle::<T, I>::get("A", a)?, output("C", c)?) };
+    let a = unsafe { operand::<T, I>("A", a, operation, matrix_descr::GENERAL) }?;
+    let b = unsafe { operand("B", b, OPERATION_NON_TRANSPOSE, matrix_descr::GENERAL) }?;
+    *c = Handle::create(products::sum(alpha, a, b)?)?;
     DONE
 }
 
@@ -320,14 +208,14 @@ unsafe fn target<'a, T: Scalar, I: Index>(
 }
 
 unsafe fn into_dense<T: Scalar, I: Index>(
-    [a, b]: [Factor<'_, T, I>; 2],
+    [a, b]: [Operand<'_, T, I>; 2],
     alpha: T,
     beta: T,
     upper: bool,
     c: Target<T, I>,
 ) -> Result<sparse_status_t> {
-    let (mut c, [a, b]) = (unsafe { target(c, a.shape().0, b.shape().1) }?, operands(a, b, false)?);
-    Expression::Product(a.view(), b.view()).into_dense(alpha, beta, upper, &mut c).and(DONE)
+    let mut c = unsafe { target(c, a.shape().0, b.shape().1) }?;
+    products::product_into_dense(alpha, [a, b], beta, upper, &mut c).and(DONE)
 }
 
 /// Dense C = op(A) B
@@ -340,7 +228,21 @@ unsafe fn spmmd<T: Scalar, I: Index>(
     c: *mut T,
     ldc: I,
 ) -> Result<sparse_status_t> {
-    unsafe { sp2md(operation, matrix_descr::GENERAL, a, 10, matrix_descr::GENERAL, b, T::ONE, T::ZERO, c, layout, ldc) }
+    unsafe {
+        sp2md(
+            operation,
+            matrix_descr::GENERAL,
+            a,
+            OPERATION_NON_TRANSPOSE,
+            matrix_descr::GENERAL,
+            b,
+            T::ONE,
+            T::ZERO,
+            c,
+            layout,
+            ldc,
+        )
+    }
 }
 
 /// Dense C = alpha op(A) op(B) + beta C
@@ -360,7 +262,7 @@ unsafe fn sp2md<T: Scalar, I: Index>(
 ) -> Result<sparse_status_t> {
     unsafe {
         into_dense(
-            [Factor::of("A", a, transa, descra)?, Factor::of("B", b, transb, descrb)?],
+            [operand("A", a, transa, descra)?, operand("B", b, transb, descrb)?],
             alpha,
             beta,
             false,
@@ -380,15 +282,8 @@ unsafe fn syrkd<T: Scalar, I: Index>(
     layout: sparse_layout_t,
     ldc: I,
 ) -> Result<sparse_status_t> {
-    unsafe {
-        into_dense(
-            Factor::of("A", a, operation, matrix_descr::GENERAL)?.with_adjoint(),
-            alpha,
-            beta,
-            true,
-            (c, layout, ldc),
-        )
-    }
+    let a = outer(unsafe { Handle::<T, I>::get("A", a) }?.storage(), operation)?;
+    unsafe { into_dense([a, a.adjoint()], alpha, beta, true, (c, layout, ldc)) }
 }
 
 /// The upper triangle of dense C = alpha A B A^H + beta C, or alpha A^H B A + beta C. B is dense, Hermitian, and given by its upper triangle.
@@ -405,34 +300,8 @@ unsafe fn syprd<T: Scalar, I: Index>(
     layoutc: sparse_layout_t,
     ldc: I,
 ) -> Result<sparse_status_t> {
-    unsafe {
-        let [left, _] = Factor::<T, I>::of("A", a, op, matrix_descr::GENERAL)?.with_adjoint();
-        let ((m, k), rows) = (left.shape(), left.reading.rows(left.a, false, None)?);
-        let (b, c) = (
-            DenseShape {
-                name: "B",
-                nrows: k,
-                ncols: k,
-                layout: layout(layoutb)?,
-                leading: ("ldb", decode::size("ldb", ldb)?),
-            }
-            .input(b)?,
-            target((c, layoutc, ldc), m, m)?,
-        );
-        let whole = memory::collect(
-            (0..k * k).map(|at| (at / k, at % k)).map(|(i, j)| (*b.address(i.min(j), i.max(j))).conj_if(i > j)),
-        )?;
-        let mut half = memory::zeroed::<T>(decode::extent::<T>("C", m, k)?)?;
-        let (x, mut y) = (
-            DenseRef::from_raw(whole.as_ptr(), k, k, Layout::RowMajor, k),
-            DenseMut::from_raw(half.as_mut_ptr(), m, k, Layout::RowMajor, k),
-        );
-        multiply(alpha, Op::None, MatrixRef::Csr(rows.view()), Descriptor::General, x, T::ZERO, &mut y)?;
-        for (i, j) in (0..m).flat_map(|i| (i..m).map(move |j| (i, j))) {
-            let (sum, entry) =
-                (rows.view().row(j).map(|(l, value)| half[i * k + l] * value.conj()).sum(), c.address_mut(i, j));
-            *entry = if beta == T::ZERO { sum } else { sum + beta * *entry };
-        }
-    }
-    DONE
+    let a = outer(unsafe { Handle::<T, I>::get("A", a) }?.storage(), op)?;
+    let ((m, k), layout, leading) = (a.shape(), layout(layoutb)?, ("ldb", decode::size("ldb", ldb)?));
+    let b = unsafe { DenseShape { name: "B", nrows: k, ncols: k, layout, leading }.input(b) }?;
+    products::congruence_into_dense(alpha, a, b, beta, &mut unsafe { target((c, layoutc, ldc), m, m) }?).and(DONE)
 }

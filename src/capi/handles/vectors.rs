@@ -1,18 +1,19 @@
 //! The routines that join a product or a sweep with other work on vectors.
 
-use super::algebra::{check_square, mv};
+use super::algebra::mv;
 use super::flags::*;
 use super::handle::{Handle, sparse_matrix_t};
-use super::storage::Kind;
 use crate::capi::boundary::Call;
 use crate::capi::decode::{present, slice, slice_mut};
-use crate::error::Result;
-use crate::format::dense::Layout;
-use crate::index::Index;
-use crate::kernel::explicit::Rows;
-use crate::kernel::{relax, vector};
-use crate::plan::Work;
-use crate::scalar::Scalar;
+use spkl_core::error::Result;
+use spkl_core::format::dense::Layout;
+use spkl_core::format::descriptor::Op;
+use spkl_core::index::Index;
+use spkl_core::kernel::explicit::Rows;
+use spkl_core::kernel::{relax, vector};
+use spkl_core::matrix::storage::Kind;
+use spkl_core::plan::Work;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 
 /// y = alpha op(A) x + beta y, and then d = conj(x) . y over the shorter of the two.
@@ -31,7 +32,7 @@ unsafe fn dotmv<T: Scalar, I: Index>(
     present("d", d, 1)?;
     unsafe {
         mv::<T, I>(call, operation, alpha, a, descr, x, beta, y)?;
-        let (nrows, ncols) = Handle::<T, I>::get("A", a)?.storage.view().shape();
+        let (nrows, ncols) = Handle::<T, I>::get("A", a)?.storage().view().shape();
         *d = vector::dot(slice("x", x, nrows.min(ncols))?, slice("y", y, nrows.min(ncols))?);
     }
     DONE
@@ -48,10 +49,10 @@ unsafe fn system<'a, T: Scalar, I: Index>(
     x: *mut T,
 ) -> Result<System<'a, T, I>> {
     let handle = unsafe { Handle::<T, I>::get("A", a) }?;
-    check_square(&handle.storage)?;
-    let n = handle.storage.view().shape().0;
+    handle.storage().check_square()?;
+    let n = handle.storage().view().shape().0;
     let (b, x) = unsafe { (slice("b", b, n)?, slice_mut("x", x, n)?) };
-    Ok((handle.operator(Work::Sweep, op, descr, 1)?.rows()?, b, x))
+    Ok((handle.matrix.operator(Work::Sweep, handle.reading(op, descr)?, 1)?.rows()?, b, x))
 }
 
 /// Scales x by alpha, without reading it if that is zero, and sweeps in each of `directions`.
@@ -113,10 +114,10 @@ unsafe fn sorv<T: Scalar, I: Index>(
     b: *const T,
 ) -> Result<sparse_status_t> {
     relaxed(
-        unsafe { system::<T, I>(10, a, descr, b, x) }?,
+        unsafe { system::<T, I>(OPERATION_NON_TRANSPOSE, a, descr, b, x) }?,
         alpha,
         omega,
-        choice("type", kind, 110, &[&[false][..], &[true], &[false, true]])?,
+        choice("type", kind, SOR_FORWARD, &[&[false][..], &[true], &[false, true]])?,
     )
 }
 
@@ -133,7 +134,7 @@ unsafe fn lu_smoother<T: Scalar, I: Index>(
     rhs: *const T,
 ) -> Result<sparse_status_t> {
     let ((rows, b, x), kind) =
-        unsafe { (system::<T, I>(op, a, descr, rhs, x)?, Handle::<T, I>::get("A", a)?.storage.kind) };
+        unsafe { (system::<T, I>(op, a, descr, rhs, x)?, Handle::<T, I>::get("A", a)?.storage().kind) };
     let (size, layout) = if let Kind::Bsr(size, layout) = kind { (size, layout) } else { (1, Layout::RowMajor) };
     let (d, e) = unsafe {
         (slice("diag", diag, x.len() * size)?, slice("approx_diag_inverse", approx_diag_inverse, x.len() * size)?)
@@ -142,7 +143,7 @@ unsafe fn lu_smoother<T: Scalar, I: Index>(
     let (op, (down, across)) = (super::flags::op(op)?, layout.strides(size));
     let (down, across) = op.shape(down, across);
     let entry = |all: &[T], k: usize, r: usize, c: usize| {
-        all[k * size * size + r * down + c * across].conj_if(op == crate::format::descriptor::Op::ConjugateTranspose)
+        all[k * size * size + r * down + c * across].conj_if(op == Op::ConjugateTranspose)
     };
     relax::smooth(rows.view(), size, &|k, r, c| entry(d, k, r, c), &|k, r, c| entry(e, k, r, c), b, x).and(DONE)
 }

@@ -1,15 +1,16 @@
 //! `dcsrilu0` and `dcsrilut`. Indices count from 1, and outputs are written only on success.
 
+use super::parameters::{SHOW_ERRORS, SHOW_WARNINGS};
 use crate::capi::boundary::Call;
 use crate::capi::decode::{Compressed, output, present, slice, slice_mut, value};
 use crate::capi::types::{In, Out};
-use crate::error::{Error, ErrorKind, Result, error};
-use crate::format::validate;
-use crate::format::view::CsrRef;
-use crate::index::Index;
-use crate::iterative::ilu::{self, Fault, Replacement};
-use crate::iterative::parameters::{SHOW_ERRORS, SHOW_WARNINGS};
-use crate::runtime::settings::print_line;
+use spkl_core::error::{Error, ErrorKind, Result, error};
+use spkl_core::format::validate;
+use spkl_core::format::view::CsrRef;
+use spkl_core::index::Index;
+use spkl_core::iterative::ilu::{self, Fault, Replacement};
+use spkl_core::iterative::ilut;
+use spkl_core::runtime::settings::print_line;
 use spkl_export::export;
 
 /// The entry of `ipar` that allows small pivots to be replaced, and of `dpar` that gives a size.
@@ -17,13 +18,31 @@ const SMALL: usize = 31;
 /// What replaces a small pivot of `dcsrilu0`, relative to its diagonal entry, if dpar(32) is 0.
 const DEFAULT_REPLACEMENT: f64 = 1e-10;
 
+// The values of ierr that both routines share.
+const NO_DIAGONAL: isize = -101;
+const SMALL_PIVOT: isize = -102;
+const NO_MEMORY: isize = -104;
+const BAD_ARGUMENT: isize = -107;
+// Those of dcsrilu0.
+const ILU0_OVERFLOW: isize = -103;
+const ILU0_BAD_ORDER: isize = -105;
+const ILU0_BAD_COLUMNS: isize = -106;
+// Those of dcsrilut.
+const ILUT_FALLING_POINTERS: isize = -103;
+const ILUT_BAD_MAXFIL: isize = -105;
+const ILUT_BAD_ORDER: isize = -106;
+const ILUT_FIRST_WARNING: isize = 101;
+
 /// An error and its code.
 struct Failure(isize, Error);
 type Outcome<R> = std::result::Result<R, Failure>;
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self(if matches!(error.kind(), ErrorKind::OutOfMemory | ErrorKind::Overflow) { -104 } else { -107 }, error)
+        Self(
+            if matches!(error.kind(), ErrorKind::OutOfMemory | ErrorKind::Overflow) { NO_MEMORY } else { BAD_ARGUMENT },
+            error,
+        )
     }
 }
 
@@ -68,11 +87,15 @@ unsafe fn matrix<'a, I: Index>(
 }
 
 /// `not_finite` is the code for factors that overflow.
-fn explained(fault: Fault, not_finite: isize) -> Failure {
+fn explained(fault: Fault<f64>, not_finite: isize) -> Failure {
     match fault {
-        Fault::NoDiagonal(i) => Failure(-101, error!(InvalidMatrix, "row {} has no diagonal entry", i + 1)),
-        Fault::Unsorted(i) => Failure(-106, error!(InvalidMatrix, "the columns of row {} do not rise", i + 1)),
-        Fault::SmallPivot(i, pivot) => Failure(-102, error!(Numerical, "the pivot of row {} is {pivot:e}", i + 1)),
+        Fault::NoDiagonal(i) => Failure(NO_DIAGONAL, error!(InvalidMatrix, "row {} has no diagonal entry", i + 1)),
+        Fault::Unsorted(i) => {
+            Failure(ILU0_BAD_COLUMNS, error!(InvalidMatrix, "the columns of row {} do not rise", i + 1))
+        }
+        Fault::SmallPivot(i, pivot) => {
+            Failure(SMALL_PIVOT, error!(Numerical, "the pivot of row {} is {pivot:e}", i + 1))
+        }
         Fault::NotFinite(i) => Failure(not_finite, error!(Numerical, "row {} of the factors is not finite", i + 1)),
     }
 }
@@ -93,14 +116,14 @@ unsafe fn ilu0<I: Index>(
 ) -> Result<()> {
     unsafe {
         answer(call, ierr, ipar, |ipar| {
-            let a = matrix(n, a, ia, ja, [-105, -101, -106, -106])?;
+            let a = matrix(n, a, ia, ja, [ILU0_BAD_ORDER, NO_DIAGONAL, ILU0_BAD_COLUMNS, ILU0_BAD_COLUMNS])?;
             let given = (ipar[SMALL - 1].get() != 0).then(|| slice("dpar", dpar, SMALL + 1)).transpose()?;
             let small = given.map_or(0.0, |dpar| dpar[SMALL - 1]);
             let replacement = given.map(|dpar| match dpar[SMALL] {
                 0.0 => Replacement::Relative(DEFAULT_REPLACEMENT),
                 new => Replacement::Absolute(new),
             });
-            let factors = ilu::ilu0(a, small, replacement)?.map_err(|fault| explained(fault, -103))?;
+            let factors = ilu::ilu0(a, small, replacement)?.map_err(|fault| explained(fault, ILU0_OVERFLOW))?;
             slice_mut("alu", alu, factors.len())?.copy_from_slice(&factors);
             Ok(0)
         })
@@ -129,10 +152,13 @@ unsafe fn ilut<I: Index>(
 ) -> Result<()> {
     unsafe {
         answer(call, ierr, ipar, |ipar| {
-            let (a, tolerance, most) =
-                (matrix(n, a, ia, ja, [-106, -101, -103, -107])?, value("tol", tol)?, value("maxfil", maxfil)?);
+            let (a, tolerance, most) = (
+                matrix(n, a, ia, ja, [ILUT_BAD_ORDER, NO_DIAGONAL, ILUT_FALLING_POINTERS, BAD_ARGUMENT])?,
+                value("tol", tol)?,
+                value("maxfil", maxfil)?,
+            );
             let most = usize::try_from(most.get())
-                .map_err(|_| Failure(-105, error!(InvalidArgument, "argument maxfil is {most}")))?;
+                .map_err(|_| Failure(ILUT_BAD_MAXFIL, error!(InvalidArgument, "argument maxfil is {most}")))?;
             let (size, replaces) = (slice("dpar", dpar, SMALL)?[SMALL - 1], ipar[SMALL - 1].get() != 0);
             let warnings = [
                 (most >= a.nrows(), "maxfil is not below n"),
@@ -142,15 +168,15 @@ unsafe fn ilut<I: Index>(
             ];
             // As in MKL, the first warning stops the work, or else the last one is returned.
             let mut last = 0;
-            for (code, (_, text)) in (101..).zip(warnings).filter(|(_, warning)| warning.0) {
+            for (code, (_, text)) in (ILUT_FIRST_WARNING..).zip(warnings).filter(|(_, warning)| warning.0) {
                 if ipar[SHOW_WARNINGS - 1].get() == 0 {
                     return Ok(code);
                 }
                 print_line(format_args!("{}: warning: {text}", call.name));
                 last = code;
             }
-            let lu = ilu::ilut(a, tolerance.abs(), most, replaces.then_some(size))?
-                .map_err(|fault| explained(fault, -102))?;
+            let lu = ilut::ilut(a, tolerance.abs(), most, replaces.then_some(size))?
+                .map_err(|fault| explained(fault, SMALL_PIVOT))?;
             present("alut", alut, 1).and(present("jalut", jalut, 1))?;
             slice_mut("ialut", ialut, lu.row_ptr.len())?.copy_from_slice(&lu.row_ptr);
             slice_mut("jalut", jalut, lu.col_idx.len())?.copy_from_slice(&lu.col_idx);

@@ -1,18 +1,27 @@
 //! `dcg`, `dcgmrhs` and `dfgmres`, each with `_init`, `_check` and `_get`.
 
+use super::parameters::*;
 use crate::capi::boundary::Call;
 use crate::capi::decode::{dim, extent, output, slice, slice_mut, value};
 use crate::capi::types::{In, Out};
-use crate::error::{Result, ensure, error};
-use crate::index::Index;
-use crate::iterative::cg;
-use crate::iterative::gmres::{self, DESTINATION, INNER, OFFSETS, RESTART, Space};
-use crate::iterative::parameters::*;
-use crate::runtime::settings::print_line;
+use spkl_core::error::{Result, ensure, error};
+use spkl_core::index::Index;
+use spkl_core::iterative::monitor::Request;
+use spkl_core::kernel::arnoldi::{Arnoldi, Layout};
+use spkl_core::runtime::settings::print_line;
 use spkl_export::export;
 
-const FAILED: isize = -10_000;
+// The values of RCI_request, other than the requests themselves.
+const OUT_OF_ITERATIONS: isize = -1;
+const CG_BREAKDOWN: isize = -2;
+const GMRES_BREAKDOWN: isize = -10;
+const NO_STAGE: isize = -11;
+const GMRES_FAILED: isize = -12;
+const WARNED: isize = -1001;
+const CHANGED: isize = -1010;
+const WARNED_AND_CHANGED: isize = -1011;
 const REFUSED: isize = -1100;
+const FAILED: isize = -10_000;
 
 /// Writes the code that `body` returns, or `failure` after an error, which is shown unless ipar says not to.
 unsafe fn answer<I: Index>(
@@ -31,7 +40,7 @@ unsafe fn answer<I: Index>(
 }
 
 unsafe fn parameters<'a, I>(ipar: *mut I, dpar: *mut f64, more: usize) -> Result<Parameters<'a, I>> {
-    unsafe { Ok(Parameters { ipar: slice_mut("ipar", ipar, 128 + more)?, dpar: slice_mut("dpar", dpar, 128 + more)? }) }
+    unsafe { Ok(Parameters { ipar: slice_mut("ipar", ipar, LEN + more)?, dpar: slice_mut("dpar", dpar, LEN + more)? }) }
 }
 
 unsafe fn positive<I: Index>(name: &str, size: In<I>) -> Result<usize> {
@@ -40,19 +49,19 @@ unsafe fn positive<I: Index>(name: &str, size: In<I>) -> Result<usize> {
         .ok_or_else(|| error!(InvalidArgument, "argument {name} is 0"))
 }
 
-/// The code of a request. The two kinds of solver number a breakdown differently.
-fn code<I: Index>(call: Call, state: &Parameters<'_, I>, request: Request, breakdown: isize) -> isize {
+/// The code of a request, which is `None` if the arrays held no solver. The two kinds number a breakdown differently.
+fn code<I: Index>(call: Call, state: &Parameters<'_, I>, request: Option<Request>, breakdown: isize) -> isize {
     let (code, fault) = match request {
-        Request::Done => return 0,
-        Request::Multiply => return 1,
-        Request::Test => return 2,
-        Request::Precondition => return 3,
-        Request::TestNorm => return 4,
-        Request::OutOfIterations => return -1,
-        Request::Breakdown => {
+        Some(Request::Done) => return 0,
+        Some(Request::Multiply) => return 1,
+        Some(Request::Test) => return 2,
+        Some(Request::Precondition) => return 3,
+        Some(Request::TestNorm) => return 4,
+        Some(Request::OutOfIterations) => return OUT_OF_ITERATIONS,
+        Some(Request::Breakdown) => {
             (breakdown, error!(Numerical, "iteration {} divides by zero, or is not finite", state.get(ITERATION)))
         }
-        Request::Lost => (-11, error!(InvalidArgument, "ipar holds no stage of this solver; was it initialized?")),
+        None => (NO_STAGE, error!(InvalidArgument, "ipar holds no stage of this solver; was it initialized?")),
     };
     if state.on(SHOW_ERRORS) {
         call.report(&fault)
@@ -100,7 +109,7 @@ fn check<I: Index>(call: Call, state: &mut Parameters<'_, I>, n: usize, doubt: O
     {
         print_line(format_args!("{}: warning: {warning}", call.name));
     }
-    [0, -1001, -1010, -1011][usize::from(doubt.is_some()) + 2 * usize::from(changed)]
+    [0, WARNED, CHANGED, WARNED_AND_CHANGED][usize::from(doubt.is_some()) + 2 * usize::from(changed)]
 }
 
 /// Fills ipar and dpar, of 128 entries each, with the defaults. tmp has 4 n entries.
@@ -118,7 +127,7 @@ unsafe fn cg_init<I: Index>(
     unsafe {
         answer(call, rci_request, std::ptr::null(), FAILED, || {
             let n = positive("n", n)?;
-            parameters(ipar, dpar, 0)?.initialize(n);
+            parameters(ipar, dpar, 0)?.initialize_cg(n);
             slice_mut("tmp", tmp, extent::<f64>("tmp", n, 3)?)?.fill(0.0);
             Ok(0)
         })
@@ -161,8 +170,9 @@ unsafe fn cg_step<I: Index>(
         answer(call, rci_request, ipar, FAILED, || {
             let (n, mut state) = (positive("n", n)?, parameters(ipar, dpar, 0)?);
             let tmp = slice_mut("tmp", tmp, extent::<f64>("tmp", n, 3 + usize::from(state.on(PRECONDITIONED)))?)?;
-            let request = cg::step(&mut state, slice_mut("x", x, n)?, slice("b", b, n)?, tmp);
-            Ok(code(call, &state, request, -2))
+            let (x, b) = (slice_mut("x", x, n)?, slice("b", b, n)?);
+            let request = state.with_cg(|cg| cg.step(x, b, tmp));
+            Ok(code(call, &state, request, CG_BREAKDOWN))
         })
     }
 }
@@ -203,8 +213,7 @@ unsafe fn many_init<I: Index>(
             ensure!(method.get() == 1, InvalidArgument, "argument method is {method}, but must be 1");
             let mut state = parameters(ipar, dpar, count)?;
             slice_mut("tmp", tmp, extent::<f64>("tmp", n, 3 + count)?)?.fill(0.0);
-            state.initialize(n);
-            cg::initialize_many(&mut state, count);
+            state.initialize_sequence(n);
             Ok(0)
         })
     }
@@ -244,8 +253,8 @@ unsafe fn many_step<I: Index>(
             let (n, count) = (positive("n", n)?, positive("nrhs", nrhs)?);
             let (mut state, tmp) =
                 (parameters(ipar, dpar, count)?, slice_mut("tmp", tmp, extent::<f64>("tmp", n, 3 + count)?)?);
-            let request = cg::step_many(&mut state, n, slice_mut("x", x, n * count)?, slice("b", b, n * count)?, tmp);
-            Ok(code(call, &state, request, -2))
+            let request = state.step_sequence(slice_mut("x", x, n * count)?, slice("b", b, n * count)?, tmp);
+            Ok(code(call, &state, request, CG_BREAKDOWN))
         })
     }
 }
@@ -265,22 +274,15 @@ unsafe fn many_get<I: Index>(
 ) -> Result<()> {
     unsafe {
         let count = dim("nrhs", nrhs)?;
-        slice_mut("itercount", itercount, count)?.copy_from_slice(&slice("ipar", ipar, cg::EACH + count)?[cg::EACH..]);
+        slice_mut("itercount", itercount, count)?.copy_from_slice(&slice("ipar", ipar, LEN + count)?[LEN..]);
     }
     Ok(())
 }
 
-/// Where the parts of tmp start, and where it ends.
-fn layout<I: Index>(n: usize, restart: isize) -> Result<[usize; 7]> {
+fn layout<I: Index>(n: usize, restart: isize) -> Result<Layout> {
     ensure!(restart > 0, InvalidArgument, "ipar(15), the restart length, is {restart}, but must be positive");
-    let offsets =
-        gmres::offsets(n, restart as usize).ok_or_else(|| error!(Overflow, "tmp would be larger than memory"))?;
-    I::checked(offsets[6], "the length of tmp").map(|_| offsets)
-}
-
-/// Writes the offsets to ipar.
-fn publish<I: Index>(state: &mut Parameters<'_, I>, offsets: [usize; 7]) {
-    (OFFSETS..).zip(&offsets[..6]).for_each(|(entry, &offset)| state.set(entry, offset + 1));
+    let layout = Layout::new(n, restart as usize).ok_or_else(|| error!(Overflow, "tmp would be larger than memory"))?;
+    I::checked(layout.len(), "the length of tmp").map(|_| layout)
 }
 
 /// Fills ipar and dpar, of 128 entries each, with the defaults. With m = ipar(15), tmp has (2 m + 1) n + m (m + 9) / 2 + 1 entries.
@@ -298,9 +300,9 @@ unsafe fn gmres_init<I: Index>(
     unsafe {
         answer(call, rci_request, std::ptr::null(), FAILED, || {
             let (n, mut state) = (positive("n", n)?, parameters(ipar, dpar, 0)?);
-            gmres::initialize(&mut state, n);
+            state.initialize_gmres(n);
             // The default restart may be too long for this n; the caller has yet to choose one.
-            publish(&mut state, layout::<I>(n, n.min(150) as isize).unwrap_or_default());
+            state.publish(layout::<I>(n, n.min(DEFAULT_ITERATIONS) as isize).ok());
             Ok(0)
         })
     }
@@ -321,17 +323,17 @@ unsafe fn gmres_check<I: Index>(
     unsafe {
         answer(call, rci_request, ipar, REFUSED, || {
             let (n, mut state) = (positive("n", n)?, parameters(ipar, dpar, 0)?);
-            let offsets = layout::<I>(n, state.get(RESTART))?;
-            let moved = (OFFSETS..).zip(&offsets[..6]).any(|(entry, &offset)| state.get(entry) != offset as isize + 1);
-            publish(&mut state, offsets);
+            let layout = layout::<I>(n, state.get(RESTART))?;
+            let moved = !state.has_published(layout);
+            state.publish(Some(layout));
             Ok(check(call, &mut state, n, moved.then_some("ipar(15) has changed; ipar(16) to ipar(21) now follow it")))
         })
     }
 }
 
-unsafe fn space<'a, I: Index>(n: usize, restart: isize, tmp: *mut f64) -> Result<Space<'a>> {
-    let offsets = layout::<I>(n, restart)?;
-    Ok(Space::new(n, offsets, unsafe { slice_mut("tmp", tmp, offsets[6]) }?))
+unsafe fn arnoldi<'a, I: Index>(n: usize, restart: isize, tmp: *mut f64) -> Result<Arnoldi<'a, f64>> {
+    let layout = layout::<I>(n, restart)?;
+    Ok(Arnoldi::new(layout, unsafe { slice_mut("tmp", tmp, layout.len()) }?))
 }
 
 /// Flexible GMRES. Request 1: tmp(ipar(23):) = A tmp(ipar(22):). 2: your stopping test. 3: as 1, with inv(M).
@@ -348,11 +350,12 @@ unsafe fn gmres_step<I: Index>(
     tmp: *mut f64,
 ) -> Result<()> {
     unsafe {
-        answer(call, rci_request, ipar, -12, || {
+        answer(call, rci_request, ipar, GMRES_FAILED, || {
             let (n, mut state) = (positive("n", n)?, parameters(ipar, dpar, 0)?);
-            let space = space::<I>(n, state.get(RESTART), tmp)?;
-            let request = gmres::step(&mut state, slice_mut("x", x, n)?, slice("b", b, n)?, space);
-            Ok(code(call, &state, request, -10))
+            let mut arnoldi = arnoldi::<I>(n, state.get(RESTART), tmp)?;
+            let (x, b) = (slice_mut("x", x, n)?, slice("b", b, n)?);
+            let request = state.with_gmres(|gmres| gmres.step(x, b, &mut arnoldi));
+            Ok(code(call, &state, request, GMRES_BREAKDOWN))
         })
     }
 }
@@ -382,12 +385,12 @@ unsafe fn gmres_get<I: Index>(
             );
             *output("itercount", itercount)? = ipar[ITERATION - 1];
             if destination >= 0 {
-                let (mut space, mut to) = (space::<I>(n, restart, tmp)?, slice_mut("x", x, n)?);
+                let (mut arnoldi, mut to) = (arnoldi::<I>(n, restart, tmp)?, slice_mut("x", x, n)?);
                 if destination > 0 {
                     let x = std::mem::replace(&mut to, slice_mut("b", b, n)?);
                     to.copy_from_slice(x);
                 }
-                space.add_correction(inner as usize, preconditioned != 0, destination == 0, to);
+                arnoldi.add_correction(inner as usize, preconditioned != 0, destination == 0, to);
             }
             Ok(0)
         })

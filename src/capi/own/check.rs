@@ -4,9 +4,9 @@ use super::errors::spkl_status;
 use super::matrix::{Gift, in_precision, spkl_matrix, symmetry_of, target_of};
 use crate::capi::decode;
 use crate::capi::types::{In, MklInt, Out};
-use crate::error::Result;
-use crate::format::Coo;
-use crate::scalar::Scalar;
+use spkl_core::error::Result;
+use spkl_core::io;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 
 /// Checks the pointers and indices of a matrix in any format. spkl_last_error names the first entry at fault.
@@ -41,8 +41,7 @@ unsafe fn convert(
     ) -> Result<spkl_matrix> {
         let (symmetry, mut gift) = (symmetry_of(matrix.symmetry)?, Gift::empty(matrix.precision, base));
         let (target, a) = (target_of(format, base, block_size, flags, symmetry)?, unsafe { matrix.view::<T>() }?);
-        let entries = crate::io::one_triangle(a, symmetry)?.map_or_else(|| Coo::of(a), Ok)?;
-        gift.hold(entries.assemble(symmetry, &target)?, symmetry, &target)?;
+        gift.hold(io::converted(a, symmetry, &target)?, symmetry, &target)?;
         gift.give()
     }
     unsafe {

@@ -1,7 +1,7 @@
 //! Statuses, the last error of a thread, and the error handler.
 
 use crate::capi::boundary::{self, Handler, Outcome};
-use crate::error::{Error, ErrorKind, Result};
+use spkl_core::error::{Error, ErrorKind, Result};
 use spkl_export::export;
 use std::ffi::{c_char, c_void};
 
@@ -35,7 +35,7 @@ impl From<ErrorKind> for spkl_status {
             ErrorKind::Numerical => Self::SPKL_ERROR_NUMERICAL,
             ErrorKind::Io => Self::SPKL_ERROR_IO,
             ErrorKind::InvalidFile => Self::SPKL_ERROR_INVALID_FILE,
-            ErrorKind::Internal | ErrorKind::Interrupted => Self::SPKL_ERROR_INTERNAL,
+            _ => Self::SPKL_ERROR_INTERNAL,
         }
     }
 }

@@ -5,12 +5,12 @@ use super::errors::spkl_status;
 use super::matrix::{Gift, SPKL_ELEMENTS, base_of, in_precision, spkl_matrix, symmetry_of, target_of};
 use crate::capi::decode::{self, size, slice};
 use crate::capi::types::{In, MklInt, Out};
-use crate::error::{Result, ensure, error};
-use crate::format::Coo;
-use crate::index::Index;
-use crate::io::{self, Elements, Field, FileKind, MatrixFile, Vectors, WriteOptions};
-use crate::runtime::memory;
-use crate::scalar::Scalar;
+use spkl_core::error::{Result, ensure, error};
+use spkl_core::format::assemble;
+use spkl_core::index::Index;
+use spkl_core::io::{self, Elements, Field, FileKind, MatrixFile, Vectors, WriteOptions};
+use spkl_core::runtime::memory;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 use std::ffi::{CStr, OsStr, c_char, c_void};
 use std::os::unix::ffi::OsStrExt;
@@ -105,7 +105,7 @@ fn read_as<T: Scalar>(path: &Path, format: i32, block_size: MklInt, flags: i32, 
         let mut vectors =
             |all: Vec<T>| if all.is_empty() { Ok(std::ptr::null_mut()) } else { gift.keep(all).map(<*mut T>::cast) };
         (gift.matrix.rhs, gift.matrix.guesses, gift.matrix.solutions) =
-            (vectors(right_hand_sides.to_dense()?)?, vectors(guesses)?, vectors(solutions)?);
+            (vectors(assemble::to_dense(&right_hand_sides)?)?, vectors(guesses)?, vectors(solutions)?);
         gift.matrix.rhs_count = MklInt::cast(right_hand_sides.ncols);
     }
     if format == SPKL_ELEMENTS {
@@ -176,23 +176,17 @@ unsafe fn write_as<T: Scalar>(
     let (len, title, key, comments) =
         (decode::extent::<T>("rhs", nrows, count)?, text(matrix.title)?, text(matrix.key)?, text(matrix.comments)?);
     decode::present("rhs", matrix.rhs, len)?;
-    let right_hand_sides = Coo::from_dense(nrows, count, copy(matrix.rhs, len)?)?;
+    let right_hand_sides = assemble::from_dense(nrows, count, copy(matrix.rhs, len)?)?;
     let vectors = Vectors {
         right_hand_sides,
         sparse: false,
         guesses: copy(matrix.guesses, len)?,
         solutions: copy(matrix.solutions, len)?,
     };
-    let options = WriteOptions {
-        kind,
-        field,
-        symmetry,
-        title: &title,
-        key: &key,
-        comments: &comments,
-        vectors: (count > 0).then_some(&vectors),
-        ..WriteOptions::default()
-    };
+    let mut options = WriteOptions::default();
+    (options.kind, options.field, options.symmetry) = (kind, field, symmetry);
+    (options.title, options.key, options.comments) = (&title, &key, &comments);
+    options.vectors = (count > 0).then_some(&vectors);
     if matrix.format != SPKL_ELEMENTS {
         return io::write_view(path, unsafe { matrix.view() }?, &options);
     }

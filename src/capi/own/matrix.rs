@@ -3,14 +3,14 @@
 
 use crate::capi::decode::{self, Compressed, size, slice};
 use crate::capi::types::{MklInt, Out};
-use crate::error::{Result, ensure, error};
-use crate::format::dense::Layout;
-use crate::format::validate::validate;
-use crate::format::view::{CooRef, DiaRef, MatrixRef, SkyRef};
-use crate::format::{Format, Matrix, Symmetry, Target, Triangle};
-use crate::index::Index;
-use crate::runtime::memory::{self, Grow};
-use crate::scalar::Scalar;
+use spkl_core::error::{Result, ensure, error};
+use spkl_core::format::dense::Layout;
+use spkl_core::format::validate::validate;
+use spkl_core::format::view::{CooRef, DiaRef, MatrixRef, SkyRef};
+use spkl_core::format::{Format, Matrix, Symmetry, Target, Triangle};
+use spkl_core::index::Index;
+use spkl_core::runtime::memory::{self, Grow};
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 use std::any::Any;
 use std::ffi::{c_char, c_void};
@@ -100,7 +100,7 @@ macro_rules! in_precision {
             $crate::capi::own::matrix::SPKL_SINGLE => $function::<f32>($($argument),*),
             $crate::capi::own::matrix::SPKL_DOUBLE_COMPLEX => $function::<$crate::Complex64>($($argument),*),
             $crate::capi::own::matrix::SPKL_SINGLE_COMPLEX => $function::<$crate::Complex32>($($argument),*),
-            code => Err($crate::error::error!(InvalidArgument, "precision {code} is unknown")),
+            code => Err(spkl_core::error::error!(InvalidArgument, "precision {code} is unknown")),
         }
     };
 }
@@ -142,95 +142,71 @@ pub(super) fn target_of(format: i32, base: i32, block_size: MklInt, flags: i32, 
     let lower =
         has(SPKL_LOWER) || (has(SPKL_KEEP_SYMMETRY) && symmetry != Symmetry::General && format != Format::Solver);
     let triangle = if has(SPKL_UPPER) { Some(Triangle::Upper) } else { lower.then_some(Triangle::Lower) };
-    Ok(Target {
-        format,
-        base: base_of(base)?,
-        triangle,
-        full_diagonal: has(SPKL_FULL_DIAGONAL),
-        symmetric_pattern: has(SPKL_SYMMETRIC_PATTERN),
-    })
+    let mut target = Target::new(format, base_of(base)?);
+    target.triangle = triangle;
+    (target.full_diagonal, target.symmetric_pattern) = (has(SPKL_FULL_DIAGONAL), has(SPKL_SYMMETRIC_PATTERN));
+    Ok(target)
 }
 
 impl spkl_matrix {
     /// The validated arrays.
     pub(super) unsafe fn view<T: Scalar>(&self) -> Result<MatrixRef<'_, T, MklInt>> {
-        let (nrows, ncols, base, values) = (
-            size("rows", self.rows)?,
-            size("cols", self.cols)?,
-            base_of(self.base)?,
-            self.values.cast_const().cast::<T>(),
-        );
-        let compressed = |indices: (&'static str, *mut MklInt)| {
-            let three =
-                Compressed::three(("values", values), (indices.0, indices.1.cast_const()), ("pointers", self.pointers));
-            if self.pointers_end.is_null() {
-                three
-            } else {
-                Compressed { ends: ("pointers_end", self.pointers_end), ..three }
-            }
-        };
-        let (by_rows, count) = (compressed(("col_indices", self.col_indices)), size("count", self.count)?);
+        let (nrows, ncols, base) = (size("rows", self.rows)?, size("cols", self.cols)?, base_of(self.base)?);
+        let (values, count) = (self.values.cast_const().cast::<T>(), size("count", self.count)?);
+        let [rows, columns] = [("row_indices", self.row_indices), ("col_indices", self.col_indices)];
         let a = unsafe {
             match self.format {
-                SPKL_CSR | SPKL_SOLVER => MatrixRef::Csr(by_rows.csr(nrows, ncols, base)?),
-                SPKL_CSC => MatrixRef::Csc(compressed(("row_indices", self.row_indices)).csr(ncols, nrows, base)?),
+                SPKL_CSR | SPKL_SOLVER => MatrixRef::Csr(self.compressed(columns).csr(nrows, ncols, base)?),
+                SPKL_CSC => MatrixRef::Csc(self.compressed(rows).csr(ncols, nrows, base)?),
                 SPKL_COO => {
-                    let (row_idx, col_idx) = (
-                        slice("row_indices", self.row_indices, count)?,
-                        slice("col_indices", self.col_indices, count)?,
-                    );
-                    MatrixRef::Coo(CooRef {
-                        nrows,
-                        ncols,
-                        base,
-                        row_idx,
-                        col_idx,
-                        values: slice("values", values, count)?,
-                    })
+                    let (row_idx, col_idx) = (slice(rows.0, rows.1, count)?, slice(columns.0, columns.1, count)?);
+                    let values = slice("values", values, count)?;
+                    MatrixRef::Coo(CooRef { nrows, ncols, base, row_idx, col_idx, values })
                 }
                 SPKL_DIA => {
                     decode::present("values", values, count)?;
-                    MatrixRef::Dia(DiaRef::from_raw(
-                        nrows,
-                        ncols,
-                        slice("distances", self.distances, count)?,
-                        size("leading", self.leading)?,
-                        values,
-                    ))
+                    let (distances, leading) =
+                        (slice("distances", self.distances, count)?, size("leading", self.leading)?);
+                    MatrixRef::Dia(DiaRef::from_raw(nrows, ncols, distances, leading, values))
                 }
-                SPKL_SKY => {
-                    ensure!(
-                        nrows == ncols && matches!(self.triangle, SPKL_LOWER | SPKL_UPPER),
-                        InvalidArgument,
-                        "a skyline is square and names its triangle"
-                    );
-                    let triangle = if self.triangle == SPKL_LOWER { Triangle::Lower } else { Triangle::Upper };
-                    let pointers = slice("pointers", self.pointers, nrows + 1)?;
-                    MatrixRef::Sky(SkyRef {
-                        triangle,
-                        pointers,
-                        values: slice("values", values, pointers[nrows].get().abs_diff(pointers[0].get()))?,
-                    })
-                }
+                SPKL_SKY => MatrixRef::Sky(self.skyline(nrows, ncols)?),
                 SPKL_BSR => {
                     let block = size("block_size", self.block_size)?;
-                    ensure!(
-                        block > 0 && nrows % block == 0 && ncols % block == 0,
-                        InvalidArgument,
-                        "block_size must divide rows and cols"
-                    );
-                    MatrixRef::Bsr(by_rows.bsr(
-                        nrows / block,
-                        ncols / block,
-                        base,
-                        ("block_size", block),
-                        Layout::of_base(base),
-                    )?)
+                    let divides = block > 0 && nrows % block == 0 && ncols % block == 0;
+                    ensure!(divides, InvalidArgument, "block_size must divide rows and cols");
+                    let (arrays, layout) = (self.compressed(columns), Layout::of_base(base));
+                    MatrixRef::Bsr(arrays.bsr(nrows / block, ncols / block, base, ("block_size", block), layout)?)
                 }
                 format => return Err(error!(InvalidArgument, "format {format} is not one of the six")),
             }
         };
         validate(a).map(|()| a)
+    }
+
+    /// The three or four arrays of compressed storage with these `indices`.
+    fn compressed<T: Scalar>(&self, (name, indices): (&'static str, *mut MklInt)) -> Compressed<'static, T, MklInt> {
+        let three = Compressed::three(
+            ("values", self.values.cast_const().cast()),
+            (name, indices),
+            ("pointers", self.pointers),
+        );
+        if self.pointers_end.is_null() {
+            three
+        } else {
+            Compressed { ends: ("pointers_end", self.pointers_end), ..three }
+        }
+    }
+
+    unsafe fn skyline<T: Scalar>(&self, nrows: usize, ncols: usize) -> Result<SkyRef<'_, T, MklInt>> {
+        ensure!(
+            nrows == ncols && matches!(self.triangle, SPKL_LOWER | SPKL_UPPER),
+            InvalidArgument,
+            "a skyline is square and names its triangle"
+        );
+        let triangle = if self.triangle == SPKL_LOWER { Triangle::Lower } else { Triangle::Upper };
+        let pointers = unsafe { slice("pointers", self.pointers, nrows + 1) }?;
+        let len = pointers[nrows].get().abs_diff(pointers[0].get());
+        Ok(SkyRef { triangle, pointers, values: unsafe { slice("values", self.values.cast_const().cast(), len) }? })
     }
 }
 

@@ -2,9 +2,9 @@
 
 use crate::capi::decode::output;
 use crate::capi::types::Out;
-use crate::error::Result;
-use crate::runtime::clock;
-use crate::scalar::Real;
+use spkl_core::error::Result;
+use spkl_core::runtime::clock;
+use spkl_core::scalar::Real;
 use spkl_export::export;
 use std::ffi::c_ulonglong;
 use std::sync::LazyLock;

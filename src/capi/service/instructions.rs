@@ -3,8 +3,8 @@
 use super::codes::*;
 use crate::capi::decode::value;
 use crate::capi::types::In;
-use crate::error::Result;
-use crate::runtime::dispatch::{self, Set};
+use spkl_core::error::Result;
+use spkl_core::runtime::dispatch::{self, Set};
 use spkl_export::export;
 
 /// The names of the `MKL_ENABLE_` codes, from 0.

@@ -3,8 +3,8 @@
 use super::codes::*;
 use crate::capi::decode::{output, value};
 use crate::capi::types::{In, Out};
-use crate::error::Result;
-use crate::runtime::{scratch, usage};
+use spkl_core::error::Result;
+use spkl_core::runtime::{scratch, usage};
 use spkl_export::export;
 use std::ffi::{c_longlong, c_void};
 

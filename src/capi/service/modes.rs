@@ -2,8 +2,8 @@
 
 use crate::capi::decode::{self, value};
 use crate::capi::types::In;
-use crate::error::Result;
-use crate::runtime::settings;
+use spkl_core::error::Result;
+use spkl_core::runtime::settings;
 use spkl_export::export;
 use std::ffi::{CStr, c_char};
 

@@ -2,9 +2,9 @@
 
 use crate::capi::decode::value;
 use crate::capi::types::In;
-use crate::error::Result;
-use crate::runtime::settings;
-use crate::runtime::threads::{self, Domain};
+use spkl_core::error::Result;
+use spkl_core::runtime::settings;
+use spkl_core::runtime::threads::{self, Domain};
 use spkl_export::export;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};

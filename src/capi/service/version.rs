@@ -2,7 +2,7 @@
 
 use crate::capi::decode;
 use crate::capi::types::Out;
-use crate::error::Result;
+use spkl_core::error::Result;
 use spkl_export::export;
 use std::ffi::c_char;
 

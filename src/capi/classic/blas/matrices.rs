@@ -3,13 +3,13 @@
 use super::operation::{self, Operation};
 use crate::capi::decode::{self, Compressed, dim};
 use crate::capi::types::In;
-use crate::error::{Result, ensure};
-use crate::format::dense::Layout;
-use crate::format::descriptor::{Descriptor, Triangle};
-use crate::format::view::{CooRef, DiaRef, MatrixRef, Pattern, SkyRef};
-use crate::index::Index;
-use crate::kernel::rows::{columns_of, extent};
-use crate::scalar::Scalar;
+use spkl_core::error::{Result, ensure};
+use spkl_core::format::dense::Layout;
+use spkl_core::format::descriptor::{Descriptor, Triangle};
+use spkl_core::format::view::{CooRef, DiaRef, MatrixRef, Pattern, SkyRef};
+use spkl_core::index::Index;
+use spkl_core::kernel::{columns_of, extent};
+use spkl_core::scalar::Scalar;
 use std::ffi::c_char;
 
 type Matrix<'a, T, I> = Result<MatrixRef<'a, T, I>>;

@@ -3,16 +3,15 @@
 use crate::capi::boundary::Call;
 use crate::capi::decode::{self, DenseShape};
 use crate::capi::types::In;
-use crate::error::{Error, Result, ensure, error};
-use crate::format::dense::Layout;
-use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
-use crate::format::validate::validate;
-use crate::format::view::MatrixRef;
-use crate::index::Index;
-use crate::kernel;
-use crate::runtime::exceptions::held_on_arm;
-use crate::runtime::settings;
-use crate::scalar::Scalar;
+use spkl_core::error::{Error, Result, ensure, error};
+use spkl_core::format::dense::Layout;
+use spkl_core::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
+use spkl_core::format::validate::validate;
+use spkl_core::format::view::MatrixRef;
+use spkl_core::index::Index;
+use spkl_core::kernel;
+use spkl_core::runtime::settings;
+use spkl_core::scalar::Scalar;
 use std::ffi::c_char;
 
 /// The choice that a flag character names, in either case. Fortran's hidden lengths are never read.
@@ -171,7 +170,7 @@ impl Operation {
             }
             match beta {
                 Some(beta) => kernel::multiply(alpha, op, a, descriptor, x, beta, &mut y),
-                None => held_on_arm(|| kernel::solve(alpha, op, a, descriptor, x, &mut y)),
+                None => kernel::solve(alpha, op, a, descriptor, x, &mut y),
             }
         }
     }

@@ -4,9 +4,9 @@ use super::matrices;
 use super::operation::{Dense, Formula, Operation};
 use crate::capi::boundary::Call;
 use crate::capi::types::In;
-use crate::error::Result;
-use crate::index::Index;
-use crate::scalar::Scalar;
+use spkl_core::error::Result;
+use spkl_core::index::Index;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 use std::ffi::c_char;
 

@@ -5,13 +5,13 @@ use crate::capi::boundary::Call;
 use crate::capi::classic::arrays::CsrArrays;
 use crate::capi::decode::{self, dim};
 use crate::capi::types::{In, Out};
-use crate::error::{Result, ensure};
-use crate::format::convert::Blocker;
-use crate::format::dense::Layout;
-use crate::format::view::CsrRef;
-use crate::index::Index;
-use crate::kernel::rows::columns_of;
-use crate::scalar::Scalar;
+use spkl_core::error::{Result, ensure};
+use spkl_core::format::convert::Blocker;
+use spkl_core::format::dense::Layout;
+use spkl_core::format::view::CsrRef;
+use spkl_core::index::Index;
+use spkl_core::kernel::columns_of;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 
 /// Converts m rows from CSR to BSR if job(1) is 0, and m rows of blocks back if it is 1.

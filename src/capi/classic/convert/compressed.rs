@@ -5,12 +5,12 @@ use crate::capi::boundary::Call;
 use crate::capi::classic::arrays::CsrArrays;
 use crate::capi::decode::{self, dim};
 use crate::capi::types::{In, Out};
-use crate::error::{Result, error};
-use crate::format::compress::{starts_from_counts, take_place};
-use crate::format::validate::{first_outside, validate};
-use crate::format::view::{CooRef, MatrixRef};
-use crate::index::{Index, most_columns};
-use crate::scalar::Scalar;
+use spkl_core::error::{Result, error};
+use spkl_core::format::compress::{starts_from_counts, take_place};
+use spkl_core::format::validate::{first_outside, validate};
+use spkl_core::format::view::{CooRef, MatrixRef};
+use spkl_core::index::{Index, most_columns};
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 
 /// Converts a square matrix from CSR to CSC if job(1) is 0, and back if it is 1.
@@ -78,49 +78,12 @@ unsafe fn csrcoo<T: Scalar, I: Index>(
             let nrows = dim("n", n)?;
             call.describe(format_args!("{nrows} rows"));
             if direction == 0 {
-                if arrays == 0 {
-                    return Ok(2);
-                }
-                let a = csr.pattern(nrows, None)?;
-                let (columns, count) = (a.contiguous(0..nrows).unwrap_or_default(), decode::output("nnz", nnz)?);
-                if columns.len() > job.nzmax()? {
-                    return Ok(1);
-                }
-                let len = |wanted: bool| if wanted { columns.len() } else { 0 };
-                let (row_idx, col_idx) = (
-                    decode::slice_mut("rowind", rowind, len(true))?,
-                    decode::slice_mut("colind", colind, len(arrays >= 2))?,
-                );
-                decode::present("acsr", acsr, len(arrays == 3))?;
-                decode::present("acoo", acoo, len(arrays == 3))?;
-                if len(arrays == 3) > 0 {
-                    acoo.copy_from(acsr, columns.len());
-                }
-                col_idx.iter_mut().zip(columns).for_each(|(to, j)| *to = I::cast(j.offset(csr.base) + base));
-                (0..nrows)
-                    .for_each(|i| row_idx[a.span(i).start as usize..a.span(i).end as usize].fill(I::cast(i + base)));
-                *count = I::cast(columns.len());
-                return Ok(0);
+                return to_coordinates(&job, csr, nrows, (arrays, base), (rowind, colind, acoo), nnz);
             }
             let entries = dim("nnz", nnz)?;
             let row_idx = decode::slice("rowind", rowind, entries)?;
             if arrays == 1 {
-                if let Some(at) = first_outside(row_idx, base, nrows) {
-                    return Err(error!(
-                        InvalidMatrix,
-                        "argument rowind, entry {}: there is no row {}",
-                        at + base,
-                        row_idx[at]
-                    ));
-                }
-                I::checked(entries + csr.base, "the number of entries")?;
-                let row_ptr = csr.pointers_mut(nrows)?;
-                row_ptr.fill(I::default());
-                row_idx.iter().for_each(|i| _ = take_place(row_ptr, i.offset(base), 0));
-                starts_from_counts(row_ptr, csr.base);
-                row_ptr.rotate_left(1);
-                row_ptr[nrows] = I::cast(entries + csr.base);
-                return Ok(0);
+                return count_rows(row_idx, base, csr, nrows).map(|()| 0);
             }
             let (col_idx, values) = (decode::slice("colind", colind, entries)?, decode::slice("acoo", acoo, entries)?);
             let a = MatrixRef::Coo(CooRef { nrows, ncols: most_columns::<I>(), base, row_idx, col_idx, values });
@@ -132,4 +95,56 @@ unsafe fn csrcoo<T: Scalar, I: Index>(
             Ok(0)
         })
     }
+}
+
+/// Fills the first so many `arrays` of coordinates, which count from `base`, and returns `info`.
+unsafe fn to_coordinates<T: Scalar, I: Index>(
+    job: &Job<I>,
+    csr: CsrArrays<T, I>,
+    nrows: usize,
+    (arrays, base): (usize, usize),
+    (rowind, colind, acoo): (*mut I, *mut I, *mut T),
+    nnz: Out<I>,
+) -> Result<usize> {
+    if arrays == 0 {
+        return Ok(2);
+    }
+    unsafe {
+        let a = csr.pattern(nrows, None)?;
+        let (columns, count) = (a.contiguous(0..nrows).unwrap_or_default(), decode::output("nnz", nnz)?);
+        if columns.len() > job.nzmax()? {
+            return Ok(1);
+        }
+        let len = |array: usize| if arrays >= array { columns.len() } else { 0 };
+        let (row_idx, col_idx) =
+            (decode::slice_mut("rowind", rowind, len(1))?, decode::slice_mut("colind", colind, len(2))?);
+        decode::present("acsr", csr.values, len(3)).and(decode::present("acoo", acoo, len(3)))?;
+        if len(3) > 0 {
+            acoo.copy_from(csr.values, columns.len());
+        }
+        col_idx.iter_mut().zip(columns).for_each(|(to, j)| *to = I::cast(j.offset(csr.base) + base));
+        (0..nrows).for_each(|i| row_idx[a.span(i).start as usize..a.span(i).end as usize].fill(I::cast(i + base)));
+        *count = I::cast(columns.len());
+    }
+    Ok(0)
+}
+
+/// Fills only the row pointers, from the rows of coordinates that count from `base`.
+unsafe fn count_rows<T: Scalar, I: Index>(
+    row_idx: &[I],
+    base: usize,
+    csr: CsrArrays<T, I>,
+    nrows: usize,
+) -> Result<()> {
+    if let Some(at) = first_outside(row_idx, base, nrows) {
+        return Err(error!(InvalidMatrix, "argument rowind, entry {}: there is no row {}", at + base, row_idx[at]));
+    }
+    let end = I::checked(row_idx.len() + csr.base, "the number of entries")?;
+    let row_ptr = unsafe { csr.pointers_mut(nrows) }?;
+    row_ptr.fill(I::default());
+    row_idx.iter().for_each(|i| _ = take_place(row_ptr, i.offset(base), 0));
+    starts_from_counts(row_ptr, csr.base);
+    row_ptr.rotate_left(1);
+    row_ptr[nrows] = end;
+    Ok(())
 }

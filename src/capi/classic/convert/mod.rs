@@ -9,8 +9,8 @@ use super::arrays::CsrArrays;
 use crate::capi::boundary::Call;
 use crate::capi::decode;
 use crate::capi::types::Out;
-use crate::error::{Result, ensure};
-use crate::index::Index;
+use spkl_core::error::{Result, ensure};
+use spkl_core::index::Index;
 
 /// The `job` array. Only the positions that a conversion uses are read.
 #[derive(Clone, Copy)]

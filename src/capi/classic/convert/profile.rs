@@ -5,13 +5,13 @@ use crate::capi::boundary::Call;
 use crate::capi::classic::arrays::CsrArrays;
 use crate::capi::decode::{self, dim};
 use crate::capi::types::{In, Out};
-use crate::error::{Result, ensure};
-use crate::format::convert;
-use crate::format::descriptor::Triangle;
-use crate::format::validate::validate;
-use crate::format::view::{CsrRef, DiaRef, MatrixRef, SkyRef};
-use crate::index::Index;
-use crate::scalar::Scalar;
+use spkl_core::error::{Result, ensure};
+use spkl_core::format::convert;
+use spkl_core::format::descriptor::Triangle;
+use spkl_core::format::validate::validate;
+use spkl_core::format::view::{CsrRef, DiaRef, MatrixRef, SkyRef};
+use spkl_core::index::Index;
+use spkl_core::scalar::Scalar;
 use spkl_export::export;
 
 /// Converts a square matrix from CSR to idiag diagonals if job(1) is 0, and back if it is 1.

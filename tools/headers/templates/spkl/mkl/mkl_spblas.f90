@@ -57,5 +57,5 @@ module mkl_spblas
 @root @edit *_sypr transa=operation request=req
 @root @edit *_sorv* kind=type
 @root @replace integer info => integer info(*)
-@interfaces handles::life handles::values handles::hints handles::algebra handles::vectors handles::products
+@interfaces handles::creation handles::export handles::values handles::hints handles::algebra handles::vectors handles::products
 end module

@@ -91,6 +91,6 @@ struct matrix_descr {
 @root @select -*_ -MKL_SPARSE_*
 @replace matrix_descr descr => struct matrix_descr descr
 @replace int64_t => MKL_INT64
-@c handles::life handles::values handles::hints handles::algebra handles::vectors handles::products
+@c handles::creation handles::export handles::values handles::hints handles::algebra handles::vectors handles::products
 
 #endif

@@ -1,0 +1,450 @@
+//! The multifrontal method (Duff and Reid, 1983): each front gathers its entries of A and the contribution blocks of
+//! its children, eliminates what it can, and leaves a contribution block and any delayed columns to its parent.
+//!
+//! # Safety
+//! Every `unsafe fn` here needs the front's children to be finished, and no other task to have the front.
+
+use super::analysis::Analysis;
+use super::cost::Cost;
+use super::dense::eliminate::Front;
+use super::dense::update::{Packs, Update};
+use super::dense::{Columns, Pivot, pair, trapezoid};
+use super::forest::{Factored, Forest, Store};
+use super::frontal::{Frontal, GRAIN};
+use super::order::graph::NONE;
+use super::pivoting::Rules;
+use super::progress::Meter;
+use super::scaling::Scales;
+use super::tree::Tree;
+use super::values::Values;
+use crate::error::Result;
+use crate::runtime::memory::{self, Grow};
+use crate::runtime::pool;
+use crate::runtime::shared::SharedSlice;
+use crate::scalar::Scalar;
+use std::ops::Range;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+/// A larger contribution block has memory of its own, which goes back to the system as soon as it is used.
+const STACKED_BYTES: usize = 4 << 20;
+
+/// What delayed pivots may add to the forecast.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub allowance: Cost,
+    /// Whether to give up as soon as a subtree is well over its share. Delays pile up towards the root, so that
+    /// nearly always speaks for the whole.
+    pub by_share: bool,
+}
+
+/// What a front leaves to its parent.
+#[derive(Default)]
+pub struct Contribution<T> {
+    /// The block is on this stack at this place, unless it is on the heap.
+    stack: usize,
+    place: usize,
+    heap: Option<Box<OnHeap<T>>>,
+    /// The unknowns of its subtree, and the entries and operations that delayed pivots added there.
+    unknowns: u32,
+    added: [f32; 2],
+}
+
+#[derive(Default)]
+struct OnHeap<T> {
+    /// Has no capacity if the block is stacked.
+    block: Vec<T>,
+    /// The columns that were not eliminated, for each side, and their positions.
+    delayed: Vec<T>,
+    slots: Vec<u32>,
+}
+
+impl<T> Contribution<T> {
+    /// One for each front.
+    pub fn for_tree(tree: &Tree) -> Result<Vec<Self>>
+    where
+        T: Default,
+    {
+        let mut all = memory::collect((0..tree.len()).map(|_| Self::default()))?;
+        for (front, &up) in tree.parent.iter().enumerate().rev().filter(|pair| *pair.1 != NONE) {
+            all[front].stack = 1 - all[up as usize].stack;
+        }
+        Ok(all)
+    }
+
+    fn delayed_slots(&self) -> &[u32] {
+        self.heap.as_ref().map_or(&[], |heap| &heap.slots)
+    }
+}
+
+#[derive(Default)]
+pub struct Workspace<T> {
+    /// A front builds its contribution block on one stack while its children's are on the other.
+    stacks: [Vec<T>; 2],
+    tops: [usize; 2],
+    columns: Vec<T>,
+    packs: Packs<T>,
+    map: Vec<u32>,
+}
+
+/// What the stages of one factorization share.
+pub struct Resources<T> {
+    meter: Option<Meter>,
+    spaces: Mutex<Vec<Workspace<T>>>,
+    /// The entries and the operations that delayed pivots have added.
+    added: [AtomicU64; 2],
+    /// The bytes of contribution blocks on the heap, now and at most.
+    held: [AtomicUsize; 2],
+}
+
+impl<T> Resources<T> {
+    pub fn new(forecast: Cost) -> Self {
+        let (spaces, added, held) = Default::default();
+        Self { meter: Meter::new(forecast.operations), spaces, added, held }
+    }
+
+    /// Counts a part of the forecast as done. Fails if the program asks to stop.
+    #[inline(always)]
+    pub fn advance(&self, done: impl FnOnce() -> Cost) -> Result<()> {
+        self.meter.as_ref().map_or(Ok(()), |meter| meter.advance(done().operations))
+    }
+
+    /// Counts `more` as added, and returns the total.
+    pub fn charge(&self, more: Cost) -> Cost {
+        let add = |at: usize, more: u64| self.added[at].fetch_add(more, Relaxed) + more;
+        Cost { entries: add(0, more.entries as u64) as usize, operations: add(1, more.operations as u64) as f64 }
+    }
+
+    /// The most that the fronts under way held at one time.
+    pub fn peak_bytes(&self) -> usize {
+        let spaces = pool::lock(&self.spaces);
+        let stacks = spaces.iter().flat_map(|space| &space.stacks).map(|stack| size_of_val(&stack[..]));
+        stacks.sum::<usize>() + self.held[1].load(Relaxed)
+    }
+}
+
+/// The factorization of one stage.
+pub struct Multifrontal<'a, T: Scalar> {
+    pub analysis: &'a Analysis,
+    pub tree: &'a Tree,
+    pub values: &'a Values<T>,
+    pub scales: &'a Scales<T::Real>,
+    pub rules: &'a Rules<'a, T>,
+    pub budget: Budget,
+    pub resources: &'a Resources<T>,
+    pub contributions: SharedSlice<'a, Contribution<T>>,
+}
+
+impl<T: Scalar> Multifrontal<'_, T> {
+    /// Fills `forest`. False if it stopped: at a pivot that is not definite, or because delays exceed the budget.
+    /// Which of these happens does not depend on the threads.
+    pub fn factor(&self, forest: &mut Forest<T>) -> Result<bool> {
+        forest.stores.iter_mut().for_each(Store::clear);
+        let (schedule, stores, stopped) =
+            (&forest.schedule, SharedSlice::new(&mut forest.stores), AtomicBool::new(false));
+        schedule.run(true, |task, threads| {
+            // SAFETY: each task has a store of its own.
+            let (fronts, store) = (schedule.tasks[task].clone(), unsafe { stores.item(task) });
+            let mut space = pool::lock(&self.resources.spaces).pop().unwrap_or_default();
+            let unknowns = self.tree.own(fronts.end - 1).end - self.tree.own(fronts.start).start;
+            let mut outcome = store.fronts.try_grow(fronts.len()).and(store.pivots.try_grow(unknowns)).map(|()| true);
+            for front in fronts.clone() {
+                if outcome != Ok(true) || stopped.load(Relaxed) {
+                    break;
+                }
+                // SAFETY: the schedule has finished the children, and gives this front to no other task.
+                outcome = unsafe { self.factor_front(front..fronts.end, store, &mut space, threads) };
+            }
+            stopped.fetch_or(outcome != Ok(true), Relaxed);
+            outcome.and(pool::lock(&self.resources.spaces).try_push(space))
+        })?;
+        Ok(!stopped.into_inner())
+    }
+
+    /// Factors the first of `fronts`, which are the rest of a task. False if the factorization must stop.
+    unsafe fn factor_front(
+        &self,
+        fronts: Range<usize>,
+        store: &mut Store<T>,
+        space: &mut Workspace<T>,
+        threads: usize,
+    ) -> Result<bool> {
+        let (front, first_pivot) = (fronts.start, store.pivots.len());
+        unsafe {
+            let summed = self.list_unknowns(front, &mut store.pivots)?;
+            if !self.is_affordable(front, summed) {
+                return Ok(false);
+            }
+            let frontal = self.allocate(fronts.clone(), summed, store, threads)?;
+            self.assemble(front, &frontal, space)?;
+            let eliminated = self.eliminate(front, &frontal, store, space, threads)?;
+            if store.tally.indefinite_at.is_some() || !self.charge_delays(front, &frontal, eliminated) {
+                return Ok(false);
+            }
+            let pivots = &store.pivots[first_pivot..];
+            self.place_contribution(fronts, &pivots[eliminated..], space)?;
+            self.form_contribution(front, &frontal, &pivots[..eliminated], space, threads)?;
+            self.release_children(front, space);
+            store.give_back(self.delay_columns(front, &frontal, eliminated)?);
+            store.fronts.push(Factored {
+                lower: frontal.sides[0],
+                summed: summed as u32,
+                eliminated: eliminated as u32,
+            });
+        }
+        self.resources.advance(|| Cost::of_front(self.analysis.kind, self.tree.shape(front))).map(|()| true)
+    }
+
+    #[inline(always)]
+    #[expect(clippy::mut_from_ref)]
+    unsafe fn contribution(&self, front: usize) -> &mut Contribution<T> {
+        unsafe { self.contributions.item(front) }
+    }
+
+    #[inline(always)]
+    fn children(&self, front: usize) -> impl DoubleEndedIterator<Item = usize> {
+        self.tree.children.of(front).iter().map(|&child| child as usize)
+    }
+
+    /// The rows of a child's contribution block in its parent.
+    #[inline(always)]
+    fn rows_in_parent(&self, child: usize) -> &[u32] {
+        &self.tree.in_parent[self.tree.rows.span(child)]
+    }
+
+    /// Appends the fully summed unknowns of the front, and returns their number. Also sums up its subtree so far.
+    #[inline(always)]
+    unsafe fn list_unknowns(&self, front: usize, pivots: &mut Vec<Pivot<T>>) -> Result<usize> {
+        let (before, own, subtree) = (pivots.len(), self.tree.own(front), unsafe { self.contribution(front) });
+        let pivot = |slot: u32| Pivot { slots: [slot; 2], ..Pivot::default() };
+        pivots.try_grow(own.len())?;
+        pivots.extend(own.clone().map(|slot| pivot(slot as u32)));
+        subtree.unknowns = own.len() as u32;
+        for child in self.children(front).map(|child| unsafe { self.contribution(child) }) {
+            child.delayed_slots().iter().try_for_each(|&slot| pivots.try_push(pivot(slot)))?;
+            subtree.unknowns += child.unknowns;
+            subtree.added = [0, 1].map(|part| subtree.added[part] + child.added[part]);
+        }
+        Ok(pivots.len() - before)
+    }
+
+    /// What a front with these fully summed and eliminated columns costs above its forecast.
+    fn added_cost(&self, front: usize, summed: usize, eliminated: usize) -> Cost {
+        let ((own, planned), kind) = (self.tree.shape(front), self.analysis.kind);
+        let height = planned + summed - own;
+        let mut cost = Cost::of_front(kind, (eliminated, height));
+        // Moving an entry costs as much as several operations. A column that fails has been tried and is copied.
+        cost.operations +=
+            (kind.sides() * (16 * (height * height - planned * planned) + 8 * (summed - eliminated) * height)) as f64;
+        cost.above(Cost::of_front(kind, (own, planned)))
+    }
+
+    /// Whether the subtree stays within the budget if this front takes all its columns. Asked before it is allocated.
+    #[inline(always)]
+    unsafe fn is_affordable(&self, front: usize, summed: usize) -> bool {
+        if summed == self.tree.own(front).len() {
+            return true;
+        }
+        let Contribution { unknowns, added: [entries, operations], .. } = *unsafe { self.contribution(front) };
+        let mut allowance = self.budget.allowance;
+        if self.budget.by_share {
+            allowance.operations *= (0.02 + 1.5 * f64::from(unknowns) / self.analysis.order() as f64).min(1.0);
+        }
+        let below = Cost { entries: entries as usize, operations: operations.into() };
+        !(below + self.added_cost(front, summed, summed)).exceeds(allowance)
+    }
+
+    /// Counts what delays have added here. False if the whole is over the budget now.
+    #[inline(always)]
+    unsafe fn charge_delays(&self, front: usize, frontal: &Frontal<T>, eliminated: usize) -> bool {
+        if frontal.summed == frontal.own && eliminated == frontal.own {
+            return true;
+        }
+        let (cost, added) =
+            (self.added_cost(front, frontal.summed, eliminated), &mut unsafe { self.contribution(front) }.added);
+        *added = [added[0] + cost.entries as f32, added[1] + cost.operations as f32];
+        !self.resources.charge(cost).exceeds(self.budget.allowance)
+    }
+
+    /// Zeros for the fully summed columns, where their factors will stay.
+    #[inline(always)]
+    fn allocate(
+        &self,
+        fronts: Range<usize>,
+        summed: usize,
+        store: &mut Store<T>,
+        threads: usize,
+    ) -> Result<Frontal<T>> {
+        let (kind, (own, planned)) = (self.analysis.kind, self.tree.shape(fronts.start));
+        let height = summed + planned - own;
+        let (len, shapes) = (trapezoid(summed, height), fronts.map(|front| self.tree.shape(front)));
+        let expected = || kind.sides() * shapes.map(|(width, height)| trapezoid(width, height)).sum::<usize>();
+        let sides = pair(store.take(kind.sides() * len, expected)?, len * (kind.sides() - 1), height);
+        let frontal = Frontal { kind, own, summed, sides, threads: threads.min(height * height / GRAIN).max(1) };
+        // SAFETY: these are the entries that were just taken.
+        unsafe { frontal.clear(sides[0].start, kind.sides() * len) };
+        Ok(frontal)
+    }
+
+    /// Sums the fully summed columns.
+    #[inline(always)]
+    unsafe fn assemble(&self, front: usize, frontal: &Frontal<T>, space: &mut Workspace<T>) -> Result<()> {
+        let (own, first, sides) = (self.tree.own(front), self.rules.first, frontal.kind.sides());
+        for side in 0..sides {
+            let entries = (self.values.side(self.analysis, side), &self.analysis.sides[side].in_front[..]);
+            let scales = [self.scales.of(1 - side), self.scales.of(side)];
+            unsafe { frontal.add_entries(side, entries, first + own.start..first + own.end, scales) };
+        }
+        let mut next = own.len();
+        for child in self.children(front) {
+            let rows = self.rows_in_parent(child);
+            unsafe {
+                frontal.add_summed_part(self.block_of(child, &mut space.stacks), rows, &mut space.map)?;
+                if let Some(OnHeap { delayed, slots, .. }) = self.contribution(child).heap.as_deref_mut() {
+                    let from = pair(delayed.as_mut_ptr(), delayed.len() / 2 * (sides - 1), slots.len() + rows.len());
+                    frontal.add_delayed(from, rows, next..next + slots.len());
+                    next += slots.len();
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns how many columns got a pivot. A root's pivots answer only to its own rows, not a Schur complement's.
+    #[inline(always)]
+    unsafe fn eliminate(
+        &self,
+        front: usize,
+        frontal: &Frontal<T>,
+        store: &mut Store<T>,
+        space: &mut Workspace<T>,
+        threads: usize,
+    ) -> Result<usize> {
+        let (height, is_root, first_pivot) =
+            (frontal.height(), self.tree.is_root(front), store.pivots.len() - frontal.summed);
+        if space.columns.len() < 2 * height {
+            space.columns = memory::zeroed(4 * height)?;
+        }
+        let (first, second) = space.columns.split_at_mut(height);
+        let mut front = Front {
+            sides: frontal.sides,
+            pivots: &mut store.pivots[first_pivot..],
+            tested: if is_root { frontal.summed } else { height },
+            may_delay: !is_root && !self.rules.is_static,
+            rules: self.rules,
+            tally: &mut store.tally,
+            work: [first, &mut second[..height]],
+            packs: &mut space.packs,
+            threads,
+        };
+        unsafe { front.eliminate() }
+    }
+
+    /// Finds room for the contribution block of the first of `fronts`: on a stack, if its parent is among them.
+    #[inline(always)]
+    unsafe fn place_contribution(
+        &self,
+        fronts: Range<usize>,
+        delayed: &[Pivot<T>],
+        space: &mut Workspace<T>,
+    ) -> Result<()> {
+        let (contribution, passed) =
+            (unsafe { self.contribution(fronts.start) }, self.tree.rows.span(fronts.start).len());
+        let len = self.analysis.kind.sides() * trapezoid(passed, passed);
+        let stacked = (self.tree.parent[fronts.start] as usize) < fronts.end && len * size_of::<T>() <= STACKED_BYTES;
+        if stacked {
+            let (stack, top) = (&mut space.stacks[contribution.stack], &mut space.tops[contribution.stack]);
+            (contribution.place, *top) = (*top, *top + len);
+            if stack.len() < *top {
+                stack.try_grow(*top - stack.len())?;
+                stack.resize(*top, T::ZERO);
+            }
+        }
+        if !delayed.is_empty() || (!stacked && passed > 0) {
+            let (block, [now, most]) = (memory::with_capacity(if stacked { 0 } else { len })?, &self.resources.held);
+            let bytes = block.capacity() * size_of::<T>();
+            most.fetch_max(now.fetch_add(bytes, Relaxed) + bytes, Relaxed);
+            let slots = memory::collect(delayed.iter().map(|pivot| pivot.slots[1]))?;
+            contribution.heap = Some(memory::boxed(OnHeap { block, delayed: Vec::new(), slots })?);
+        }
+        Ok(())
+    }
+
+    /// The sides of the contribution block of a front, which is in `stacks` unless it is on the heap.
+    #[inline]
+    pub unsafe fn block_of(&self, front: usize, stacks: &mut [Vec<T>; 2]) -> [Columns<T>; 2] {
+        let (contribution, height) = (unsafe { self.contribution(front) }, self.tree.rows.span(front).len());
+        let start = match &mut contribution.heap {
+            Some(heap) if heap.block.capacity() > 0 => heap.block.as_mut_ptr(),
+            _ => stacks[contribution.stack].as_mut_ptr().wrapping_add(contribution.place),
+        };
+        pair(start, trapezoid(height, height) * (self.analysis.kind.sides() - 1), height)
+    }
+
+    /// The contribution block is −L·D·U in the rows that are passed on, plus what the children have there.
+    #[inline(always)]
+    unsafe fn form_contribution(
+        &self,
+        front: usize,
+        frontal: &Frontal<T>,
+        pivots: &[Pivot<T>],
+        space: &mut Workspace<T>,
+        threads: usize,
+    ) -> Result<()> {
+        let block = unsafe { self.block_of(front, &mut space.stacks) };
+        for (side, &target) in block.iter().enumerate().take(frontal.kind.sides()) {
+            if pivots.is_empty() {
+                unsafe { frontal.clear(target.start, trapezoid(target.height, target.height)) };
+            }
+            let update = Update {
+                target,
+                shift: frontal.summed,
+                columns: frontal.summed..frontal.height(),
+                left: frontal.sides[side],
+                right: frontal.sides[1 - side],
+                pivots,
+                applied: 0..pivots.len(),
+                conjugate: frontal.kind.conjugates(),
+                overwrite: true,
+            };
+            unsafe { update.run(&mut space.packs, threads) }?;
+        }
+        for child in self.children(front) {
+            unsafe {
+                frontal.add_passed_part(self.block_of(child, &mut space.stacks), self.rows_in_parent(child), block)
+            };
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    unsafe fn release_children(&self, front: usize, space: &mut Workspace<T>) {
+        for child in self.children(front).rev().map(|child| unsafe { self.contribution(child) }) {
+            match child.heap.take().map(|heap| heap.block).filter(|block| block.capacity() > 0) {
+                None => space.tops[child.stack] = child.place,
+                Some(block) => {
+                    self.resources.held[0].fetch_sub(block.capacity() * size_of::<T>(), Relaxed);
+                    memory::release(block);
+                }
+            }
+        }
+    }
+
+    /// Moves the columns that got no pivot out of the factors, and returns the entries that this frees.
+    #[inline(always)]
+    unsafe fn delay_columns(&self, front: usize, frontal: &Frontal<T>, eliminated: usize) -> Result<usize> {
+        let heap = unsafe { self.contribution(front) }.heap.as_mut();
+        let Some(heap) = heap.filter(|_| eliminated < frontal.summed) else { return Ok(0) };
+        let (sides, kept) = (&frontal.sides[..frontal.kind.sides()], trapezoid(eliminated, frontal.height()));
+        let moved = trapezoid(frontal.summed, frontal.height()) - kept;
+        heap.delayed = memory::with_capacity(sides.len() * moved)?;
+        for (at, side) in sides.iter().enumerate() {
+            // SAFETY: the delayed columns are the end of a side; what is kept closes up behind them.
+            unsafe {
+                heap.delayed.extend_from_slice(std::slice::from_raw_parts(side.start.add(kept), moved));
+                sides[0].start.add(at * kept).copy_from(side.start, at * kept);
+            }
+        }
+        Ok(heap.delayed.len())
+    }
+}

@@ -1,0 +1,209 @@
+//! Small sets of vertices that cut a graph in two: from the levels of a search, or through coarser graphs
+//! (Karypis and Kumar, SIAM J. Sci. Comput. 20, 1998), and improved by moves (Ashcraft and Liu, 1994).
+
+use super::graph::{Graph, Levels, Lists, NONE};
+use super::random::Random;
+use crate::error::{OUT_OF_MEMORY, Result};
+use crate::runtime::memory::{self, Grow};
+use std::collections::BinaryHeap;
+
+/// The side of the vertices between sides 0 and 1.
+pub const BETWEEN: u8 = 2;
+/// Coarsening stops at this many vertices.
+const COARSEST: usize = 60;
+
+pub struct Separator {
+    pub side: Vec<u8>,
+    pub weight: [u32; 3],
+    between: Vec<u32>,
+}
+
+/// The weight between the sides over the product of the sides, raised where a side is very light.
+#[inline(always)]
+fn cost([a, b, between]: [u32; 3]) -> f64 {
+    let (a, b, between) = (f64::from(a), f64::from(b), f64::from(between));
+    let lighter = (a.min(b) + 1e-3) / (a + b + between);
+    (between + 0.5) / (lighter * (a.max(b) + 1e-3)) * (0.25 / lighter).max(1.0)
+}
+
+/// The level that cuts best, and the cost of that cut.
+pub fn best_level(graph: &Graph, levels: &Levels) -> (usize, f64) {
+    let (total, mut before, mut best) = (graph.total_weight(), 0, (0, f64::INFINITY));
+    for level in 0..levels.0.len() {
+        let vertices = levels.0.of(level);
+        let weight = if total as usize == graph.len() {
+            vertices.len() as u32
+        } else {
+            vertices.iter().map(|&v| graph.weight[v as usize]).sum()
+        };
+        let cost = cost([before, total - before - weight, weight]);
+        if cost < best.1 {
+            best = (level, cost);
+        }
+        before += weight;
+    }
+    best
+}
+
+impl Separator {
+    pub fn new(graph: &Graph, side: Vec<u8>) -> Result<Self> {
+        let (mut first, mut between) = (0, Vec::new());
+        for (v, (&side, &weight)) in (0..).zip(side.iter().zip(&graph.weight)) {
+            first += if side == 0 { weight } else { 0 };
+            if side == BETWEEN {
+                between.try_push(v)?;
+            }
+        }
+        let middle = between.iter().map(|&v| graph.weight[v as usize]).sum();
+        Ok(Self { side, weight: [first, graph.total_weight() - first - middle, middle], between })
+    }
+
+    pub fn cost(&self) -> f64 {
+        cost(self.weight)
+    }
+
+    /// The best of `levels`, improved.
+    pub fn from_levels(graph: &Graph, levels: &Levels) -> Result<Self> {
+        let (mut side, span) = (memory::filled(graph.len(), 1)?, levels.0.span(best_level(graph, levels).0));
+        levels.0.items[..span.start].iter().for_each(|&v| side[v as usize] = 0);
+        levels.0.items[span].iter().for_each(|&v| side[v as usize] = BETWEEN);
+        Self::new(graph, side)?.improved(graph)
+    }
+
+    /// Cuts a coarser graph and improves that cut here. The coarser part of the way is gone `tries` times.
+    pub fn multilevel(graph: &Graph, tries: usize, random: &mut Random) -> Result<Self> {
+        Self::through_coarser(graph, tries, graph.len() / 24, false, random)
+    }
+
+    fn through_coarser(graph: &Graph, tries: usize, below: usize, shuffled: bool, random: &mut Random) -> Result<Self> {
+        if tries > 1 && graph.len() <= below.max(2 * COARSEST) {
+            return Self::best(tries, || Self::through_coarser(graph, 1, 0, true, random));
+        }
+        let pairs = if graph.len() > COARSEST { Some(heavy_pairs(graph, shuffled.then_some(random))?) } else { None };
+        let Some(pairs) = pairs.filter(|pairs| pairs.len() < graph.len() - graph.len() / 10) else {
+            return Self::best(3, || {
+                Self::from_levels(graph, &Levels::new(graph, [random.below(graph.len())].into_iter())?)
+            });
+        };
+        let (coarse, group_of) = graph.contract(&pairs)?;
+        drop(pairs);
+        let side = Self::through_coarser(&coarse, tries, below, shuffled, random)?.side;
+        drop(coarse);
+        Self::new(graph, memory::collect(group_of.iter().map(|&group| side[group as usize]))?)?.improved(graph)
+    }
+
+    fn best(tries: usize, mut attempt: impl FnMut() -> Result<Self>) -> Result<Self> {
+        (1..tries).try_fold(attempt()?, |best, _| {
+            attempt().map(|other| if other.cost() < best.cost() { other } else { best })
+        })
+    }
+
+    fn improved(mut self, graph: &Graph) -> Result<Self> {
+        let mut moves =
+            Moves { gain: memory::zeroed(graph.len())?, queue: BinaryHeap::new(), log: Vec::new(), clock: 0 };
+        let (mut to, mut idle) = (u8::from(self.weight[1] < self.weight[0]), 0);
+        for _ in 0..12 {
+            idle = if self.shift(graph, to, &mut moves)? { 0 } else { idle + 1 };
+            if idle == 2 {
+                break;
+            }
+            to = 1 - to;
+        }
+        Ok(self)
+    }
+
+    /// Moves vertices from between the sides to side `to`, each pulling its neighbours out of the other side,
+    /// and keeps the best state on the way. True if that is better than the first.
+    fn shift(&mut self, graph: &Graph, to: u8, moves: &mut Moves) -> Result<bool> {
+        let from = 1 - to;
+        let gain = |side: &[u8], v: u32| {
+            let pulled =
+                graph.neighbours(v).iter().map(|&u| graph.weight[u as usize] * u32::from(side[u as usize] == from));
+            graph.weight[v as usize] as i32 - pulled.sum::<u32>() as i32
+        };
+        moves.queue.clear();
+        moves.log.clear();
+        self.between.iter().try_for_each(|&v| moves.offer(v, gain(&self.side, v)))?;
+        let patience = (2 * self.between.len()).clamp(8, 300);
+        let (mut best, mut best_weight, mut kept, mut since) = (self.cost(), self.weight, 0, 0);
+        while let Some((offered, _, v)) = moves.queue.pop().filter(|_| since < patience) {
+            if self.side[v as usize] != BETWEEN || offered != moves.gain[v as usize] {
+                continue;
+            }
+            self.place(graph, v, to, &mut moves.log)?;
+            for &u in graph.neighbours(v) {
+                if self.side[u as usize] == from {
+                    self.place(graph, u, BETWEEN, &mut moves.log)?;
+                    for &t in graph.neighbours(u).iter().filter(|&&t| self.side[t as usize] == BETWEEN) {
+                        moves.offer(t, moves.gain[t as usize] + graph.weight[u as usize] as i32)?;
+                    }
+                    moves.offer(u, gain(&self.side, u))?;
+                }
+            }
+            since += 1;
+            if self.cost() < best {
+                (best, best_weight, kept, since) = (self.cost(), self.weight, moves.log.len(), 0);
+            }
+        }
+        moves.log.drain(kept..).rev().for_each(|(v, side)| self.side[v as usize] = side);
+        self.weight = best_weight;
+        self.between.try_grow(kept)?;
+        self.between.extend(moves.log.iter().filter(|(_, side)| *side == from).map(|&(v, _)| v));
+        self.between.retain(|&v| self.side[v as usize] == BETWEEN);
+        Ok(kept > 0)
+    }
+
+    #[inline(always)]
+    fn place(&mut self, graph: &Graph, v: u32, side: u8, log: &mut Vec<(u32, u8)>) -> Result<()> {
+        let before = std::mem::replace(&mut self.side[v as usize], side);
+        self.weight[before as usize] -= graph.weight[v as usize];
+        self.weight[side as usize] += graph.weight[v as usize];
+        log.try_push((v, before))
+    }
+}
+
+struct Moves {
+    gain: Vec<i32>,
+    /// Gain, time and vertex: of equal gains the latest comes first, which moves whole layers.
+    queue: BinaryHeap<(i32, u32, u32)>,
+    /// Each vertex that moved, and the side that it left.
+    log: Vec<(u32, u8)>,
+    clock: u32,
+}
+
+impl Moves {
+    #[inline(always)]
+    fn offer(&mut self, v: u32, gain: i32) -> Result<()> {
+        self.queue.try_reserve(1).map_err(|_| OUT_OF_MEMORY)?;
+        (self.gain[v as usize], self.clock) = (gain, self.clock.wrapping_add(1));
+        self.queue.push((gain, self.clock, v));
+        Ok(())
+    }
+}
+
+/// Pairs each vertex with the free neighbour across its heaviest edge, if there is one.
+fn heavy_pairs(graph: &Graph, random: Option<&mut Random>) -> Result<Lists> {
+    let (n, heaviest) = (graph.len(), (2 * graph.total_weight() / COARSEST as u32).max(2));
+    let (mut partner, mut visits) = (memory::filled(n, NONE)?, memory::collect(0..n as u32)?);
+    if let Some(random) = random {
+        (1..n).for_each(|at| visits.swap(at, random.below(at + 1) as usize));
+    }
+    let mut pairs = Lists { start: memory::with_capacity(n + 1)?, items: memory::with_capacity(n)? };
+    pairs.start.push(0);
+    for v in visits {
+        if partner[v as usize] != NONE {
+            continue;
+        }
+        let (mut best, room) = ((0, v), heaviest.saturating_sub(graph.weight[v as usize]));
+        for (at, &u) in graph.edges.span(v as usize).zip(graph.neighbours(v)) {
+            let weight = graph.edge_weight.get(at).copied().unwrap_or(1);
+            let better = (weight > best.0) & (partner[u as usize] == NONE) & (graph.weight[u as usize] <= room);
+            best = std::hint::select_unpredictable(better, (weight, u), best);
+        }
+        (partner[v as usize], partner[best.1 as usize]) = (best.1, v);
+        pairs.items.push(v);
+        pairs.items.extend(Some(best.1).filter(|&u| u != v));
+        pairs.start.push(pairs.items.len() as u32);
+    }
+    Ok(pairs)
+}

@@ -1,0 +1,274 @@
+//! Solving for the caller's right-hand sides with given factors, a block of them at a time.
+
+use super::dense::sweep;
+use super::factor::Factors;
+use super::input::first_not_finite;
+use super::inverse::{Part, Scope, System};
+use super::kind::Kind;
+use super::refine::{Goal, refine, refine_by_fgmres};
+use super::residual::{BackwardError, LANES, Residuals};
+use super::values::Values;
+use super::vectors::each_row;
+use crate::error::{Result, ensure, error};
+use crate::format::descriptor::Op;
+use crate::runtime::memory::{self, Grow};
+use crate::runtime::settings::log;
+use crate::runtime::shared::SharedSlice;
+use crate::scalar::{Real, Scalar};
+use num_traits::Float;
+
+#[derive(Clone, Copy)]
+pub struct Request<'a, T> {
+    pub op: Op,
+    pub part: Part,
+    /// The most steps of refinement. With none, no residual is looked at if elimination is known to be stable.
+    pub steps: usize,
+    /// The backward error that is good enough, if not that of the precision.
+    pub tolerance: Option<f64>,
+    /// If not empty, the rows of the right-hand sides that count; the others are taken as zero.
+    pub selected: &'a [bool],
+    /// Values to refine with in place of those that were factored.
+    pub changed: Option<&'a Values<T>>,
+}
+
+impl<T> Request<'_, T> {
+    /// A whole solve, with the usual refinement.
+    pub fn whole(op: Op) -> Self {
+        Self { op, part: Part::Whole, steps: 2, tolerance: None, selected: &[], changed: None }
+    }
+}
+
+/// How good an answer must be, from the strictest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Demand {
+    /// A small backward error in each row, in any units.
+    Unfloored,
+    /// The same, except in rows whose terms are negligible in the units of the scaled matrix.
+    Componentwise,
+    /// A small one for the scaled matrix as a whole.
+    Normwise,
+    /// Any finite one: the matrix is singular.
+    Finite,
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub steps: usize,
+    /// The right-hand sides whose answers fell short, with their errors. Nothing is written for those.
+    pub unsolved: Vec<(usize, BackwardError)>,
+    /// The first entry of the right-hand sides that is not finite. Each that has one gets NaN for its solution.
+    pub not_finite: Option<usize>,
+}
+
+impl Outcome {
+    /// The steps of refinement, unless a right-hand side of order `n` was not finite.
+    pub fn check(&self, n: usize) -> Result<usize> {
+        let Some(at) = self.not_finite else { return Ok(self.steps) };
+        let (entry, column) = (at % n + 1, at / n + 1);
+        Err(error!(InvalidArgument, "entry {entry} of right-hand side {column}, counted from 1, is not finite"))
+    }
+}
+
+/// Solves for the columns of `b`, or of `x` itself if there is no `b`.
+pub fn solve<T: Scalar>(
+    factors: &Factors<T>,
+    request: Request<'_, T>,
+    demand: Demand,
+    b: Option<&[T]>,
+    x: &mut [T],
+) -> Result<Outcome> {
+    let (analysis, n, mut outcome) = (&factors.analysis, factors.analysis.order(), Outcome::default());
+    ensure!(
+        analysis.eliminated == n || matches!(request.part, Part::Forward | Part::Backward),
+        InvalidArgument,
+        "this solve needs the Schur complement factored, and it was not"
+    );
+    let all = x.len() / n.max(1);
+    let (mut done, mut work) = (0, memory::zeroed(2 * n * sweep::block_width::<T>(all))?);
+    while done < all {
+        let mut block = Block::new(factors, request, done, all - done);
+        let (span, work) = (done * n..(done + block.count) * n, &mut work[..2 * n * block.system.width]);
+        let b = b.map(|b| &b[span.clone()]);
+        block.set_aside_not_finite(b.unwrap_or(&x[span.clone()]), &mut outcome);
+        block.solve(demand, b, &mut x[span], work, &mut outcome)?;
+        done += block.count;
+    }
+    Ok(outcome)
+}
+
+/// |A|·|x| by position, for the unrefined solution x of one right-hand side.
+pub fn magnitudes<T: Scalar>(factors: &Factors<T>, request: Request<'_, T>, b: &[T]) -> Result<Vec<T::Real>> {
+    let (block, n) = (Block::new(factors, request, 0, 1), b.len());
+    let (mut x, mut magnitudes) = (memory::zeroed(n)?, memory::zeroed(n)?);
+    block.gather(b, &mut x);
+    block.system.apply_inverse(&mut x)?;
+    Residuals::new(block.system).subtract(&x, &mut memory::zeroed(n)?, &mut magnitudes);
+    Ok(magnitudes)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Wanted,
+    NotFinite,
+    Unsolved,
+    /// It only fills the row.
+    Padding,
+}
+
+/// Some right-hand sides, side by side.
+struct Block<'a, T: Scalar> {
+    system: System<'a, T>,
+    request: Request<'a, T>,
+    conjugate: bool,
+    /// The number of the first, and how many there are.
+    first: usize,
+    count: usize,
+    states: [State; LANES],
+}
+
+impl<'a, T: Scalar> Block<'a, T> {
+    fn new(factors: &'a Factors<T>, request: Request<'a, T>, first: usize, left: usize) -> Self {
+        let (kind, width) = (factors.analysis.kind, sweep::block_width::<T>(left));
+        // Every operation is A or Aᵀ, perhaps between two conjugations.
+        let transposed = kind == Kind::General && request.op != Op::None;
+        let conjugate = request.op == if kind.conjugates() { Op::Transpose } else { Op::ConjugateTranspose };
+        let (system, count) = (System { factors, scope: Scope::All, transposed, width }, width.min(left));
+        let states = std::array::from_fn(|c| if c < count { State::Wanted } else { State::Padding });
+        Self { system, request, conjugate, first, count, states }
+    }
+
+    fn set_aside_not_finite(&mut self, b: &[T], outcome: &mut Outcome) {
+        let (n, selected) = (self.system.order(), self.request.selected);
+        for (c, b) in b.chunks(n).enumerate() {
+            let counts = |&i: &usize| !b[i].finite() && selected.get(i) != Some(&false);
+            if let Some(i) = first_not_finite(b).and_then(|from| (from..n).find(counts)) {
+                self.states[c] = State::NotFinite;
+                outcome.not_finite.get_or_insert((self.first + c) * n + i);
+            }
+        }
+    }
+
+    fn solve(
+        &mut self,
+        demand: Demand,
+        b: Option<&[T]>,
+        x: &mut [T],
+        work: &mut [T],
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let (y, spare) = work.split_at_mut(work.len() / 2);
+        if self.request.part == Part::Whole {
+            self.solve_whole(demand, b.unwrap_or(x), y, spare, outcome)?;
+        } else {
+            self.gather(b.unwrap_or(x), y);
+            self.system.apply_part(self.request.part, y)?;
+        }
+        // Side 0 has the rows of A and side 1 its columns.
+        let is_solution = matches!(self.request.part, Part::Whole | Part::Backward);
+        self.scatter(y, x, usize::from(is_solution != self.system.transposed));
+        Ok(())
+    }
+
+    /// Finds and refines the solutions `y`, and notes those that still fall short.
+    fn solve_whole(
+        &mut self,
+        demand: Demand,
+        b: &[T],
+        y: &mut [T],
+        spare: &mut [T],
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let (System { factors, .. }, Request { steps, tolerance, changed, .. }) = (self.system, self.request);
+        let pivots = factors.statistics.pivots;
+        self.gather(b, y);
+        self.system.apply_inverse(y)?;
+        // Substitution alone has the least componentwise error that there can be.
+        let is_exact = factors.analysis.is_triangular() && pivots.tiny == 0 && changed.is_none();
+        let is_unchecked = steps == 0 && (factors.is_stable_by_theory() || pivots.hooked);
+        if (is_exact || is_unchecked) && first_not_finite(y).is_none() {
+            return Ok(());
+        }
+        let (residuals, goal) = (
+            Residuals {
+                system: self.system,
+                values: changed.unwrap_or(&factors.values),
+                floor_needs_zero: demand <= Demand::Componentwise && factors.analysis.kind == Kind::General,
+            },
+            Goal::new::<T::Real>(steps, tolerance),
+        );
+        let (steps, errors) = refine(residuals, goal, |r| self.gather(b, r), [y, spare])?;
+        if changed.is_some() && steps < 2 && !errors.iter().all(|&error| goal.accepts(error)) {
+            log!("the values given with the solve are too far from those factored to refine with");
+            self.request.changed = None;
+            return self.solve_whole(demand, b, y, spare, outcome);
+        }
+        outcome.steps = outcome.steps.max(steps);
+        // Refinement with other values, or other pivots, than the matrix has promises no more than its steps.
+        let demand = if changed.is_some() || pivots.hooked { Demand::Finite } else { demand };
+        for (c, mut error) in errors.into_iter().enumerate().take(self.count) {
+            if !goal.accepts(error) && (demand != Demand::Finite || (pivots.raised > 0 && changed.is_none())) {
+                log!("remedy: FGMRES, since refinement leaves a backward error of {:.1e}", error.loose);
+                let solves;
+                (solves, error) = self.rescue(c, residuals, goal, b, y)?;
+                outcome.steps = outcome.steps.max(steps + solves);
+            }
+            let enough = match demand {
+                Demand::Unfloored => error.componentwise <= goal.poor,
+                Demand::Componentwise => goal.accepts(error),
+                Demand::Normwise => error.normwise <= goal.poor.max(T::Real::epsilon().as_f64().powf(0.75)),
+                Demand::Finite => error.normwise.is_finite(),
+            };
+            if !enough {
+                self.states[c] = State::Unsolved;
+                outcome.unsolved.try_push((self.first + c, error))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs FGMRES on vector `c` of `y`.
+    fn rescue(
+        &self,
+        c: usize,
+        residuals: Residuals<'_, T>,
+        goal: Goal,
+        b: &[T],
+        y: &mut [T],
+    ) -> Result<(usize, BackwardError)> {
+        let (n, width) = (self.system.order(), self.system.width);
+        let (mut own_b, mut own_x) = (memory::zeroed(n)?, memory::collect(y[c..].iter().step_by(width).copied())?);
+        Self::new(self.system.factors, self.request, 0, 1).gather(&b[c * n..][..n], &mut own_b);
+        let found = refine_by_fgmres(residuals, goal, &own_b, &mut own_x)?;
+        y[c..].iter_mut().step_by(width).zip(own_x).for_each(|(y, x)| *y = x);
+        Ok(found)
+    }
+
+    fn gather(&self, b: &[T], y: &mut [T]) {
+        let (n, names) =
+            (self.system.order(), self.system.factors.analysis.names()[usize::from(self.system.transposed)]);
+        each_row(y, self.system.width, |i, row| {
+            let name = names[i] as usize;
+            let counts = self.request.selected.get(name) != Some(&false);
+            for (c, (entry, &state)) in row.iter_mut().zip(&self.states).enumerate() {
+                *entry =
+                    if counts && state == State::Wanted { b[c * n + name].conj_if(self.conjugate) } else { T::ZERO };
+            }
+        });
+    }
+
+    fn scatter(&self, y: &mut [T], x: &mut [T], side: usize) {
+        let (n, names, x) = (self.system.order(), self.system.factors.analysis.names()[side], SharedSlice::new(x));
+        let not_a_number = T::from_parts(T::Real::nan(), T::Real::nan());
+        each_row(y, self.system.width, |i, row| {
+            for (c, (entry, &state)) in row.iter().zip(&self.states).enumerate() {
+                let entry = match state {
+                    State::Wanted => entry.conj_if(self.conjugate),
+                    State::NotFinite => not_a_number,
+                    State::Unsolved | State::Padding => continue,
+                };
+                // SAFETY: each position has a name of its own.
+                unsafe { *x.item(c * n + names[i] as usize) = entry };
+            }
+        });
+    }
+}

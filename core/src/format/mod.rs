@@ -1,0 +1,16 @@
+//! The six storage formats: owned matrices, borrowed views, validation and conversion.
+
+pub mod assemble;
+pub mod compress;
+pub mod convert;
+pub mod dense;
+pub mod descriptor;
+mod entries;
+pub mod owned;
+pub mod validate;
+pub mod view;
+
+pub use assemble::{Format, Symmetry, Target};
+pub use dense::Layout;
+pub use descriptor::{Descriptor, Diagonal, Op, Triangle};
+pub use owned::{Bsr, Coo, Csr, Dia, Matrix, Sky};

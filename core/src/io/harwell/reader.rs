@@ -1,0 +1,188 @@
+//! The data blocks. Arrays grow with what has been read, never with what the header claims.
+
+use super::block::{Item, read_block};
+use super::header::{Layout, read_header};
+use crate::error::{Result, ensure};
+use crate::format::{Coo, Csr, Symmetry, assemble};
+use crate::index::Index;
+use crate::io::contents::Body;
+use crate::io::text::Text;
+use crate::io::{Elements, Field, Header, MatrixFile, Vectors, number, triangles};
+use crate::runtime::memory::{self, Grow};
+use crate::scalar::Scalar;
+
+pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>> {
+    let (header, layout) = read_header(text)?;
+    let (first_line, size_line) = (text.line, layout.size_line);
+    header.check::<T, I>().map_err(|error| error.on_line(size_line))?;
+    let mut blocks = Blocks { text, header: &header, layout: &layout };
+    let pointers = blocks.pointers::<I>(header.elements.unwrap_or(header.ncols), header.stored, "pointers")?;
+    let (indices, starts) = blocks.indices::<I>(header.stored, "indices")?;
+    let vectors_by_element = if layout.sparse_sides && header.elements.is_some() {
+        memory::collect(indices.iter().copied())?
+    } else {
+        Vec::new()
+    };
+
+    let (body, symmetry) = if header.elements.is_some() {
+        let values = if header.field == Field::Pattern { Vec::new() } else { blocks.element_values(&pointers)? };
+        (Body::Elements(Elements { order: header.nrows, pointers, variables: indices, values }), header.symmetry)
+    } else {
+        let values = if header.field == Field::Pattern {
+            memory::filled(indices.len(), T::ONE)?
+        } else {
+            blocks.values(2, header.stored, "values")?
+        };
+        let mut entries = by_columns(header.nrows, pointers, indices, values)?;
+        let line_of = |entry: usize| starts[starts.partition_point(|&(first, _)| first <= entry) - 1].1;
+        let symmetry = triangles::settle(&mut entries, header.symmetry, &mut blocks.text.departures, &line_of)?;
+        (Body::Entries(entries), symmetry)
+    };
+    let vectors = (header.right_hand_sides > 0).then(|| blocks.vectors(&vectors_by_element)).transpose()?;
+
+    let last_line = text.line;
+    if last_line - first_line != layout.data_lines {
+        text.departures.note(size_line - 1, "the line counts do not match the data");
+    }
+    if text.next_line()?.is_some() {
+        text.departures.warn(text.line, "there is more text after the matrix; it is not read");
+    }
+    Ok(MatrixFile { header, symmetry, departures: text.departures.take()?, vectors, body })
+}
+
+fn by_columns<T: Scalar, I: Index>(
+    nrows: usize,
+    pointers: Vec<I>,
+    indices: Vec<I>,
+    values: Vec<T>,
+) -> Result<Coo<T, I>> {
+    Ok(Csr { ncols: nrows, base: 0, row_ptr: pointers, col_idx: indices, values }.into_coo()?.transposed())
+}
+
+struct Blocks<'a, 'b> {
+    text: &'a mut Text<'b>,
+    header: &'a Header,
+    layout: &'a Layout,
+}
+
+/// For each line of a block, the position of its first number and the number of the line.
+type LineStarts = Vec<(usize, usize)>;
+
+impl Blocks<'_, '_> {
+    /// A block under format number `format`. Right-hand sides without a format take that of the values.
+    fn read(
+        &mut self,
+        format: usize,
+        count: usize,
+        name: &str,
+        take: &mut dyn FnMut(Item<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let Layout { formats, indent, .. } = self.layout;
+        read_block(self.text, &formats[format.min(formats.len() - 1)], *indent, (count, name), take)
+    }
+
+    /// The zero-based starts of `lists` lists with `total` items in all.
+    fn pointers<I: Index>(&mut self, lists: usize, total: usize, name: &str) -> Result<Vec<I>> {
+        let mut all: Vec<I> = Vec::new();
+        self.read(0, lists + 1, name, &mut |item| {
+            let (pointer, least) = (number::count(item.text)?, all.last().map_or(1, |last| last.offset(0) + 1));
+            let position = all.len() + 1;
+            ensure!(position > 1 || pointer == 1, InvalidFile, "the first is {pointer}, but must be 1");
+            ensure!(
+                position <= lists || pointer == total + 1,
+                InvalidFile,
+                "the last is {pointer}, but the header counts {total} indices"
+            );
+            ensure!(
+                (least..=total + 1).contains(&pointer),
+                InvalidFile,
+                "number {position} is {pointer}, outside {least} to {}",
+                total + 1
+            );
+            all.try_push(I::checked(pointer - 1, "a pointer")?)
+        })?;
+        Ok(all)
+    }
+
+    fn indices<I: Index>(&mut self, count: usize, name: &str) -> Result<(Vec<I>, LineStarts)> {
+        let (mut all, mut starts, nrows) = (Vec::new(), LineStarts::new(), self.header.nrows);
+        self.read(1, count, name, &mut |item| {
+            let index = number::count(item.text)?;
+            ensure!(
+                (1..=nrows).contains(&index),
+                InvalidFile,
+                "index {index} is out of range: the matrix has {nrows} rows"
+            );
+            if starts.last().is_none_or(|&(_, line)| line != item.line) {
+                starts.try_push((all.len(), item.line))?;
+            }
+            all.try_push(I::cast(index - 1))
+        })?;
+        Ok((all, starts))
+    }
+
+    fn values<T: Scalar>(&mut self, format: usize, count: usize, name: &str) -> Result<Vec<T>> {
+        let (mut all, mut real_part, field) = (Vec::new(), None, self.header.field);
+        self.read(format, count.saturating_mul(field.numbers().max(1)), name, &mut |item| {
+            let part = match field {
+                _ if item.text.trim_ascii().is_empty() => T::Real::ZERO,
+                Field::Integer if format == 2 && item.field.decimals == 0 => {
+                    number::integer(item.text, item.departures, item.line)?
+                }
+                _ => number::real(item.text, item.field.decimals, item.field.scale)?,
+            };
+            match real_part.take() {
+                Some(re) => all.try_push(T::from_parts(re, part))?,
+                None if field == Field::Complex => real_part = Some(part),
+                None => all.try_push(T::from_real(part))?,
+            }
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    /// A skew element may leave out its diagonal; it is put back as zeros.
+    fn element_values<T: Scalar, I: Index>(&mut self, pointers: &[I]) -> Result<Vec<T>> {
+        let (Header { symmetry, stored, .. }, Layout { element_values: given, size_line, .. }) =
+            (self.header, self.layout);
+        let needed = Elements::<T, I>::value_count(pointers, *symmetry);
+        if *symmetry == Symmetry::SkewSymmetric && *given == needed - stored {
+            let (mut strict, mut all) =
+                (self.values::<T>(2, *given, "values")?.into_iter(), memory::with_capacity(needed)?);
+            for below in pointers.windows(2).flat_map(|list| (0..list[1].offset(0) - list[0].offset(0)).rev()) {
+                all.push(T::ZERO);
+                all.extend(strict.by_ref().take(below));
+            }
+            return Ok(all);
+        }
+        ensure!(
+            *given == needed || *given == 0,
+            InvalidFile,
+            "line {size_line}: the header counts {given} element values, but the elements have {needed}"
+        );
+        self.values(2, needed, "values")
+    }
+
+    /// `variables` are those of the elements, if right-hand sides come element by element.
+    fn vectors<T: Scalar, I: Index>(&mut self, variables: &[I]) -> Result<Vectors<T, I>> {
+        let (Header { nrows, right_hand_sides: count, elements, .. }, layout) = (self.header, self.layout);
+        let (full, name) = (nrows.saturating_mul(*count), "right-hand sides");
+        I::checked(*count, "the number of right-hand sides").map_err(|error| error.on_line(layout.size_line + 2))?;
+        let right_hand_sides = if layout.sparse_sides && elements.is_none() {
+            let pointers = self.pointers(*count, layout.side_indices, "pointers of the right-hand sides")?;
+            let indices = self.indices(layout.side_indices, "indices of the right-hand sides")?.0;
+            by_columns(*nrows, pointers, indices, self.values(3, layout.side_indices, name)?)?
+        } else {
+            let len = if layout.sparse_sides { variables.len() } else { *nrows };
+            let mut sides =
+                assemble::from_dense::<T, I>(len, *count, self.values(3, len.saturating_mul(*count), name)?)?;
+            if layout.sparse_sides {
+                sides.row_idx.iter_mut().for_each(|row| *row = variables[row.offset(0)]);
+            }
+            Coo { nrows: *nrows, ..sides }
+        };
+        let guesses = self.values(3, if layout.guesses { full } else { 0 }, "guesses")?;
+        let solutions = self.values(3, if layout.solutions { full } else { 0 }, "solutions")?;
+        Ok(Vectors { right_hand_sides, sparse: layout.sparse_sides, guesses, solutions })
+    }
+}

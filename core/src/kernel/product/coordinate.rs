@@ -1,0 +1,183 @@
+//! Products with coordinate storage.
+
+use super::Product;
+use super::schedule::{self, Scatter};
+use crate::format::view::CooRef;
+use crate::index::Index;
+use crate::kernel::form::{Band, Term};
+use crate::kernel::line::{GROUP, each_of_group, scatter};
+use crate::kernel::load::{CHUNK, EvenLoad};
+use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
+use crate::kernel::rows::{PREFETCH_AHEAD, extent, hull};
+use crate::kernel::simd::{Kernel, Products, Vector, prefetch};
+use crate::scalar::Scalar;
+use std::ops::Range;
+
+pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, T, I>) {
+    let (load, sweep) = (EvenLoad { units: a.values.len(), each: 1 }, Sweep { a, product });
+    // SAFETY: the caller lends all of Y.
+    unsafe {
+        if product.operands.is_vector() {
+            schedule::by_entries(product, &load, &sweep);
+        } else {
+            schedule::by_owners(product, &load, &sweep);
+        }
+    }
+}
+
+struct Sweep<'a, T, I> {
+    a: CooRef<'a, T, I>,
+    product: &'a Product<T>,
+}
+
+impl<T, I> Sweep<'_, T, I> {
+    /// The arrays that index the output and the input.
+    fn indices(&self, mirrored: bool) -> (&[I], &[I]) {
+        if mirrored { (self.a.col_idx, self.a.row_idx) } else { (self.a.row_idx, self.a.col_idx) }
+    }
+}
+
+impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
+    fn reach(&self, entries: Range<usize>) -> Range<usize> {
+        let outputs = self.product.form.terms().map(|(_, mirrored)| &self.indices(mirrored).0[entries.clone()]);
+        outputs.map(|outputs| extent(outputs, self.a.base)).fold(0..0, hull)
+    }
+
+    fn home(&self, entry: usize) -> usize {
+        self.indices(self.product.form.direct.is_none()).0[entry].offset(self.a.base)
+    }
+
+    unsafe fn add(&self, product: &Product<T>, entries: Range<usize>, owned: Range<usize>) {
+        let (base, values) = (self.a.base, &self.a.values[entries.clone()]);
+        for (term, mirrored) in product.form.terms() {
+            let (outputs, inputs) = self.indices(mirrored);
+            let (outputs, inputs) = (&outputs[entries.clone()], &inputs[entries.clone()]);
+            let term = if mirrored { Term { band: term.band.transposed(), ..term } } else { term };
+            let (alpha, whole) = (term.signed(product.alpha), term.band == Band::ALL && owned.len() == product.outputs);
+            let owned = owned.start + base..owned.end + base;
+            // SAFETY: the caller owns those outputs.
+            unsafe {
+                if whole && product.operands.is_vector() && !has_runs(outputs) {
+                    let (x, y) =
+                        (product.operands.x.start.wrapping_sub(base), product.operands.y.start.wrapping_sub(base));
+                    product.operands.variant.run(Singles {
+                        outputs,
+                        inputs,
+                        values,
+                        conjugate: term.conjugate,
+                        alpha,
+                        x,
+                        y,
+                    });
+                } else if whole {
+                    product.operands.run_panels(&Runs::<T, I, false> {
+                        outputs,
+                        inputs,
+                        values,
+                        base,
+                        owned,
+                        term,
+                        alpha,
+                    });
+                } else {
+                    product.operands.run_panels(&Runs::<T, I, true> {
+                        outputs,
+                        inputs,
+                        values,
+                        base,
+                        owned,
+                        term,
+                        alpha,
+                    });
+                }
+            }
+        }
+    }
+}
+
+/// Whether entries often have the output of the one before. Judges by the first few.
+fn has_runs<I: Index>(outputs: &[I]) -> bool {
+    outputs.windows(2).take(16).filter(|pair| pair[0] == pair[1]).count() >= 6
+}
+
+/// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ for one vector, with no branch on the entries.
+struct Singles<'a, T, I> {
+    outputs: &'a [I],
+    inputs: &'a [I],
+    values: &'a [T],
+    conjugate: bool,
+    alpha: T,
+    x: *const T,
+    y: *mut T,
+}
+
+impl<T: Scalar, I: Index> Kernel<T> for Singles<'_, T, I> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let Self { outputs, inputs, values, conjugate, alpha, x, y } = self;
+        let (outputs, inputs, whole) = (outputs.as_ptr(), inputs.as_ptr(), values.len() / GROUP * GROUP);
+        unsafe {
+            let add = std::convert::identity(
+                #[inline(always)]
+                |at: isize, values: V, count: usize| {
+                    let terms = Products::of(values, V::gather_first(x, inputs.offset(at), count));
+                    scatter(terms.lanes(conjugate).scale(alpha), outputs.offset(at), count, y);
+                },
+            );
+            for first in (0..whole).step_by(GROUP) {
+                prefetch(values.as_ptr().wrapping_add(first + PREFETCH_AHEAD));
+                prefetch(outputs.wrapping_add(first + CHUNK));
+                each_of_group(values.as_ptr(), first as isize, add);
+            }
+            for (at, value) in values.iter().enumerate().skip(whole) {
+                add(at as isize, V::load_first(value, 1), 1);
+            }
+        }
+    }
+}
+
+/// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ. Consecutive entries of one output are summed in registers.
+struct Runs<'a, T, I, const FILTER: bool> {
+    outputs: &'a [I],
+    inputs: &'a [I],
+    values: &'a [T],
+    base: usize,
+    owned: Range<usize>,
+    term: Term,
+    alpha: T,
+}
+
+impl<T: Scalar, I: Index, const FILTER: bool> PanelKernel<T> for Runs<'_, T, I, FILTER> {
+    #[inline(always)]
+    unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
+        let Self { outputs, inputs, values, base, term, alpha, .. } = *self;
+        let (x, y, owned) = (P::counted_from(x, base), P::counted_from(y, base), self.owned.clone());
+        let mut at = 0;
+        while at < values.len() {
+            unsafe {
+                let output = *outputs.get_unchecked(at);
+                // The next chunk's outputs are scanned before it is begun.
+                prefetch(outputs.as_ptr().wrapping_add(at + CHUNK));
+                let i = output.get() as usize;
+                if FILTER && !owned.contains(&i) {
+                    at += 1;
+                    continue;
+                }
+                let (columns, mut sum) = (term.band.columns(i), RowSum::<T, P>::new(P::zero()));
+                loop {
+                    let j = inputs.get_unchecked(at).get() as usize;
+                    if !FILTER || columns.holds(j) {
+                        sum.add(term.read(*values.get_unchecked(at)), panel.load(x, j));
+                    }
+                    at += 1;
+                    if at == values.len() || *outputs.get_unchecked(at) != output {
+                        break;
+                    }
+                }
+                panel.store(y, i, P::scale_add(alpha, sum.total(), panel.load(y, i)));
+            }
+        }
+    }
+}

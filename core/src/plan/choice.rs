@@ -1,0 +1,200 @@
+//! Which plan, if any, repays its time and its memory.
+
+use super::levels::Levels;
+use super::product::SellProduct;
+use super::symmetric::SellTriangle;
+use super::{BREAK_EVEN, Hint, Memory, Plan, Work, sell};
+use crate::error::{ErrorKind, Result};
+use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
+use crate::format::view::{CsrRef, MatrixRef};
+use crate::index::Index;
+use crate::kernel::explicit::Rows;
+use crate::kernel::form::Form;
+use crate::runtime::settings::log;
+use crate::scalar::Scalar;
+
+/// Slices count rows and entries in 32 bits, with room for their padding.
+const MOST_SLICED: usize = 1 << 30;
+/// A plan of so many bytes stays in cache, so it pays even if it is more to read than its rival.
+const CACHED_BYTES: usize = 1 << 18;
+/// Copying a row of each operand costs about as much as four entries save. So operands are turned into rows if the rows
+/// of the matrix have so many entries on average; or the second number, if most of them would need a gather.
+const LONG_ROW: [usize; 2] = [24, 8];
+/// A solve on coordinates takes this many times as long as one on compressed rows.
+const COORDINATE_PENALTY: f64 = 4.0;
+
+/// A plan, or why there is none.
+type Choice<T, I> = Result<Plan<T, I>, &'static str>;
+
+/// The stored entries of a matrix, and their bytes with four-array pointers.
+pub(super) fn measure<T: Scalar, I: Index>(a: MatrixRef<'_, T, I>) -> (usize, usize) {
+    let (entries, indices) = match a {
+        MatrixRef::Csr(a) | MatrixRef::Csc(a) => {
+            (a.pattern.count_entries(), a.pattern.count_entries() + 2 * a.nrows().max(a.ncols()))
+        }
+        MatrixRef::Bsr(a) => {
+            (a.pattern.count_entries() * a.block_size * a.block_size, a.pattern.count_entries() + 2 * a.pattern.nrows())
+        }
+        MatrixRef::Coo(a) => (a.values.len(), 2 * a.values.len()),
+        MatrixRef::Dia(_) | MatrixRef::Sky(_) => (0, 0),
+    };
+    (entries, entries * size_of::<T>() + indices * size_of::<I>())
+}
+
+impl<T: Scalar, I: Index> Plan<T, I> {
+    /// The best plan for a validated matrix, if any pays. Without the memory for one there is none.
+    #[inline(never)]
+    pub fn choose(a: MatrixRef<'_, T, I>, hint: Hint, policy: Memory) -> Result<Option<Self>> {
+        let (entries, stored) = measure(a);
+        let budget = if policy == Memory::Aggressive { usize::MAX } else { stored };
+        let chosen = match (Planner { a, hint, entries, stored, budget }).choose(policy) {
+            Err(error) if matches!(error.kind(), ErrorKind::OutOfMemory | ErrorKind::Overflow) => {
+                Err("it would be too large")
+            }
+            chosen => chosen?,
+        };
+        match &chosen {
+            Err(why) => log!("no plan for {:?}, {:?}: {why}", hint.work, hint.reading),
+            Ok(plan) => plan.log(hint, stored),
+        }
+        Ok(chosen.ok())
+    }
+
+    fn log(&self, Hint { work, reading, .. }: Hint, stored: usize) {
+        match self {
+            Self::Rows(_) => log!("plan for {work:?}, {reading:?}: explicit rows, which need no scatter or search"),
+            Self::ThroughRows => {
+                log!("plan for {work:?}, {reading:?}: operands by rows, so that one entry serves a vector of columns")
+            }
+            Self::Sell(plan) => log!(
+                "plan for {work:?}, {reading:?}: slices, {} entries on diagonals, {} bytes against {stored}",
+                plan.sell.on_diagonals,
+                plan.sell.bytes()
+            ),
+            Self::Triangle(plan) => {
+                log!("plan for {work:?}, {reading:?}: one triangle in slices, {} bytes against {stored}", plan.bytes())
+            }
+            Self::Levels(plan) => log!(
+                "plan for {work:?}, {reading:?}: {} levels in slices; threads would gain {:.2}, threaded: {}",
+                plan.depth,
+                plan.speedup,
+                plan.is_threaded()
+            ),
+        }
+    }
+}
+
+struct Planner<'a, T, I> {
+    a: MatrixRef<'a, T, I>,
+    hint: Hint,
+    /// The stored entries, their bytes, and the most bytes for a plan.
+    entries: usize,
+    stored: usize,
+    budget: usize,
+}
+
+impl<T: Scalar, I: Index> Planner<'_, T, I> {
+    fn needs_explicit_rows(&self) -> bool {
+        self.hint.work.needs_explicit_rows(self.hint.reading)
+    }
+
+    fn has_blocks(&self) -> bool {
+        matches!(self.a, MatrixRef::Bsr(_))
+    }
+
+    fn has_symmetry(&self) -> bool {
+        matches!(self.hint.reading.descriptor, Descriptor::Symmetric(..) | Descriptor::Hermitian(..))
+    }
+
+    fn choose(&self, policy: Memory) -> Result<Choice<T, I>> {
+        let (Hint { work, reading, vectors }, (nrows, ncols)) = (self.hint, self.a.shape());
+        if policy == Memory::None {
+            return Ok(Err("the memory hint allows none"));
+        }
+        if vectors < if self.needs_explicit_rows() { 2 } else { BREAK_EVEN } {
+            return Ok(Err("too few calls are expected"));
+        }
+        let fits_slices = self.entries.max(nrows + ncols) < MOST_SLICED;
+        if fits_slices && let Some(plan) = self.one_triangle()? {
+            return Ok(Ok(plan));
+        }
+        let by_levels = work == Work::Solve && !self.needs_explicit_rows();
+        // The levels can pick their triangle out of whole rows.
+        let rows = if by_levels { reading.rows_or_more(self.a)? } else { reading.rows(self.a, false, None)? };
+        let sliced = match (work, reading.descriptor) {
+            (Work::Product | Work::ColumnProduct, _) if fits_slices => self.sliced_product(rows.view())?,
+            (_, Descriptor::Triangular(triangle, diagonal)) if fits_slices && by_levels => {
+                return self.levels(rows.view(), triangle, diagonal);
+            }
+            _ => None,
+        };
+        Ok(sliced.map_or_else(|| self.explicit_rows(rows), Ok))
+    }
+
+    /// For one vector times a matrix with symmetry.
+    fn one_triangle(&self) -> Result<Option<Plan<T, I>>> {
+        let (Hint { work, reading, .. }, (nrows, ncols)) = (self.hint, self.a.shape());
+        let form = Form::new(reading.op, reading.descriptor);
+        if work != Work::Product || form.terms().count() < 2 || nrows != ncols || self.has_blocks() {
+            return Ok(None);
+        }
+        let plan = SellTriangle::new(reading.stored_triangle(self.a)?.view(), form)?;
+        Ok((plan.bytes() <= self.budget).then_some(Plan::Triangle(plan)))
+    }
+
+    fn sliced_product(&self, rows: CsrRef<'_, T, I>) -> Result<Option<Plan<T, I>>> {
+        let (plan, (entries, bytes)) = (SellProduct::new(rows)?, measure(MatrixRef::Csr(rows)));
+        let (on_diagonals, has_kernel) = (plan.sell.on_diagonals, !self.needs_explicit_rows());
+        if self.hint.work == Work::ColumnProduct && has_kernel {
+            let [long, fairly_long] = LONG_ROW.map(|len| entries >= len * rows.nrows());
+            if (long && !self.has_blocks()) || (fairly_long && 2 * on_diagonals < entries) {
+                return Ok(Some(Plan::ThroughRows));
+            }
+        }
+        // Blocks, and several columns, already share each index among many entries.
+        let gathers_pay = !has_kernel || (self.hint.work == Work::Product && !self.has_blocks());
+        let rival = if self.has_symmetry() {
+            // Both halves of a symmetric matrix are more to read, but need no scatter.
+            bytes * 3 / 4
+        } else if self.has_blocks() && has_kernel {
+            self.stored
+        } else {
+            bytes + bytes / 8
+        };
+        let is_lean = plan.sell.bytes() <= self.budget.min(rival.max(CACHED_BYTES));
+        Ok((is_lean && (gathers_pay || 2 * on_diagonals > entries)).then_some(Plan::Sell(plan)))
+    }
+
+    fn levels(&self, rows: CsrRef<'_, T, I>, triangle: Triangle, diagonal: Diagonal) -> Result<Choice<T, I>> {
+        let backward = (triangle == Triangle::Upper) == (self.hint.reading.op == Op::None);
+        let Some(plan) = Levels::new(rows, backward, diagonal == Diagonal::Unit)? else {
+            return Ok(Err("the diagonal has a zero"));
+        };
+        // Row by row, the time of a step of eight lanes does about three entries; and a row waits as long for the one
+        // before.
+        let penalty = if matches!(self.a, MatrixRef::Coo(_)) { COORDINATE_PENALTY } else { 1.0 };
+        let unplanned = (self.entries / 3 + rows.nrows()) as f64 * penalty;
+        let planned =
+            (plan.cost() * sell::height::<T>() / 8) as f64 / if plan.is_threaded() { plan.speedup } else { 1.0 };
+        Ok(if planned > unplanned {
+            Err("the rows depend on each other too closely")
+        } else if plan.bytes() > self.budget {
+            Err("it would be larger than the matrix")
+        } else {
+            Ok(Plan::Levels(plan))
+        })
+    }
+
+    fn explicit_rows(&self, rows: Rows<'_, T, I>) -> Choice<T, I> {
+        let work = self.hint.work;
+        let stored_form_serves =
+            work == Work::Solve || self.has_blocks() || (self.has_symmetry() && work != Work::RowProduct);
+        match rows {
+            Rows::Made(rows) if measure(MatrixRef::Csr(rows.view())).1 > self.budget => {
+                Err("it would be larger than the matrix")
+            }
+            Rows::Made(rows) if self.needs_explicit_rows() || !stored_form_serves => Ok(Plan::Rows(rows)),
+            _ => Err("the stored form is as good"),
+        }
+    }
+}

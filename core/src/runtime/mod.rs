@@ -1,0 +1,21 @@
+//! What every layer takes from the machine: threads, memory, files, the instruction set and settings.
+
+pub mod clock;
+mod cores;
+pub(crate) mod cpu;
+pub mod dispatch;
+pub mod exceptions;
+pub mod file;
+pub mod host;
+mod isa;
+mod mailboxes;
+pub mod memory;
+pub(crate) mod pipeline;
+pub mod pool;
+pub mod progress;
+pub mod scratch;
+pub mod settings;
+pub mod shared;
+mod sync;
+pub mod threads;
+pub mod usage;

@@ -1,0 +1,34 @@
+//! The entries of `iparm`, numbered from 1.
+
+pub(super) const IS_SET: usize = 1;
+pub(super) const ORDERING: usize = 2;
+pub(super) const PRECONDITIONED_ITERATION: usize = 4;
+pub(super) const USER_PERMUTATION: usize = 5;
+pub(super) const SOLUTION_IN_B: usize = 6;
+pub(super) const STEPS_TAKEN: usize = 7;
+pub(super) const MOST_STEPS: usize = 8;
+pub(super) const REFINEMENT_TOLERANCE: usize = 9;
+pub(super) const PERTURBATION: usize = 10;
+pub(super) const SCALING: usize = 11;
+pub(super) const TRANSPOSE: usize = 12;
+pub(super) const MATCHING: usize = 13;
+pub(super) const PERTURBED_PIVOTS: usize = 14;
+pub(super) const PEAK_ANALYSIS_MEMORY: usize = 15;
+pub(super) const KEPT_ANALYSIS_MEMORY: usize = 16;
+pub(super) const FACTOR_MEMORY: usize = 17;
+pub(super) const FACTOR_ENTRIES: usize = 18;
+pub(super) const FACTOR_OPERATIONS: usize = 19;
+pub(super) const ITERATION_REPORT: usize = 20;
+pub(super) const PIVOTING: usize = 21;
+pub(super) const POSITIVE_EIGENVALUES: usize = 22;
+pub(super) const NEGATIVE_EIGENVALUES: usize = 23;
+pub(super) const SINGLE_PRECISION: usize = 28;
+pub(super) const INDEFINITE_AT: usize = 30;
+pub(super) const PARTIAL_SOLVE: usize = 31;
+pub(super) const REPRODUCIBLE_THREADS: usize = 34;
+pub(super) const ZERO_BASED: usize = 35;
+pub(super) const SCHUR: usize = 36;
+pub(super) const BLOCK_SIZE: usize = 37;
+pub(super) const INVERSE_DIAGONAL: usize = 43;
+pub(super) const PIVOT_ROUTINE: usize = 56;
+pub(super) const OUT_OF_CORE_MEMORY: usize = 63;
