@@ -14,7 +14,7 @@ fn spkl(arguments: &[&Path]) -> std::process::Output {
 
 #[test]
 fn the_command_reports_through_its_exit_status() {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     let [good, bad, out] = ["good", "bad", "out.mtx"].map(|name| folder.path().join(name));
     std::fs::write(&good, ELEMENTAL).unwrap();
     std::fs::write(&bad, "nonsense").unwrap();
@@ -40,7 +40,7 @@ fn the_command_reports_through_its_exit_status() {
 
 #[test]
 fn each_method_of_the_command_solves() {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     let [matrix, rhs, out] = ["a.mtx", "b.mtx", "x.mtx"].map(|name| folder.path().join(name));
     // The second difference of i·(41 − i) is 2.
     let lines: String = (1..=40)
@@ -71,9 +71,24 @@ fn each_method_of_the_command_solves() {
     }
 }
 
+/// [2 i; −i 2]·(1, i) = (1, i)
+#[test]
+fn complex_systems_are_iterated_on() {
+    let folder = Folder::new();
+    let [matrix, rhs, out] = ["a.mtx", "b.mtx", "x.mtx"].map(|name| folder.path().join(name));
+    std::fs::write(&matrix, "%%MatrixMarket matrix coordinate complex hermitian\n2 2 3\n1 1 2 0\n2 1 0 -1\n2 2 2 0\n")
+        .unwrap();
+    std::fs::write(&rhs, "%%MatrixMarket matrix array complex general\n2 1\n1 0\n0 1\n").unwrap();
+    for method in ["--method=cg", "--method=fgmres"] {
+        assert!(spkl(&["solve".as_ref(), &matrix, &rhs, "-o".as_ref(), &out, method.as_ref()]).status.success());
+        let found = entries(io::read::<Complex64, i32>(&out).unwrap());
+        assert!((found[0].2 - 1.0).norm() + (found[1].2 - Complex64::I).norm() < 1e-12, "{method}");
+    }
+}
+
 #[test]
 fn the_iterative_methods_of_the_command_take_any_units() {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     let [matrix, rhs, out] = ["a.mtx", "b.mtx", "x.mtx"].map(|name| folder.path().join(name));
     for (a, b) in [(0, 160), (0, -160), (150, 300), (-150, -290), (-17, 0)] {
         let header = "%%MatrixMarket matrix array real general";
@@ -95,7 +110,7 @@ fn the_iterative_methods_of_the_command_take_any_units() {
 #[test]
 #[ignore = "needs SPKL_CORPUS"]
 fn the_corpus_holds_what_its_table_says_and_survives_conversion() {
-    let (corpus, folder) = (PathBuf::from(std::env::var_os("SPKL_CORPUS").unwrap()), tempfile::tempdir().unwrap());
+    let (corpus, folder) = (PathBuf::from(std::env::var_os("SPKL_CORPUS").unwrap()), Folder::new());
     for row in std::fs::read_to_string(corpus.join("expected.tsv")).unwrap().lines().skip(1) {
         let column: Vec<_> = row.split('\t').collect();
         let (path, number) = (corpus.join(column[0]), |at: usize| column[at].parse::<f64>().unwrap());

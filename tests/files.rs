@@ -6,12 +6,11 @@ use common::*;
 use spkl::format::{Coo, Format, Matrix, Target};
 use spkl::io::{self, FileKind, MatrixFile, WriteOptions};
 use spkl::{Complex64, Result, Scalar};
-use std::io::Write;
 
 fn read<T: Scalar>(bytes: &[u8]) -> Result<MatrixFile<T, i32>> {
-    let mut file = tempfile::NamedTempFile::new().unwrap();
-    file.write_all(bytes).unwrap();
-    io::read(file.path())
+    let folder = Folder::new();
+    std::fs::write(folder.path().join("input"), bytes).unwrap();
+    io::read(folder.path().join("input"))
 }
 
 /// Example 1 of the Matrix Market report, in the free format of its first figure.
@@ -148,7 +147,7 @@ fn mutated_files_never_panic() {
 
 #[test]
 fn every_bit_comes_back_and_a_failed_write_changes_nothing() {
-    let (rng, folder) = (&mut fastrand::Rng::with_seed(2), tempfile::tempdir().unwrap());
+    let (rng, folder) = (&mut fastrand::Rng::with_seed(2), Folder::new());
     let values: Vec<_> = [-0.0, 5e-324, f64::MAX, -f64::INFINITY, f64::NAN]
         .into_iter()
         .chain((0..70_000).map(|_| f64::from_bits(rng.u64(..))))

@@ -2,6 +2,9 @@
 //!
 //! Depend on the crate `spkl`, which re-exports what is meant to stay. Everything else here may change in any release.
 
+// Graphs, lists and layouts are never asked whether they are empty.
+#![allow(clippy::len_without_is_empty)]
+
 pub mod direct;
 pub mod error;
 pub mod format;

@@ -186,23 +186,18 @@ impl<'a, T: Scalar> Climb<'a, T> {
         self.climb()
     }
 
-    /// Factors the matrix again under the centred scaling, or as before if that turns out useless.
-    pub fn centre(mut self) -> Result<()> {
-        log!("remedy: a new analysis with a matching, and the scaling that does not depend on the units");
-        let (before, verdict) = (self.position.remedy, self.position.verdict);
-        self.position.centring = true;
-        self.attempt(
-            Remedy { order: Order::Matched, scaling: Scaling::Matching, pivoting: Pivoting::Threshold },
-            false,
-        )?;
-        self.try_rungs()?;
-        if self.best.is_some_and(|best| best.1 >= verdict.min(Verdict::Refinable) && best.1 != Verdict::Singular) {
-            return self.settle();
+    /// Factors the matrix under the centred scaling. False if that does much worse than the `known` verdict of another.
+    pub fn centre(mut self, known: Verdict) -> Result<bool> {
+        log!("remedy: factors with a matching, and the scaling that does not depend on the units");
+        if std::mem::replace(&mut self.position.centring, true) && self.repeat_remedy()? {
+            return Ok(true);
         }
-        log!("remedy: back to the scaling before, {before:?}");
-        (self.position.centring, self.position.remedy) = (false, NO_REMEDY);
-        (self.matching, self.of_solution, self.analysed, self.refused, self.best) = Default::default();
-        self.factor()
+        let remedy = Remedy { order: Order::Matched, scaling: Scaling::Matching, pivoting: Pivoting::Threshold };
+        self.attempt(remedy, false)?;
+        self.try_rungs()?;
+        let is_useful =
+            self.best.is_some_and(|best| best.1 >= known.min(Verdict::Refinable) && best.1 != Verdict::Singular);
+        if is_useful { self.settle().map(|()| true) } else { Ok(false) }
     }
 
     /// Whether the remedy of the last matrix does as well for this one.

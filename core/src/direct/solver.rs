@@ -31,13 +31,16 @@ pub struct Slot<T: Scalar> {
     ready: bool,
     /// Whether a solve has climbed the whole ladder in vain.
     spent: bool,
-    /// Whether an answer that only the scaling vouches for needs that to be centred first.
+    /// Whether the scaling may be far from the caller's units. An answer that no residual vouches for then comes from
+    /// the `centred` factors, which are made when first needed. They do not replace these, so that no solve changes the
+    /// bits of another.
     may_drift: bool,
+    centred: Option<Box<Self>>,
 }
 
 impl<T: Scalar> Default for Slot<T> {
     fn default() -> Self {
-        Self { position: Position::default(), ready: false, spent: false, may_drift: false }
+        Self { position: Position::default(), ready: false, spent: false, may_drift: false, centred: None }
     }
 }
 
@@ -132,6 +135,7 @@ impl Solver {
             self.release(slot);
         }
         (slot.ready, slot.spent, slot.may_drift, self.indefinite_at) = (false, false, false, None);
+        slot.centred.iter_mut().for_each(|centred| (centred.ready, centred.spent) = (false, false));
         let outcome = exceptions::held(|| {
             input::check_values(self.pattern(), values, self.base)?;
             progress::watched(|| {
@@ -142,19 +146,28 @@ impl Solver {
         self.conclude(slot, outcome)?;
         slot.may_drift = !slot.is_singular() && slot.position.may_drift();
         // No residual checks a Schur complement.
-        if self.problem.structure.schur.is_empty() { Ok(()) } else { self.centre(slot) }
+        if !self.problem.structure.schur.is_empty() {
+            self.centred(slot).map(drop).inspect_err(|_| slot.invalidate())?;
+            slot.centred.take().filter(|centred| centred.ready).into_iter().for_each(|centred| *slot = *centred);
+        }
+        Ok(())
     }
 
-    /// Factors the matrix again under the centred scaling, if the present one may drift.
-    fn centre<T: Scalar>(&mut self, slot: &mut Slot<T>) -> Result<()> {
-        let Some(factors) = slot.factors().filter(|_| slot.may_drift) else { return Ok(()) };
-        let (values, settings) = (factors.values.given(&factors.analysis)?, factors.settings);
-        (slot.ready, slot.may_drift) = (false, false);
-        let outcome = exceptions::held(|| {
-            Climb::new((&self.problem, &mut self.spare), &mut slot.position, &values, settings, &mut |_, _| Ok(()))
-                .centre()
-        });
-        self.conclude(slot, outcome)
+    /// The factors of the matrix in `slot` under a scaling that does not drift, as far as there are any.
+    fn centred<'a, T: Scalar>(&mut self, slot: &'a mut Slot<T>) -> Result<&'a mut Slot<T>> {
+        if !(slot.ready && slot.may_drift) {
+            return Ok(slot);
+        }
+        let mut centred = slot.centred.take().map_or_else(|| memory::boxed(Slot::default()), Ok)?;
+        if let Some(factors) = slot.factors().filter(|_| !centred.ready) {
+            let (values, judge) = (factors.values.given(&factors.analysis)?, &mut |_: &_, _: &mut _| Ok(()));
+            let climb =
+                Climb::new((&self.problem, &mut self.spare), &mut centred.position, &values, factors.settings, judge);
+            let is_useful = exceptions::held(|| climb.centre(slot.position.verdict))?;
+            centred.ready = is_useful && centred.position.factors.as_ref().is_some_and(|found| found.statistics.finite);
+        }
+        slot.may_drift = centred.ready;
+        Ok(if centred.ready { slot.centred.insert(centred) } else { slot })
     }
 
     /// Makes `slot` ready, if the climb that had this outcome left usable factors.
@@ -182,9 +195,7 @@ impl Solver {
         x: &mut [T],
     ) -> Result<usize> {
         // No residual checks a part of a solve.
-        if request.part != Part::Whole {
-            self.centre(slot)?;
-        }
+        let slot = if request.part == Part::Whole { slot } else { self.centred(slot)? };
         let outcome = slot.solve(request, b, x)?;
         self.finish(slot, request, b, x, outcome)
     }
@@ -200,9 +211,7 @@ impl Solver {
         mut outcome: Outcome,
     ) -> Result<usize> {
         let (n, request, mut worst) = (self.problem.order(), Request { changed: None, ..request }, None);
-        if !outcome.unsolved.is_empty() {
-            self.centre(slot)?;
-        }
+        let slot = if outcome.unsolved.is_empty() { slot } else { self.centred(slot)? };
         for (column, _) in std::mem::take(&mut outcome.unsolved) {
             let b = memory::copied(&b.unwrap_or(x)[column * n..][..n])?;
             let mut again = |slot: &Slot<T>| slot.solve(request, Some(&b), &mut x[column * n..][..n]);

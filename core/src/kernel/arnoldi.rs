@@ -31,7 +31,6 @@ impl Layout {
     }
 
     /// The scalars of the whole space.
-    #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {
         self.ends[6]
     }

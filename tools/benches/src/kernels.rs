@@ -4,10 +4,7 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use spkl as _;
 use std::ffi::c_char;
 
-#[cfg(not(feature = "ilp64"))]
 type Int = i32;
-#[cfg(feature = "ilp64")]
-type Int = i64;
 
 unsafe extern "C" {
     fn mkl_dcsrmm(

@@ -312,7 +312,9 @@ fn what_is_not_refined_is_accurate_in_any_units() {
         let scaled = Scaled::<f64>::new(&entries, Kind::General, 16.0, &mut rng);
         let (mut run, [rows, columns]) = (scaled.factor(&entries, 16.0, &mut rng), &scaled.units);
         let b = scaled.case.times(Op::None, &columns.iter().map(Complex64::inv).collect::<Vec<_>>());
+        let before = run.solve(Op::None, &b);
         let error = distance(&run.solve_parts(Op::None, &PARTS, &b), |i| columns[i], &vec![Complex64::ONE; n]);
+        assert!(run.solve(Op::None, &b) == before, "round {round}: the parts changed a whole solve");
         assert!(error < 1e5 * f64::EPSILON * condition, "round {round}: {error:.1e}");
 
         let interior: Entries = entries.iter().copied().filter(|entry| entry.0.max(entry.1) < n - 1).collect();

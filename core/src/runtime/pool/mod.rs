@@ -84,29 +84,29 @@ fn run_many(tasks: usize, task: &(dyn Fn(usize) + Sync)) {
     let count = threads::count();
     #[cfg(test)]
     if let Some(own) = (tasks > 0).then(|| private::OWN.take()).flatten() {
-        let panicked = share(&own, count.min(tasks) - 1, false, tasks, task);
+        let outcome = share(&own, count.min(tasks) - 1, false, tasks, task);
         private::OWN.set(Some(own));
-        return panicked.into_iter().for_each(|payload| panic::resume_unwind(payload));
+        return outcome.unwrap_or_else(|payload| panic::resume_unwind(payload));
     }
     let width = threads::running(count).min(tasks);
     match (width > 1).then(Workers::get).flatten() {
         Some(workers) if !workers.busy.swap(true, Acquire) => {
-            let panicked = share(&workers.mailboxes, workers.start(width - 1), true, tasks, task);
+            let outcome = share(&workers.mailboxes, workers.start(width - 1), true, tasks, task);
             workers.busy.store(false, Release);
-            panicked.into_iter().for_each(|payload| panic::resume_unwind(payload));
+            outcome.unwrap_or_else(|payload| panic::resume_unwind(payload))
         }
         _ => (0..tasks).for_each(task),
     }
 }
 
-/// Runs the tasks on the caller and so many `helpers`, and returns what one of them panicked with.
+/// Runs the tasks on the caller and so many `helpers`. The error is what one of them panicked with.
 fn share(
     mailboxes: &Mailboxes,
     helpers: usize,
     takes_back: bool,
     tasks: usize,
     task: &(dyn Fn(usize) + Sync),
-) -> Option<Box<dyn std::any::Any + Send>> {
+) -> std::thread::Result<()> {
     let (count, float_mode, panicked) = (threads::count(), FloatMode::current(), Mutex::new(None));
     // Workers adopt the caller's thread count and floating-point mode, so that no result depends on who ran a task.
     let prepare = &|| {
@@ -119,7 +119,7 @@ fn share(
         }
     };
     mailboxes.run(Job { task, tasks, prepare, helpers, takes_back });
-    lock(&panicked).take()
+    lock(&panicked).take().map_or(Ok(()), Err)
 }
 
 #[cfg(test)]
