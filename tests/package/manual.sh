@@ -20,8 +20,8 @@ for sample in [0-9][0-9].*; do
     *.c) cc -Wall -Wextra -Werror "$sample" $(pkg-config --cflags --libs spkl) -o program && ./program >found ;;
     *.fortran) gfortran -Wall -Werror -x f95 -ffree-form "$sample" -x none $(pkg-config --cflags --libs spkl) -o program && ./program >found ;;
     *.sh) sh -eu "$sample" >found ;;
-    # packages.sh builds with these.
-    *.cmake | *.make | *.out) continue ;;
+    # packages.sh builds with the first three, and Cargo runs the Rust samples.
+    *.cmake | *.make | *.toml | *.rust | *.out) continue ;;
     *) false ;;
     esac || { echo "The manual's sample fails:"; cat "$sample"; exit 1; }
     [ ! -e "${sample%.*}.out" ] || diff "${sample%.*}.out" found

@@ -4,7 +4,8 @@ build=$2/build root=$PWD
 scripts/need git:git dpkg-deb:dpkg file:file
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-sample() { awk -v kind="$1" -v wanted="$2" '/^```$/ { on = 0 } on; $0 == "```" kind && ++count == wanted { on = 1 }' "$root/docs/installing.md"; }
+# sample KIND NUMBER [PAGE] prints a block of code from the manual.
+sample() { awk -v kind="$1" -v wanted="$2" '/^```$/ { on = 0 } on; $0 == "```" kind && ++count == wanted { on = 1 }' "$root/docs/${3-installing}.md"; }
 project() { mkdir "$work/$1" && cd "$work/$1" && cp "$root/examples/conjugate_gradients.c" solver.c; }
 matrix=$work/laplacian.mtx
 cp examples/laplacian.mtx "$matrix"
@@ -28,7 +29,7 @@ LD_LIBRARY_PATH=$PWD/usr/lib ./solver "$matrix"
 if readelf -d solver-static | grep spkl; then exit 1; fi
 ./solver-static "$matrix"
 
-# A repository of the files as they are now. These two builds test the way there, so they do not optimize.
+# A repository of the files as they are now. The builds from it test the way there, so they do not optimize.
 mkdir "$work/spkl"
 cd "$root"
 tar -c --exclude ./target --exclude './build*' --exclude ./.git . | tar -x -C "$work/spkl"
@@ -44,3 +45,26 @@ build/solver "$matrix"
 project installed
 cargo install --quiet --locked --git "file://$work/spkl" --root "$PWD"
 bin/spkl solve "$matrix" >/dev/null
+
+# What Cargo alone builds is a library that programs link and load.
+project plain
+cargo build --quiet --locked --release --manifest-path "$work/spkl/Cargo.toml" --lib --no-default-features --features classic,service,files
+cc -I"$root/include" -I"$root/include/spkl/mkl" solver.c -L"$work/spkl/target/release" -Wl,-rpath,"$work/spkl/target/release" -lspkl -lm -o solver
+readelf -d solver | grep -F '[libspkl.so.0]' >/dev/null
+./solver "$matrix"
+
+# A Rust program depends on the repository, and then on the packaged crates alone.
+cargo new --quiet --vcs none "$work/client"
+cd "$work/client"
+sample rust 1 rust >src/main.rs
+sample toml 1 rust | sed -e 1d -e "s|URL|file://$work/spkl|" >>Cargo.toml
+cp "$root/Cargo.lock" .
+[ "$(cargo run --quiet)" = "the largest unknown is 125250" ]
+
+cargo package --quiet --locked --no-verify --exclude-lockfile --manifest-path "$work/spkl/Cargo.toml" -p spkl-export -p spkl-core -p spkl
+for crate in "$work"/spkl/target/package/*.crate; do tar -xzf "$crate" -C "$work"; done
+version=$(sed -n 's/^version = "\(.*\)"/\1/p' "$root/Cargo.toml")
+sed -i "s|git = \"[^\"]*\"|path = \"../spkl-$version\"|" Cargo.toml
+printf '[patch.crates-io]\n' >>Cargo.toml
+for crate in spkl-core spkl-export; do echo "$crate = { path = \"../$crate-$version\" }" >>Cargo.toml; done
+[ "$(cargo run --quiet)" = "the largest unknown is 125250" ]
