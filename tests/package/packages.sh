@@ -32,7 +32,7 @@ if readelf -d solver-static | grep spkl; then exit 1; fi
 # A repository of the files as they are now. The builds from it test the way there, so they do not optimize.
 mkdir "$work/spkl"
 cd "$root"
-git ls-files -z --cached --others --exclude-standard | tar -c --null --ignore-failed-read -T - | tar -x -C "$work/spkl"
+tar -c --exclude ./target --exclude ./build --exclude './build[!.]*' --exclude ./.git . | tar -x -C "$work/spkl"
 cd "$work/spkl"
 git init --quiet --initial-branch main && git add . && git -c user.name=test -c user.email=test commit --quiet --message Snapshot
 export CARGO_PROFILE_RELEASE_OPT_LEVEL=0
