@@ -4,7 +4,7 @@ use super::cg::Cg;
 use super::gmres::Gmres;
 use super::monitor::{Monitor, Request};
 use super::preconditioner::{self, Preconditioner};
-use super::weights::{Gauge, Units};
+use super::weights::{Gauge, Units, has_uneven_rows};
 use crate::error::{Error, OUT_OF_MEMORY, Result, ensure, error};
 use crate::format::Csr;
 use crate::format::dense::{DenseMut, DenseRef};
@@ -57,9 +57,10 @@ pub struct Convergence {
 /// ```
 pub struct Solver<T, I = i32> {
     method: Method,
-    /// For GMRES, with rows of one size. Conjugate gradients needs the symmetry instead.
     a: Csr<T, I>,
     units: Option<Units>,
+    /// Whether the rows of `a` were brought to one size. Conjugate gradients needs the symmetry instead.
+    equilibrated: bool,
     factors: Option<Csr<T, I>>,
 }
 
@@ -85,8 +86,9 @@ impl<T: Scalar, I: Index> Solver<T, I> {
             "the matrix is {nrows} by {ncols}, but must be square and not empty"
         );
         let units = Units::of(&a)?;
-        units.iter().filter(|_| method != Method::ConjugateGradients).for_each(|units| units.equilibrate(&mut a));
-        Ok(Self { method, factors: preconditioner::factors(&a, preconditioner)?, a, units })
+        let equilibrated = units.is_some() && method != Method::ConjugateGradients && has_uneven_rows(&a);
+        units.iter().filter(|_| equilibrated).for_each(|units| units.equilibrate(&mut a));
+        Ok(Self { method, factors: preconditioner::factors(&a, preconditioner)?, a, units, equilibrated })
     }
 
     /// Improves the guess `x` until the relative residual of A·x = b is at most `tolerance`. It fails with
@@ -124,7 +126,8 @@ impl<T: Scalar, I: Index> Solver<T, I> {
         match self.method {
             Method::ConjugateGradients => self.by_cg(monitor, gauge, b, x, proceed),
             Method::Gmres(restart) => {
-                let equilibrated = self.units.as_ref().map(|units| units.equilibrated(b)).transpose()?;
+                let units = self.units.as_ref().filter(|_| self.equilibrated);
+                let equilibrated = units.map(|units| units.equilibrated(b)).transpose()?;
                 let layout = Layout::new(n, restart.clamp(1, n)).ok_or(OUT_OF_MEMORY)?;
                 self.by_gmres(monitor, gauge, layout, equilibrated.as_deref().unwrap_or(b), x, proceed)
             }
@@ -184,7 +187,9 @@ impl<T: Scalar, I: Index> Solver<T, I> {
                 request @ (Request::Test | Request::Done) => {
                     let relative = match &mut gauge {
                         _ if size.is_zero() => 0.0,
-                        Some(gauge) => gauge.relative_residual(true, |to| arnoldi.residual(gmres.inner, to)),
+                        Some(gauge) => {
+                            gauge.relative_residual(self.equilibrated, |to| arnoldi.residual(gmres.inner, to))
+                        }
                         None => (gmres.monitor.residual / size).nearest(),
                     };
                     if !proceed(gmres.monitor.iteration as usize, relative) || request == Request::Done {

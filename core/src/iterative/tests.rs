@@ -88,6 +88,19 @@ fn each_equation_in_units_of_its_own() {
     }
 }
 
+#[test]
+fn tiny_entries_do_not_spoil_rows_of_one_size() {
+    for seed in 0..10 {
+        let (rng, ones) = (&mut Rng::with_seed(seed), [1.0; 49]);
+        let mut a = grid(seed, 7, false, &ones, &ones);
+        a.values.iter_mut().filter(|value| **value < 0.0).for_each(|value| *value *= 1e-30f64.powi(rng.i32(0..3)));
+        let b: Vec<f64> = (0..49).map(|i| a.view().values(i).iter().sum()).collect();
+        let (mut x, mut proceed) = ([0.0; 49], |count, residual| residual > 1e-12 && count < 60);
+        solve(&a, Method::Gmres(4), Preconditioner::None, &b, &mut x, &mut proceed).unwrap();
+        assert!(x.iter().all(|x| (x - 1.0).abs() < 1e-10), "seed {seed}: {x:?}");
+    }
+}
+
 /// What `proceed` gets is never less than the residual of the system as it is given.
 #[test]
 fn the_residual_of_weighted_equations_is_reported() {

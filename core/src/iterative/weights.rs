@@ -26,6 +26,14 @@ fn has_uneven_column<T: Scalar, I: Index>(a: &Csr<T, I>) -> Result<bool> {
     }))
 }
 
+/// Whether the largest entries of the rows are far apart. Only then is it worth scaling them by their [`Units`]: the
+/// estimate takes every small entry for a sign of small units, and would spoil rows that have one size already.
+pub fn has_uneven_rows<T: Scalar, I: Index>(a: &Csr<T, I>) -> bool {
+    let sizes = (0..a.ncols).filter_map(|i| exponents(a.view(), i).map(|entry| entry.1).max());
+    let (least, most) = sizes.fold((i32::MAX, i32::MIN), |(least, most), size| (least.min(size), most.max(size)));
+    most.saturating_sub(least) > far::<T>()
+}
+
 impl Units {
     /// `None` unless the equations of the square `a`, which counts from 0, are far apart.
     pub fn of<T: Scalar, I: Index>(a: &Csr<T, I>) -> Result<Option<Self>> {
