@@ -3,13 +3,13 @@
 use super::analysis::Analysis;
 use super::householder::Reflections;
 use super::number::Number;
-use super::sensitivity::{Changes, Frontal, initial_changes, perturbation};
+use super::sensitivity::{Changes, Frontal, initial_changes, random_vector};
 use crate::direct::order::graph::{NONE, inverse};
 use crate::direct::schedule::{Schedule, Sharing};
 use crate::error::{Result, error};
 use crate::format::view::CsrRef;
 use crate::index::Index;
-use crate::kernel::scaled::{exponent, shifted};
+use crate::kernel::scaled::shifted;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Real;
@@ -150,6 +150,22 @@ impl<'a, W: Number, R: Real, I: Index> Factorization<'a, W, R, I> {
     }
 }
 
+/// Which of the factors of A·P = Q·R to apply, and how.
+#[derive(Clone, Copy)]
+pub struct Parts {
+    pub q: bool,
+    pub r: bool,
+    /// Whether they make up the least-squares solution P·R⁻¹·Qᵀ·b, or that of least norm Q·R⁻ᵀ·Pᵀ·b.
+    pub least_squares: bool,
+}
+
+impl Parts {
+    /// The residual is no part of a solution, and may not fit its precision.
+    pub fn len_of_result(self, analysis: &Analysis) -> usize {
+        if self.r && self.least_squares { analysis.ncols() } else { analysis.nrows }
+    }
+}
+
 pub struct Factors<W> {
     fronts: Vec<Front<W>>,
     /// The slots of the rows of R, by position, and then all others.
@@ -177,8 +193,23 @@ impl<W: Number> Factors<W> {
         Ok(Self { fronts, slots })
     }
 
+    /// Applies `parts` to `x`, which has an entry for each row of A. A least-squares solution is followed by the
+    /// coordinates of its residual.
+    pub fn apply(&self, analysis: &Analysis, Parts { q, r, least_squares }: Parts, x: &mut [W]) -> Result<()> {
+        if q && least_squares {
+            self.apply_q(x, true)?;
+        }
+        if r {
+            self.solve_r(analysis, &mut x[..analysis.ncols()], !least_squares)?;
+        }
+        if q && !least_squares {
+            self.apply_q(x, false)?;
+        }
+        Ok(())
+    }
+
     /// x ← Qᵀ·x, or Q·x unless `transposed`. Beside R, the first entries of x go with its rows.
-    pub fn apply_q(&self, x: &mut [W], transposed: bool) -> Result<()> {
+    fn apply_q(&self, x: &mut [W], transposed: bool) -> Result<()> {
         let (mut local, mut by_slot) = (memory::with_capacity(x.len())?, memory::copied(x)?);
         if !transposed {
             self.slots.iter().zip(&*x).for_each(|(&slot, &entry)| by_slot[slot as usize] = entry);
@@ -218,10 +249,6 @@ impl<W: Number> Factors<W> {
         })
     }
 
-    pub fn exponent_of_least_pivot(&self, analysis: &Analysis) -> i32 {
-        self.rows(analysis).map(|(_, diagonal, _)| exponent(diagonal.rounded())).min().unwrap_or(0)
-    }
-
     /// x ← P·R⁻¹·x, or R⁻ᵀ·Pᵀ·x if `transposed`, where A·P = Q·R.
     pub fn solve_r(&self, analysis: &Analysis, x: &mut [W], transposed: bool) -> Result<()> {
         if transposed {
@@ -244,7 +271,7 @@ impl<W: Number> Factors<W> {
     /// is ‖R⁻ᵀ·e‖∞ for a random e, and stops before it can overflow.
     pub fn has_condition_below(&self, analysis: &Analysis, norms: &[f64], limit: f64) -> Result<bool> {
         let norms = memory::collect(analysis.tree.unknowns.items.iter().map(|&j| norms[j as usize]))?;
-        let mut y = memory::collect((1..=norms.len() as u64).map(|j| perturbation(0.5, j).iter().sum::<f64>()))?;
+        let mut y = memory::collect(random_vector(norms.len()))?;
         for (j, diagonal, others) in self.rows(analysis) {
             let found = y[j] / (diagonal.rounded() / norms[j]);
             if found.abs() >= limit {

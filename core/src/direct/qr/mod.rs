@@ -5,19 +5,24 @@
 //! so that Q is applied to a vector in place.
 //!
 //! Weights of rows are part of a least-squares problem, so they cannot be scaled away. Where they are far apart,
-//! or the rank is in doubt, the factors are computed in double-double and the rank is judged by `sensitivity`.
+//! or the rank is in doubt, the rank is judged without them, and the factors get as many bits as their condition needs.
 
 mod analysis;
+mod extended;
 mod factorization;
 mod factors;
 mod householder;
+mod multiple;
 mod number;
+mod ordinary;
 mod precision;
+mod rank;
 mod sensitivity;
 mod solver;
 mod square;
 #[cfg(test)]
 mod tests;
+mod weights;
 
 pub use factorization::QrFactorization;
 pub use solver::{Solver, Step};

@@ -1,4 +1,4 @@
-//! The arithmetic of the factors: `f32`, `f64` or double-double.
+//! What the factors need of an arithmetic, and three that have it: `f32`, `f64` and double-double.
 
 use crate::kernel::scaled::normal_range;
 use crate::kernel::vector::plain_dot;
@@ -22,7 +22,7 @@ pub trait Number:
     const RANGE: i32;
 
     fn of(value: f64) -> Self;
-    /// The nearest double.
+    /// A double that is near it, and has its sign.
     fn rounded(self) -> f64;
     /// The square root of a positive number.
     fn root(self) -> Self;

@@ -12,8 +12,8 @@ use crate::runtime::cpu::vectorized;
 use crate::runtime::pool;
 use crate::runtime::shared::SharedSlice;
 
-/// The chance that this many random changes are all t times smaller than usual falls as t⁻⁴.
-const SAMPLES: usize = 4;
+/// The chance that this many random changes are all t times smaller than usual falls as t⁻⁸.
+const SAMPLES: usize = 8;
 
 /// Those from perturbing A, and then those from perturbing the products.
 pub type Changes = [f64; 2 * SAMPLES];
@@ -47,11 +47,16 @@ pub struct Frontal<'a, W> {
 
 /// `size` times numbers between −1 and 1 that look random, and depend only on `seed`.
 #[inline(always)]
-pub fn perturbation(size: f64, seed: u64) -> [f64; SAMPLES] {
+fn perturbation(size: f64, seed: u64) -> [f64; SAMPLES] {
     let mixed = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let mixed = (mixed ^ mixed >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
-    let size = size / 32768.0;
-    [0, 16, 32, 48].map(|bit| f64::from(((mixed ^ mixed >> 29) >> bit) as i16) * size)
+    let size = size / 128.0;
+    (mixed ^ mixed >> 29).to_le_bytes().map(|byte| (f64::from(byte) - 127.5) * size)
+}
+
+/// Numbers of size 0.25 to 1 that look random.
+pub fn random_vector(len: usize) -> impl Iterator<Item = f64> {
+    (1..=len as u64).map(|j| perturbation(0.75, j)[0]).map(|x| x + 0.25f64.copysign(x))
 }
 
 /// The changes of the entry `value` of A.
@@ -81,20 +86,11 @@ fn influence(x: DoubleDouble, changes: &Changes) -> i32 {
     exponent(x.rounded()) + exponent(largest(changes).max(x.rounded().abs()))
 }
 
-/// That of the largest entry that `is_sound`.
-fn influence_of_pivot(
-    x: &[DoubleDouble],
-    changes: &[Changes],
-    is_sound: impl Fn(DoubleDouble, &Changes) -> bool,
-) -> Option<i32> {
-    let sound = x.iter().zip(changes).filter(|&(&x, changes)| is_sound(x, changes));
-    sound.max_by_key(|(x, _)| x.rounded().abs().to_bits()).map(|(&x, changes)| influence(x, changes))
-}
-
 /// Sets to zero what rounding left of entries that cancelled. In a heavy row, such a remainder can outweigh the
 /// true entries of light rows (Hough and Vavasis, SIAM J. Matrix Anal. Appl. 18, 1997).
 fn discard_noise(x: &mut [DoubleDouble], changes: &mut [Changes]) {
-    let pivot = influence_of_pivot(x, changes, |x, changes| exceeds(DOUBTFUL, x, changes));
+    let sound = x.iter().zip(&*changes).filter(|&(&x, changes)| exceeds(DOUBTFUL, x, changes));
+    let pivot = sound.max_by_key(|(x, _)| x.rounded().abs().to_bits()).map(|(&x, changes)| influence(x, changes));
     for (x, changes) in x.iter_mut().zip(changes) {
         let harmless = pivot.is_some_and(|pivot| influence(*x, changes) <= pivot + SPOILT);
         if x.rounded() != 0.0 && !exceeds(if harmless { NOISE } else { DOUBTFUL }, *x, changes) {
@@ -104,20 +100,6 @@ fn discard_noise(x: &mut [DoubleDouble], changes: &mut [Changes]) {
             changes[SAMPLES..].iter_mut().zip(dropped).for_each(|(change, dropped)| *change += dropped);
         }
     }
-}
-
-/// Whether the rounding of A and of the products could account for all that is left of a column. With an `epsilon`
-/// of zero, A counts as exact.
-pub fn is_insignificant(x: &[DoubleDouble], changes: &[Changes], epsilon: f64) -> bool {
-    !x.iter().zip(changes).any(|(&x, changes)| is_significant(x, changes, epsilon))
-}
-
-/// Whether the rounding of A, left over in a heavy row, rivals the significant entries of a column.
-pub fn is_in_doubt(x: &[DoubleDouble], changes: &[Changes], epsilon: f64) -> bool {
-    let pivot = influence_of_pivot(x, changes, |x, changes| is_significant(x, changes, epsilon));
-    let least = pivot.map_or(i32::MIN, |pivot| pivot - exponent(EPSILONS * epsilon) - SPOILT);
-    let rivals = |x: DoubleDouble, changes| x.rounded() != 0.0 && influence(x, changes) > least;
-    x.iter().zip(changes).any(|(&x, changes)| rivals(x, changes) && !is_significant(x, changes, epsilon))
 }
 
 /// Reflects the changes of a column whose entries lost `along` times `v`, and perturbs those products.
@@ -144,18 +126,15 @@ fn inherit(eliminated: &[Changes], ratio: Scaled, room: i32, changes: &mut [Chan
     }
 }
 
-/// Makes a front upper triangular. Stops at one of the front's own columns that `is_dependent`, given what is left of
-/// it and the changes of that, and returns it. The test sees the other columns too.
-pub fn triangularize(
-    front: &mut Frontal<'_, DoubleDouble>,
-    is_dependent: &dyn Fn(&[DoubleDouble], &[Changes]) -> bool,
-) -> Option<usize> {
+/// Makes a front upper triangular. Stops at one of the front's own columns of which nothing is left that outlasts
+/// rounding A to `epsilon`, and returns it.
+pub fn triangularize(front: &mut Frontal<'_, DoubleDouble>, epsilon: f64) -> Option<usize> {
     let (height, pivots, Frontal { values, changes, reflections, .. }) = (front.height, front.own.len(), front);
     for k in 0..reflections.lengths.len() {
         let (rows, start) = (k..k + reflections.lengths[k] as usize, reflections.vectors.len());
         let (x, own) = (&mut values[k * height..][rows.clone()], &mut changes[k * height..][rows.clone()]);
         discard_noise(x, own);
-        if is_dependent(x, own) && k < pivots {
+        if k < pivots && !x.iter().zip(&*own).any(|(&x, changes)| is_significant(x, changes, epsilon)) {
             return Some(k);
         }
         reflections.push(x);

@@ -4,8 +4,10 @@
 //! block [a −b; b a], which keeps norms, rank and least-squares solutions.
 
 use super::analysis::Analysis;
-use super::precision::{BALANCED, Parts, Precision, column_exponents, spread_of_weights};
+use super::factors::Parts;
+use super::precision::{BALANCED, Precision};
 use super::square::Equilibrated;
+use super::weights::{column_exponents, spread_of_weights};
 use crate::error::{Result, ensure, error, unless_numerical};
 use crate::format::Csr;
 use crate::format::dense::{DenseMut, DenseRef};
@@ -40,7 +42,7 @@ impl<R: Real> Qr<R> {
                 return Ok(Self(Form::Equilibrated(memory::boxed(factors)?)));
             }
         }
-        Ok(Self(Form::AsGiven(Precision::extended(analysis, a, &columns, epsilon)?)))
+        Ok(Self(Form::AsGiven(Precision::extended(analysis, a, epsilon)?)))
     }
 
     /// As [`Precision::apply`].

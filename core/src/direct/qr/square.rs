@@ -2,7 +2,9 @@
 //! be estimated, and tiny entries mislead the estimate, so each solution is refined and checked against A itself.
 
 use super::analysis::Analysis;
-use super::precision::{Parts, Precision, RIGHT_HAND_SIDE_SIZE};
+use super::factors::Parts;
+use super::precision::Precision;
+use super::weights::{RIGHT_HAND_SIDE_SIZE, scaled};
 use crate::error::{Result, unless_numerical};
 use crate::format::Csr;
 use crate::format::view::CsrRef;
@@ -27,16 +29,6 @@ pub struct Equilibrated {
     columns: Vec<i32>,
     /// Q or R by itself must be that of A as it is given. Those are dear, so they are made when first needed.
     factors_of_given: Mutex<Option<Precision<f64>>>,
-}
-
-/// A, whose size the analysis has checked, with entry (i, j) multiplied by 2^`shift(i, j)`.
-fn scaled<R: Real, I: Index>(a: CsrRef<'_, R, I>, shift: impl Fn(usize, usize) -> i32) -> Result<Csr<f64, i32>> {
-    let entries = || (0..a.nrows()).flat_map(|i| a.row(i).map(move |(j, value)| (i, j, value)));
-    let mut row_ptr = memory::zeroed::<i32>(a.nrows() + 1)?;
-    (0..a.nrows()).for_each(|i| row_ptr[i + 1] = row_ptr[i] + a.values(i).len() as i32);
-    let col_idx = memory::collect(entries().map(|entry| entry.1 as i32))?;
-    let values = memory::collect(entries().map(|(i, j, value)| shifted(value.as_f64(), shift(i, j))))?;
-    Ok(Csr { ncols: a.ncols(), base: 0, row_ptr, col_idx, values })
 }
 
 impl Equilibrated {

@@ -2,7 +2,7 @@
 //! powers of two, so the problems are exact as given.
 
 use super::analysis::Analysis;
-use super::precision::Parts;
+use super::factors::Parts;
 use super::solver::Qr;
 use crate::error::{ErrorKind, Result};
 use crate::format::Csr;
@@ -81,7 +81,7 @@ fn full_rank(rng: &mut Rng, n: usize) -> Rows {
 
 /// Runs `case(random numbers, columns, the widest weight)`, and expects every error that it returns to be within so many `epsilons`.
 fn check<R: Real>(epsilons: f64, case: impl Fn(&mut Rng, usize, i32) -> f64) {
-    let widest = if size_of::<R>() == 4 { [6, 12, 20, 50] } else { [12, 30, 53, 100] };
+    let widest = if size_of::<R>() == 4 { [6, 12, 20, 50] } else { [12, 30, 100, 400] };
     let errors = (0..ROUNDS).map(|seed: u64| {
         let (rng, most) = (&mut Rng::with_seed(seed), widest[seed as usize % widest.len()]);
         let n = rng.usize(2..if seed.is_multiple_of(25) { 150 } else { 25 });
@@ -127,7 +127,7 @@ fn consistent_systems_with_rounded_entries() {
 /// A row is measured twice, with weights w and 2w and errors 4e and −e, which cancel only under those weights.
 fn inconsistent<R: Real>(rng: &mut Rng, n: usize, most: i32) -> f64 {
     let (mut rows, x): (_, Vec<_>) = (full_rank(rng, n), (0..n).map(|_| integer(rng)).collect());
-    let (mut r, c, mut b) = (weights(rng, rows.len(), most.min(12)), weights(rng, n, most), product(&rows, &x));
+    let (mut r, c, mut b) = (weights(rng, rows.len(), most), weights(rng, n, most), product(&rows, &x));
     for i in 0..rows.len() / 2 {
         let error = integer(rng);
         rows.push(rows[i].clone());
@@ -143,7 +143,33 @@ fn inconsistent<R: Real>(rng: &mut Rng, n: usize, most: i32) -> f64 {
 #[test]
 fn least_squares_keeps_the_weights_of_its_rows() {
     check::<f32>(5e3, inconsistent::<f32>);
+    // Weights up to 2¹² apart are left to double precision, and cost their square.
     check::<f64>(1e8, inconsistent::<f64>);
+}
+
+/// Entries far below the others of their row change the solution by as little, but mislead any estimate of units.
+fn with_tiny_entries<R: Real>(rng: &mut Rng, n: usize, most: i32) -> f64 {
+    let (mut rows, x): (_, Vec<_>) = (full_rank(rng, n), (0..n).map(|_| integer(rng)).collect());
+    // Independent rows with equal weights keep the problem well conditioned, whatever the heavy rows are.
+    let heavy = rng.usize(1..=n);
+    rows.splice(..0, (0..heavy).map(|j| vec![(j, integer(rng))]));
+    let mut r = weights(rng, heavy, most);
+    r.resize(rows.len(), 2f64.powi(-most));
+    let b: Vec<_> = product(&rows, &x).iter().zip(&r).map(|(b, r)| b * r).collect();
+    for row in &mut rows {
+        let j = rng.usize(..n);
+        if let Err(at) = row.binary_search_by_key(&j, |entry| entry.0) {
+            row.insert(at, (j, integer(rng) * epsilon::<R>() * 2f64.powi(-rng.i32(8..8 + most))));
+        }
+    }
+    let found = solve::<R>(&weighted(&rows, &r, &vec![1.0; n]), n, &b, true);
+    found.map_or(f64::INFINITY, |found| distance(found.into_iter(), &x))
+}
+
+#[test]
+fn heavy_rows_may_hold_tiny_entries() {
+    check::<f32>(5e3, with_tiny_entries::<f32>);
+    check::<f64>(1e5, with_tiny_entries::<f64>);
 }
 
 /// Aᵀ·x = b, where x is in the range of A and so has the least norm. A square A may have any weights on its rows.
