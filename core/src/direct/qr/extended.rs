@@ -9,7 +9,7 @@ use super::factors::{Factors, Method, Parts};
 use super::multiple::Multiple;
 use super::number::{DoubleDouble, Number};
 use super::rank::check_rank;
-use super::sensitivity::{Frontal, random_vector};
+use super::sensitivity::{Frontal, random_vectors};
 use super::weights::{COLUMN_SIZE, RIGHT_HAND_SIDE_SIZE, column_exponents, spread_of_weights};
 use crate::error::{Result, error, unless_numerical};
 use crate::format::Csr;
@@ -92,11 +92,13 @@ impl Quick {
         let takes_any_residual = given.power() == 1 || (given.spread <= limit / 2 && is_below(limit / 2)?);
         let has_full_rank = is_below(-given.precision - 10)?;
         // The error is (AᵀA)⁻¹·Eᵀ·r, where E is the backward error of the factors.
-        let errors = random_vector(analysis.ncols()).map(|e| DoubleDouble::of(e * power_of_two(COLUMN_SIZE - BITS)));
-        let mut errors = memory::collect(errors)?;
-        factors.solve_r(analysis, &mut errors, true)?;
-        factors.solve_r(analysis, &mut errors, false)?;
-        let drift = memory::collect(errors.iter().map(|error| exponent(error.rounded())))?;
+        let mut drift = memory::filled(analysis.ncols(), i32::MIN)?;
+        for e in random_vectors(analysis.ncols()) {
+            let mut errors = memory::collect(e.map(|e| DoubleDouble::of(e * power_of_two(COLUMN_SIZE - BITS))))?;
+            factors.solve_r(analysis, &mut errors, true)?;
+            factors.solve_r(analysis, &mut errors, false)?;
+            drift.iter_mut().zip(errors).for_each(|(drift, error)| *drift = exponent(error.rounded()).max(*drift));
+        }
         Ok(Some((Self { factors, takes_any_residual, drift }, has_full_rank)))
     }
 
@@ -149,11 +151,12 @@ fn in_words<const N: usize>(analysis: &Analysis, given: &Given) -> Result<Option
     }
     log!("QR: in numbers of {} bits, since the weights of the lines are 2^{} apart", 64 * N, given.spread);
     let Some(factors) = given.factors::<Multiple<N>>(analysis, &|_| 0)? else { return Ok(None) };
-    let random = random_vector(analysis.ncols()).zip(&given.sizes).map(|(e, &size)| Multiple::of(e).shifted(size));
-    let mut growth = memory::collect(random)?;
-    factors.solve_r(analysis, &mut growth, true)?;
-    if growth.iter().any(|entry| entry.scaled().exponent > limit) {
-        return Ok(None);
+    for e in random_vectors(analysis.ncols()) {
+        let mut growth = memory::collect(e.zip(&given.sizes).map(|(e, &size)| Multiple::of(e).shifted(size)))?;
+        factors.solve_r(analysis, &mut growth, true)?;
+        if growth.iter().any(|entry| entry.scaled().exponent > limit) {
+            return Ok(None);
+        }
     }
     Ok(Some(memory::boxed(factors)?))
 }

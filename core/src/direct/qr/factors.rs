@@ -3,7 +3,7 @@
 use super::analysis::Analysis;
 use super::householder::Reflections;
 use super::number::Number;
-use super::sensitivity::{Changes, Frontal, initial_changes, random_vector};
+use super::sensitivity::{Changes, Frontal, initial_changes, random_vectors};
 use crate::direct::order::graph::{NONE, inverse};
 use crate::direct::schedule::{Schedule, Sharing};
 use crate::error::{Result, error};
@@ -268,16 +268,18 @@ impl<W: Number> Factors<W> {
     }
 
     /// Whether the condition of A, with its columns divided by their `norms`, seems to be below `limit`. The estimate
-    /// is ‖R⁻ᵀ·e‖∞ for a random e, and stops before it can overflow.
+    /// is ‖R⁻ᵀ·e‖∞ for a few random e, and stops before it can overflow.
     pub fn has_condition_below(&self, analysis: &Analysis, norms: &[f64], limit: f64) -> Result<bool> {
         let norms = memory::collect(analysis.tree.unknowns.items.iter().map(|&j| norms[j as usize]))?;
-        let mut y = memory::collect(random_vector(norms.len()))?;
-        for (j, diagonal, others) in self.rows(analysis) {
-            let found = y[j] / (diagonal.rounded() / norms[j]);
-            if found.abs() >= limit {
-                return Ok(false);
+        for e in random_vectors(norms.len()) {
+            let mut y = memory::collect(e)?;
+            for (j, diagonal, others) in self.rows(analysis) {
+                let found = y[j] / (diagonal.rounded() / norms[j]);
+                if found.abs() >= limit {
+                    return Ok(false);
+                }
+                others.for_each(|(other, value)| y[other] -= value.rounded() / norms[other] * found);
             }
-            others.for_each(|(other, value)| y[other] -= value.rounded() / norms[other] * found);
         }
         Ok(true)
     }

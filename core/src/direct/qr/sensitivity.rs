@@ -45,18 +45,23 @@ pub struct Frontal<'a, W> {
     pub reflections: Reflections<W>,
 }
 
-/// `size` times numbers between −1 and 1 that look random, and depend only on `seed`.
+/// Bits that look random, and depend only on `seed`.
 #[inline(always)]
-fn perturbation(size: f64, seed: u64) -> [f64; SAMPLES] {
+fn scrambled(seed: u64) -> u64 {
     let mixed = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let mixed = (mixed ^ mixed >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
-    let size = size / 128.0;
-    (mixed ^ mixed >> 29).to_le_bytes().map(|byte| (f64::from(byte) - 127.5) * size)
+    mixed ^ mixed >> 29
 }
 
-/// Numbers of size 0.25 to 1 that look random.
-pub fn random_vector(len: usize) -> impl Iterator<Item = f64> {
-    (1..=len as u64).map(|j| perturbation(0.75, j)[0]).map(|x| x + 0.25f64.copysign(x))
+/// `size` times numbers between −1 and 1 that look random.
+#[inline(always)]
+fn perturbation(size: f64, seed: u64) -> [f64; SAMPLES] {
+    scrambled(seed).to_le_bytes().map(|byte| (f64::from(byte) - 127.5) * (size / 128.0))
+}
+
+/// Vectors with entries between −1 and 1 that look random. One alone may happen to miss the direction that is sought.
+pub fn random_vectors(len: usize) -> [impl Iterator<Item = f64>; 3] {
+    [1, 2, 3].map(|k| (0..len as u64).map(move |j| scrambled(k << 32 | j) as i64 as f64 / i64::MAX as f64))
 }
 
 /// The changes of the entry `value` of A.
