@@ -30,7 +30,7 @@ pub mod format {
     pub use spkl_core::format::{Bsr, Coo, Csr, Dia, Format, Matrix, Sky, Symmetry, Target, Triangle};
 }
 
-/// Matrix Market, Harwell-Boeing and Rutherford-Boeing files.
+/// Matrix Market, Harwell-Boeing and Rutherford-Boeing files, and matrices in plain text.
 ///
 /// ```no_run
 /// use spkl::format::{Format, Target};

@@ -38,6 +38,116 @@ fn the_command_reports_through_its_exit_status() {
     }
 }
 
+/// The status, the output and the messages of a shell line that runs among the fixtures, with 1 GB of memory and files
+/// of 50 MB. `$OUT` is an empty folder.
+fn shell(line: &str) -> (i32, String, String) {
+    let (folder, programs) = (Folder::new(), Path::new(env!("CARGO_BIN_EXE_spkl")).parent().unwrap());
+    let output = std::process::Command::new("sh")
+        .args(["-c", &format!("ulimit -v 1000000; ulimit -f 100000; PATH=$PROGRAMS:$PATH; {line}")])
+        .envs([("OUT", folder.path()), ("PROGRAMS", programs), ("MKL_NUM_THREADS", "2".as_ref())])
+        .env_remove("LINES")
+        .env_remove("COLUMNS")
+        .current_dir(fixture(""))
+        .output()
+        .unwrap();
+    let [out, messages] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    (output.status.code().unwrap(), out, messages)
+}
+
+#[track_caller]
+fn prints(line: &str, status: i32, text: &str) {
+    let (found, out, messages) = shell(line);
+    let all = out + &messages;
+    assert!(found == status && all.contains(text), "{line} ends with {found}:\n{all}");
+    assert!(!all.contains(|c: char| c.is_control() && c != '\n'), "{line}: {all:?}");
+}
+
+#[test]
+fn text_stays_text_and_integers_keep_their_digits() {
+    prints("spkl info escape_title.rua", 0, r"\u{1b}[31mred");
+    prints("spkl spy escape_title.rua", 0, r"\u{1b}[31mred");
+    prints("spkl convert escape_title.rua - --to mtx", 0, r"% title: \u{1b}[31mred");
+    prints("spkl info \"$(printf 'no\\033file')\"", 1, r"no\u{1b}file");
+    prints("spkl convert comment_mm.mtx $OUT/a.rua && spkl show $OUT/a.rua", 0, "values   = (4 1 2 5.5 -3 625)");
+    prints("spkl convert uint64.mtx $OUT/a.mtx && cmp uint64.mtx $OUT/a.mtx", 0, "");
+    let skew = "printf '%s\\n' '%%MatrixMarket matrix coordinate integer skew-symmetric' '2 2 2' '2 1 9007199254740993' '2 1 2'";
+    let line = format!("{skew} | spkl convert - $OUT/a.iua && spkl convert $OUT/a.iua - --to array");
+    prints(&line, 0, "2 2\n0\n9007199254740995\n-9007199254740995\n0\n");
+}
+
+#[test]
+fn sizes_that_a_header_claims_do_no_harm() {
+    prints("spkl show big.mtx >$OUT/a", 1, "spkl: ");
+    prints("spkl show huge.mtx", 1, "16 GB");
+    prints("spkl show huge.mtx --allow-large", 1, "out of memory");
+    prints("spkl solve huge.mtx", 1, "--allow-large");
+    prints("spkl convert huge.mtx $OUT/a.mtx --to array", 1, "8 EB");
+    prints(
+        "spkl convert huge.mtx $OUT/a.mtx --to array --allow-large; echo status $? and $(ls -A $OUT).",
+        0,
+        "status 1 and .",
+    );
+    prints("ulimit -v 200000; spkl info blank50.mtx.gz", 0, "entries:");
+}
+
+#[test]
+fn an_interrupt_removes_the_draft() {
+    use std::os::unix::process::ExitStatusExt;
+    let folder = Folder::new();
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_spkl"));
+    command
+        .args(["convert", "--to=array", "--allow-large"])
+        .args([fixture("huge.mtx"), folder.path().join("a.mtx.gz")]);
+    let (mut child, files) = (command.spawn().unwrap(), || folder.path().read_dir().unwrap().flatten());
+    while !files().any(|file| file.metadata().is_ok_and(|data| data.len() > 0)) && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    prints(&format!("kill {}", child.id()), 0, "");
+    assert_eq!((child.wait().unwrap().signal(), files().count()), (Some(15), 0));
+}
+
+#[test]
+fn solve_takes_what_people_give_it() {
+    prints("spkl solve with_b.tar.gz -o -", 0, "3 1\n1\n2\n3\n");
+    prints("spkl solve clean.mtx rhs_plain.txt -o -", 0, "3 1\n1\n2\n3\n");
+    prints("spkl solve sing.mtx b2.mtx -o $OUT/x; echo status $? and $(ls $OUT).", 0, "status 1 and .");
+    prints("printf '2\\n2\\n' | spkl solve sing.mtx -", 0, "one solution of many");
+    // The mean of 6, 13 and 1869 leaves a residual of √(6² + 13² + 1869² − 1888²/3).
+    prints("printf '1\\n1\\n1\\n' | spkl solve - rhs_plain.txt", 0, "residual:          1518 in the 2-norm");
+    prints(
+        "echo 5 >$OUT/b; echo 0.5 1 | spkl solve - $OUT/b -o $OUT/x && spkl info $OUT/x",
+        0,
+        "Frobenius norm:    4.472",
+    );
+    for text in ["    1e0 |*", "try a larger --max-iterations"] {
+        prints("spkl solve clean.mtx --method gmres --precond none --max-iterations 2", 1, text);
+    }
+    for options in ["--tolerance 1e-3", "--method cg --restart 5", "--method qr --precond ilu0", "--method cg --tol=-1"]
+    {
+        prints(&format!("spkl solve clean.mtx {options}"), 2, "Usage: spkl solve");
+    }
+}
+
+#[test]
+fn reports_and_pictures() {
+    prints("spkl info clean.mtx", 0, "COO                     96 B        1.09");
+    prints("spkl info clean.mtx --json", 0, "\"frobenius_norm\": 625.048198");
+    prints("spkl show clean.mtx --format dia", 0, "nrows    = 3\nncols    = 3\nndiag    = 3\nlval     = 3\n");
+    prints("spkl show clean.mtx --format bsr --language c", 0, "MKL_INT mb = 2;\nMKL_INT kb = 2;\nMKL_INT nnzb = 3;");
+    prints("spkl show clean.mtx --block-size 3", 2, "applies only");
+    prints("spkl check two.mtx cut_short.rua clean.mtx", 1, "departs from its format\nclean.mtx: valid\n");
+    prints("spkl spy clean.mtx -o $OUT/a.svg && cat $OUT/a.svg", 0, ">3 x 3, 6 entries</text>");
+    prints("spkl spy huge.mtx -o $OUT/a.png && head -c 4 $OUT/a.png | tail -c 3", 0, "PNG");
+    prints("spkl spy clean.mtx -o $OUT/a.jpg", 2, ".png, .svg");
+    for (line, lines, columns) in [("spkl spy big.mtx", 24, 80), ("LINES=50 COLUMNS=40 spkl spy big.mtx", 50, 40)] {
+        let picture = shell(line).1;
+        assert!(
+            picture.lines().count() < lines && picture.lines().all(|line| line.chars().count() <= columns),
+            "{picture}"
+        );
+    }
+}
+
 #[test]
 fn the_command_finds_eigenvalues() {
     let folder = Folder::new();

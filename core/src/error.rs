@@ -50,10 +50,10 @@ pub struct Error {
 
 pub const OUT_OF_MEMORY: Error = Error { kind: ErrorKind::OutOfMemory, message: Cow::Borrowed("out of memory") };
 
-/// Never aborts: without memory for the message, the error is [`OUT_OF_MEMORY`].
+/// The message is one line of [`Printable`] text. Never aborts: without memory for the message, the error is [`OUT_OF_MEMORY`].
 #[cold]
 pub fn new(kind: ErrorKind, message: fmt::Arguments<'_>) -> Error {
-    text(message).map_or(OUT_OF_MEMORY, |text| Error { kind, message: Cow::Owned(text) })
+    text(format_args!("{}", Printable(message))).map_or(OUT_OF_MEMORY, |text| Error { kind, message: Cow::Owned(text) })
 }
 
 impl Error {
@@ -124,6 +124,29 @@ pub(crate) fn unless_numerical<R>(outcome: Result<R>) -> Result<Option<R>> {
 pub(crate) fn text(arguments: fmt::Arguments<'_>) -> Option<String> {
     let mut text = FallibleText(String::new());
     text.write_fmt(arguments).ok().map(|()| text.0)
+}
+
+/// Whether a terminal or an editor would act on `c` instead of showing it.
+pub fn is_control(c: char) -> bool {
+    // The others end a line, or turn the direction of writing.
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Text with each control character spelt out, as in `\u{1b}`.
+pub struct Printable<T>(pub T);
+
+impl<T: fmt::Display> fmt::Display for Printable<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        struct Escaping<'a, 'b>(&'a mut fmt::Formatter<'b>);
+        impl Write for Escaping<'_, '_> {
+            fn write_str(&mut self, text: &str) -> fmt::Result {
+                text.chars().try_for_each(|c| {
+                    if is_control(c) { write!(self.0, "{}", c.escape_default()) } else { self.0.write_char(c) }
+                })
+            }
+        }
+        write!(Escaping(f), "{}", self.0)
+    }
 }
 
 struct FallibleText(String);

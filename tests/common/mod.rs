@@ -11,6 +11,11 @@ pub fn entries<T: Scalar>(file: MatrixFile<T, i32>) -> Vec<(i32, i32, T)> {
     (0..a.values.len()).map(|at| (a.row_idx[at], a.col_idx[at], a.values[at])).collect()
 }
 
+/// A small file as people save them. Most stand for [4 1 0; 2 5.5 0; 0 −3 625].
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/files").join(name)
+}
+
 pub const ELEMENTAL: &str = "title\n 5 1 1 1 2\nRUE  3 2 4 8\n(3I2) (4I2) (8F3.1) (4F3.0)\nM X 1 0\n 1 3 5\n 1 2 3 2\n \
     10 20 30 40 50 60 70 80\n 1. 2. 3. 4.\n 7. 8. 9.\n";
 

@@ -81,9 +81,15 @@ pub struct Header {
     pub comments: String,
     /// Whether entries have no column index, as in a Matrix Market vector.
     pub(super) one_index: bool,
+    pub(super) is_plain: bool,
 }
 
 impl Header {
+    /// Whether the file is plain text. Its `kind` then says whether it lists entries or all values.
+    pub fn is_plain(&self) -> bool {
+        self.is_plain
+    }
+
     /// Refuses what cannot be, or does not fit the types that it is to be read into.
     pub(super) fn check<T: Scalar, I: Index>(&self) -> Result<()> {
         let Self { nrows, ncols, symmetry, .. } = *self;
@@ -198,6 +204,10 @@ pub(super) enum Body<T, I> {
 }
 
 impl<T: Scalar, I: Index> MatrixFile<T, I> {
+    pub(super) fn new(header: Header, symmetry: Symmetry, body: Body<T, I>) -> Self {
+        Self { header, symmetry, departures: Vec::new(), vectors: None, body }
+    }
+
     /// The elements, if the matrix is elemental.
     pub fn elements(&self) -> Option<&Elements<T, I>> {
         if let Body::Elements(elements) = &self.body { Some(elements) } else { None }
@@ -224,6 +234,17 @@ impl<T: Scalar, I: Index> MatrixFile<T, I> {
     }
 }
 
+/// What the command asks of a reader.
+#[derive(Default)]
+pub struct ReadOptions {
+    /// The right-hand sides in an archive become the vectors of the matrix.
+    pub with_right_hand_sides: bool,
+    /// Each integer is read as a complex number whose parts add up to it: see `number::LOW_PART`.
+    pub split_integers: bool,
+    /// Plain text with this many lines is a table of values, even if it could be a list of entries.
+    pub table_rows: Option<usize>,
+}
+
 /// How to write a matrix, and what to write with it. Start from the default and set fields.
 #[non_exhaustive]
 pub struct WriteOptions<'a, T, I> {
@@ -242,6 +263,9 @@ pub struct WriteOptions<'a, T, I> {
     pub vectors: Option<&'a Vectors<T, I>>,
     /// Is told how many entries have been written.
     pub progress: Progress<'a>,
+    /// An integer is the sum of the two parts of a complex value.
+    #[doc(hidden)]
+    pub split_integers: bool,
 }
 
 impl<T, I> Default for WriteOptions<'_, T, I> {
@@ -255,6 +279,7 @@ impl<T, I> Default for WriteOptions<'_, T, I> {
             comments: "",
             vectors: None,
             progress: &|_, _| {},
+            split_integers: false,
         }
     }
 }

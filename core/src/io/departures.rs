@@ -2,12 +2,13 @@
 
 use crate::error::Result;
 use crate::runtime::memory;
+use std::fmt;
 
 /// One kind of departure.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Departure {
-    /// The first line with it.
+    /// The first line with it, or 0 if it concerns the packing of the file.
     pub line: usize,
     /// How often it occurs.
     pub count: usize,
@@ -16,9 +17,18 @@ pub struct Departure {
     pub warning: bool,
 }
 
+impl fmt::Display for Departure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.line > 0 {
+            write!(f, "line {}: ", self.line)?;
+        }
+        f.write_str(self.what)
+    }
+}
+
 /// There is room for every kind, so that noting one cannot fail.
 #[derive(Default)]
-pub struct Departures([Option<Departure>; 20]);
+pub struct Departures([Option<Departure>; 24]);
 
 impl Departures {
     #[cold]

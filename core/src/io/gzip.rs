@@ -75,30 +75,40 @@ impl Drop for Stream {
     }
 }
 
-/// Reads one member after another.
+/// Reads one member after another. As gzip does, it passes over zeros after a member, and stops at other bytes.
 pub struct Decoder<'a> {
     input: &'a mut dyn Read,
     stream: Stream,
     waiting: std::ops::Range<usize>,
     between_members: bool,
+    /// Whether it has stopped at such bytes.
+    pub has_garbage: bool,
 }
 
 impl<'a> Decoder<'a> {
     pub fn new(input: &'a mut dyn Read) -> Result<Self> {
-        Ok(Self { input, stream: Stream::new(false)?, waiting: 0..0, between_members: false })
+        Ok(Self { input, stream: Stream::new(false)?, waiting: 0..0, between_members: false, has_garbage: false })
     }
 }
 
 impl Read for Decoder<'_> {
     fn read(&mut self, output: &mut [u8]) -> io::Result<usize> {
         let Stream { raw, step, buffer, .. } = &mut self.stream;
-        while !output.is_empty() {
+        while !output.is_empty() && !self.has_garbage {
             if self.waiting.is_empty() {
                 self.waiting = 0..self.input.read(buffer)?;
             }
             let exhausted = self.waiting.is_empty();
-            if exhausted && self.between_members {
-                break;
+            if self.between_members {
+                match buffer[self.waiting.clone()] {
+                    [] => break,
+                    [0x1f] | [0x1f, 0x8b, ..] => {}
+                    _ => {
+                        let zeros = buffer[self.waiting.clone()].iter().take_while(|&&byte| byte == 0).count();
+                        (self.waiting.start, self.has_garbage) = (self.waiting.start + zeros, zeros == 0);
+                        continue;
+                    }
+                }
             }
             let (taken, given, complete) =
                 Stream::run(raw, *step, &buffer[self.waiting.clone()], output, z::Z_NO_FLUSH)?;

@@ -1,113 +1,92 @@
 //! From a path to text: standard input, gzip, tar archives and UTF-16 are all undone here.
 
-use super::text::{Text, decode};
-use super::{Progress, gzip};
+use super::departures::Departures;
+use super::text::Text;
+use super::{Progress, gzip, tar};
 use crate::error::{Result, ensure, error};
 use crate::runtime::file::{self, Name, read_up_to};
 use crate::runtime::memory;
-use std::ffi::OsStr;
 use std::io::{self, Cursor, Read};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-
-type Parser<'a, R> = &'a mut dyn FnMut(&mut Text<'_>) -> Result<R>;
 
 /// How much of a stream is looked at to tell its kind.
 const PEEK: usize = 4096;
 
-/// Runs `parse` on the text of a file, and puts the file's name before any error.
-/// If `whole`, the rest of an archive is read too, since its checksum comes last.
-pub fn with_text<R>(path: &Path, progress: Progress<'_>, whole: bool, parse: Parser<'_, R>) -> Result<R> {
-    let piped = path == Path::new("-");
-    let result = if piped {
-        unpack(
-            &mut Counted { inner: &*file::standard(libc::STDIN_FILENO), done: 0, total: None, progress },
-            whole,
-            0,
-            parse,
-        )
-    } else {
-        Name::of(path).and_then(|name| {
-            let file = name.open(libc::O_RDONLY)?;
-            let total = file.metadata().ok().filter(|data| data.is_file()).map(|data| data.len());
-            unpack(&mut Counted { inner: file, done: 0, total, progress }, whole, 0, parse)
-        })
-    };
-    result.map_err(|error| error.within(if piped { Path::new("standard input") } else { path }.display()))
+/// How some other kinds of file start, and what to say of them.
+const FOREIGN: [(&[u8], &str); 8] = [
+    (b"\xfd7zXZ", "is packed with xz; unpack it first"),
+    (b"\x28\xb5\x2f\xfd", "is packed with zstd; unpack it first"),
+    (b"\x1f\x9d", "is packed with compress; unpack it first"),
+    (b"PK\x03\x04", "is packed with zip; unpack it first"),
+    (b"\x93NUMPY", "is in NumPy's binary format; write it with numpy.savetxt or scipy.io.mmwrite"),
+    (b"MATLAB 5.0 MAT-file,", MAT_FILE),
+    (b"MATLAB 7.3 MAT-file,", MAT_FILE),
+    (b"\x89HDF", "is in the binary format HDF5; write the matrix as text"),
+];
+const MAT_FILE: &str = "is in MATLAB's binary format; write the rows, columns and values from find with save -ascii";
+
+/// Is given a text, with its name if it is a member of an archive.
+type Visitor<'a> = &'a mut dyn FnMut(Option<&[u8]>, &mut Text<'_>) -> Result<()>;
+
+/// What the wrappings of a file are undone for.
+pub struct Unpacking<'a> {
+    pub visit: Visitor<'a>,
+    /// Whether to read a gzip stream to its end, where its checksum is.
+    pub whole: bool,
+    pub departures: &'a mut Departures,
 }
 
-fn unpack<R>(input: &mut dyn Read, whole: bool, depth: usize, parse: Parser<'_, R>) -> Result<R> {
-    ensure!(depth < 5, InvalidFile, "archives are nested too deeply");
-    let start = read_up_to(input, PEEK)?;
-    let others: [(&[u8], _); 4] =
-        [(b"BZh9", "bzip2"), (b"\xfd7zXZ", "xz"), (b"\x28\xb5\x2f\xfd", "zstd"), (b"PK\x03\x04", "zip")];
-    if let Some((_, name)) = others.iter().find(|(magic, _)| start.starts_with(magic)) {
-        return Err(error!(Unsupported, "the file is packed with {name}; unpack it first"));
-    }
-    let mut all = start.chain(input);
-    if start.starts_with(&[0x1f, 0x8b]) {
-        let mut unpacked = gzip::Decoder::new(&mut all)?;
-        let result = unpack(&mut unpacked, whole, depth + 1, parse)?;
-        if whole {
-            io::copy(&mut unpacked, &mut io::sink())?;
+/// What messages call the file at `path`.
+pub fn name_of(path: &Path) -> impl std::fmt::Display {
+    if path == Path::new("-") { Path::new("standard input") } else { path }.display()
+}
+
+impl Unpacking<'_> {
+    /// Visits the text of a file, or that of each of its members.
+    pub fn open(&mut self, path: &Path, progress: Progress<'_>) -> Result<()> {
+        if path == Path::new("-") {
+            let inner = &*file::standard(libc::STDIN_FILENO);
+            return self.unpack(&mut Counted { inner, done: 0, total: None, progress }, None, 0);
         }
-        Ok(result)
-    } else if start.get(257..262) == Some(b"ustar") {
-        from_archive(&mut all, whole, depth + 1, parse)
-    } else {
+        let file = Name::of(path)?.open(libc::O_RDONLY)?;
+        let total = file.metadata().ok().filter(|data| data.is_file()).map(|data| data.len());
+        self.unpack(&mut Counted { inner: file, done: 0, total, progress }, None, 0)
+    }
+
+    fn unpack(&mut self, input: &mut dyn Read, member: Option<&[u8]>, depth: usize) -> Result<()> {
+        ensure!(depth < 6, InvalidFile, "archives are nested too deeply");
+        let start = read_up_to(input, PEEK)?;
+        let is_bzip2 = start.starts_with(b"BZh") && start.get(4..10) == Some(b"1AY&SY");
+        let foreign = FOREIGN.iter().find(|known| start.starts_with(known.0)).map(|known| known.1);
+        // A title may start with any words.
+        if let Some(cause) = foreign.or(is_bzip2.then_some("is packed with bzip2; unpack it first"))
+            && member.is_none()
+            && !super::harwell::recognizes(&start)
+        {
+            return Err(error!(Unsupported, "the file {cause}"));
+        }
+        let mut all = start.chain(input);
+        if start.starts_with(&[0x1f, 0x8b]) {
+            let mut unpacked = gzip::Decoder::new(&mut all)?;
+            self.unpack(&mut unpacked, member, depth + 1)?;
+            if self.whole {
+                io::copy(&mut unpacked, &mut io::sink())?;
+            }
+            if unpacked.has_garbage {
+                self.departures.warn(0, "other bytes follow the gzipped data; they are not read");
+            }
+            return Ok(());
+        }
+        if tar::recognizes(&start) {
+            return tar::for_each_file(&mut all, &mut |name, bytes| self.unpack(bytes, Some(name), depth + 1));
+        }
+        let mut visit = |input: &mut dyn Read| (self.visit)(member, &mut Text::new(input)?);
         match start[..] {
-            [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => {
-                parse(&mut Text::new(&mut Utf16::new(all, u16::from_le_bytes))?)
-            }
-            [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => {
-                parse(&mut Text::new(&mut Utf16::new(all, u16::from_be_bytes))?)
-            }
-            _ => parse(&mut Text::new(&mut all)?),
+            [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => visit(&mut Utf16::new(all, u16::from_le_bytes)),
+            [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => visit(&mut Utf16::new(all, u16::from_be_bytes)),
+            _ => visit(&mut all),
         }
     }
-}
-
-/// The collections keep matrix `x` as `x/x.mtx` or `x/x.rb`, beside its right-hand sides and the like.
-/// Any other archive must hold just one matrix.
-fn from_archive<R>(input: &mut dyn Read, whole: bool, depth: usize, parse: Parser<'_, R>) -> Result<R> {
-    let (mut names, mut count, mut first) = (String::new(), 0, Vec::new());
-    loop {
-        let block = read_up_to(input, 512)?;
-        if block.len() < 512 || block.iter().all(|&byte| byte == 0) {
-            break;
-        }
-        // Of a member's header, as POSIX lays it out, only the name, the size and the type are needed.
-        let size = octal(&block[124..136]).ok_or_else(|| error!(InvalidFile, "the archive is damaged"))?;
-        let name = block[..100].split(|&byte| byte == 0).next().unwrap_or_default();
-        let (path, mut member) = (Path::new(OsStr::from_bytes(name)), input.take(size));
-        let start = read_up_to(&mut member, PEEK)?;
-        if b"0\0".contains(&block[156]) && (super::market::recognizes(&start) || super::harwell::recognizes(&start)) {
-            if path.file_stem() == path.parent().and_then(Path::file_name) {
-                return unpack(&mut start.chain(member), whole, depth, parse)
-                    .map_err(|error| error.within(path.display()));
-            }
-            if count == 0 {
-                first = read_up_to(&mut start.chain(&mut member), usize::MAX)?;
-            }
-            memory::push_text(&mut names, if count == 0 { "" } else { ", " }.chars().chain(decode(name)))?;
-            count += 1;
-        }
-        member.set_limit(member.limit() + size.wrapping_neg() % 512);
-        io::copy(&mut member, &mut io::sink())?;
-    }
-    match count {
-        0 => Err(error!(InvalidFile, "the archive holds no matrix file")),
-        1 => unpack(&mut &first[..], whole, depth, parse).map_err(|error| error.within(names)),
-        _ => Err(error!(InvalidFile, "the archive holds several matrices ({names}); unpack the one you want")),
-    }
-}
-
-/// A size in an archive: in octal, or from 8 GiB in binary behind a set top bit.
-fn octal(field: &[u8]) -> Option<u64> {
-    if field[0] & 0x80 != 0 {
-        return field.last_chunk().map(|&bytes| u64::from_be_bytes(bytes)).filter(|size| size >> 62 == 0);
-    }
-    u64::from_str_radix(std::str::from_utf8(field).ok()?.trim_matches([' ', '\0']), 8).ok()
 }
 
 struct Counted<'a, R> {

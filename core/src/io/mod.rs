@@ -1,36 +1,47 @@
-//! Matrix Market, Harwell-Boeing and Rutherford-Boeing files.
+//! Matrix Market, Harwell-Boeing and Rutherford-Boeing files, and matrices in plain text.
 
 mod contents;
 mod departures;
+mod dialect;
 pub mod gzip;
 mod harwell;
 mod input;
 mod market;
+mod members;
 mod number;
 pub mod output;
+mod plain;
+mod tar;
 mod text;
 mod triangles;
 
-pub use contents::{Elements, Field, FileKind, Header, MatrixFile, Vectors, WriteOptions};
+pub use contents::{Elements, Field, FileKind, Header, MatrixFile, ReadOptions, Vectors, WriteOptions};
 pub use departures::Departure;
+pub use input::name_of;
 pub use text::decode;
 
 use crate::error::{Result, ensure, error};
 use crate::format::view::MatrixRef;
-use crate::format::{Coo, Matrix, Symmetry, Target};
+use crate::format::{Coo, Format, Matrix, Symmetry, Target};
 use crate::index::Index;
+use crate::runtime::memory;
 use crate::scalar::Scalar;
+use dialect::Dialect;
+use members::{Extent, Found};
 use std::path::Path;
 use text::Text;
 
 /// Is told how much of the work is done, and how much there is if that is known.
 pub type Progress<'a> = &'a (dyn Fn(u64, Option<u64>) + Sync);
 
-/// Reads what a file says of itself, and none of its data.
+/// Reads what a file says of itself, and none of its data. Plain text says nothing, so it is read to find its size.
 pub fn read_header(path: impl AsRef<Path>) -> Result<Header> {
-    input::with_text(path.as_ref(), &|_, _| {}, false, &mut |text| {
-        Ok(if is_market(text)? { market::read_header(text)? } else { harwell::read_header(text)?.0 })
-    })
+    let parse = &mut |text: &mut Text<'_>, dialect| match dialect {
+        Dialect::Market => market::read_header(text),
+        Dialect::Harwell => Ok(harwell::read_header(text)?.0),
+        Dialect::Plain => Ok(read_text::<crate::Complex64, i64>(text, dialect, &ReadOptions::default())?.header),
+    };
+    Ok(members::find(path.as_ref(), &|_, _| {}, Extent::Header, parse)?.matrix)
 }
 
 /// Reads a file of any kind, found from its content: plain, gzipped or in a tar archive. `-` is standard input.
@@ -43,18 +54,47 @@ pub fn read_with_progress<T: Scalar, I: Index>(
     path: impl AsRef<Path>,
     progress: Progress<'_>,
 ) -> Result<MatrixFile<T, I>> {
-    input::with_text(path.as_ref(), progress, true, &mut read_text)
+    read_with(path.as_ref(), progress, &ReadOptions::default())
+}
+
+/// As [`read_with_progress`], for the needs of the command.
+pub fn read_with<T: Scalar, I: Index>(
+    path: &Path,
+    progress: Progress<'_>,
+    options: &ReadOptions,
+) -> Result<MatrixFile<T, I>> {
+    let extent = if options.with_right_hand_sides { Extent::System } else { Extent::Matrix };
+    let Found { matrix: mut file, right_hand_sides, mut departures } =
+        members::find(path, progress, extent, &mut |text, dialect| read_text::<T, I>(text, dialect, options))?;
+    if let Some(sides) = right_hand_sides {
+        if sides.departures.iter().any(|found| found.warning) {
+            departures.warn(0, "the right-hand sides in the archive give warnings; unpack and check them");
+        }
+        let sparse = sides.header.kind != FileKind::Array;
+        if let Matrix::Coo(right_hand_sides) = sides.into_matrix(&Target::new(Format::Coo, 0))? {
+            file.vectors = Some(Vectors { right_hand_sides, sparse, guesses: Vec::new(), solutions: Vec::new() });
+        }
+    }
+    file.departures = memory::collect(departures.drain().chain(file.departures))?;
+    Ok(file)
 }
 
 #[inline(never)]
-pub(crate) fn read_text<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>> {
-    if is_market(text)? { market::read(text) } else { harwell::read(text) }
-}
-
-fn is_market(text: &Text<'_>) -> Result<bool> {
-    let start = text.preview();
-    ensure!(!start.trim_ascii().is_empty(), InvalidFile, "line 1: the file is empty");
-    Ok(market::recognizes(start) || (start.trim_ascii_start().starts_with(b"%") && !harwell::recognizes(start)))
+pub(crate) fn read_text<T: Scalar, I: Index>(
+    text: &mut Text<'_>,
+    dialect: Dialect,
+    options: &ReadOptions,
+) -> Result<MatrixFile<T, I>> {
+    let mut file = match dialect {
+        Dialect::Market => market::read(text, options),
+        Dialect::Harwell => harwell::read(text, options),
+        Dialect::Plain => plain::read(text, options),
+    }?;
+    if text.seems_cut_short() {
+        text.departures.warn(text.line, "the file seems to end inside a number: it may have been cut short");
+    }
+    file.departures = text.departures.take()?;
+    Ok(file)
 }
 
 /// Writes a matrix so that every value reads back bit for bit. The destination is replaced only

@@ -3,11 +3,13 @@
 use super::Field;
 use super::departures::Departures;
 use super::text::quoted;
-use crate::error::{Error, Result, ensure, error};
+use crate::error::{Error, ErrorKind, Result, ensure, error};
 use crate::runtime::memory;
 use crate::scalar::{Real, Scalar};
 use std::io::Write;
 
+/// Integers are written if they are smaller than this.
+const LARGEST_INTEGER: f64 = 1e38;
 const PAYLOAD: u64 = (1 << 52) - 1;
 
 /// The longest start of `text` that is a number in C's spelling, rounded once to `R`, and its length.
@@ -70,7 +72,7 @@ fn not_a_number(text: &[u8], expected: &str) -> Error {
 }
 
 /// Unlike `fract`, this subtracts no infinities.
-fn is_whole(value: f64) -> bool {
+pub fn is_whole(value: f64) -> bool {
     value.is_finite() && value.trunc() == value
 }
 
@@ -151,15 +153,30 @@ fn special(word: &[u8]) -> Option<f64> {
     }
 }
 
-/// A value of an integer matrix, on `line`.
-pub fn integer<R: Real>(text: &[u8], departures: &mut Departures, line: usize) -> Result<R> {
-    let (value, wide) = (real::<R>(text, 0, 0)?, real::<f64>(text, 0, 0)?);
+/// A double holds integers only up to 2⁵³. Split at a multiple of this, they keep their digits up to 2⁹³, through
+/// sums and changes of sign too. The low part is the real one.
+pub const LOW_PART: i128 = 1 << 40;
+
+/// A value of an integer matrix, on `line`. It is `split` only if `T` is complex.
+pub fn integer<T: Scalar>(text: &[u8], split: bool, departures: &mut Departures, line: usize) -> Result<T> {
+    let (value, wide) = (real::<T::Real>(text, 0, 0)?, real::<f64>(text, 0, 0)?);
     ensure!(is_whole(wide), InvalidFile, "the field is integer, but {} is not", quoted(text));
     let exact = std::str::from_utf8(text.trim_ascii()).ok().and_then(|digits| digits.parse::<i128>().ok());
-    if exact.unwrap_or(wide as i128) != value.as_f64() as i128 {
+    let exact = exact.unwrap_or(wide as i128);
+    let [low, high] = [exact % LOW_PART, exact - exact % LOW_PART].map(|part| T::Real::from_f64(part as f64));
+    let value = if split && T::IS_COMPLEX && wide.abs() < LARGEST_INTEGER {
+        T::from_parts(low, high)
+    } else {
+        T::from_real(value)
+    };
+    if wide.abs() >= LARGEST_INTEGER || exact != sum_of_parts(value) {
         departures.warn(line, "an integer has more digits than floating point holds; it is rounded");
     }
     Ok(value)
+}
+
+fn sum_of_parts<T: Scalar>(value: T) -> i128 {
+    (value.re().as_f64() as i128).saturating_add(value.im().as_f64() as i128)
 }
 
 /// Appends the shortest text that reads back as `value`.
@@ -185,21 +202,35 @@ pub fn push_special(out: &mut Vec<u8>, value: f64) {
 }
 
 /// The digits of a whole number. 2⁶³ is what the largest 64-bit integer was rounded to, and goes back to that.
-pub fn whole<R: Real>(value: R) -> i64 {
-    // Converting 2⁶³ itself raises the invalid flag, so the last ten bits go apart.
-    let high = (value.as_f64() / 1024.0) as i64;
-    high.saturating_mul(1024).saturating_add((value.as_f64() - 1024.0 * high as f64) as i64)
+pub fn whole<T: Scalar>(value: T) -> i128 {
+    sum_of_parts(value) - i128::from(value.re().as_f64() == i64::MAX as f64)
 }
 
-/// Refuses a value of which `field` would lose a part.
+/// Refuses a value of which `field` would lose a part. An integer may be `split`.
 #[inline]
-pub fn check_fits<T: Scalar>(value: T, field: Field) -> Result<()> {
+pub fn check_fits<T: Scalar>(value: T, field: Field, split: bool) -> Result<()> {
     let fits = match field {
         Field::Complex | Field::Pattern => true,
-        _ if value.im() != T::Real::ZERO => false,
+        _ if value.im() != T::Real::ZERO && !split => false,
         Field::Real => true,
-        Field::Integer => is_whole(value.re().as_f64()) && value.re().as_f64().abs() <= i64::MAX as f64,
+        Field::Integer => is_whole(value.re().as_f64()) && value.re().as_f64().abs() < LARGEST_INTEGER,
     };
-    ensure!(fits, InvalidArgument, "the value {value} is not {}", field.name());
+    ensure!(
+        fits,
+        InvalidArgument,
+        "the value {value} is not {}",
+        if field == Field::Integer { "an integer of up to 38 digits" } else { field.name() }
+    );
     Ok(())
+}
+
+/// Whether all of `word` is a number. Only a lack of memory is an error.
+pub fn is_number(word: &[u8]) -> Result<bool> {
+    if !word.first().is_some_and(|first| b"0123456789+-.iInN".contains(first)) {
+        return Ok(false);
+    }
+    match real::<f64>(word, 0, 0) {
+        Err(error) if error.kind() == ErrorKind::OutOfMemory => Err(error),
+        parsed => Ok(parsed.err().is_none_or(|error| error.kind() == ErrorKind::Overflow)),
+    }
 }

@@ -11,6 +11,8 @@ use std::ops::Range;
 const STEP: usize = 1 << 16;
 /// Whatever has a longer line is no matrix file, and is not held in memory to find that out.
 const LONGEST_LINE: usize = 1 << 28;
+/// So much of the end of a file is kept, to tell whether it is whole.
+const TAIL: usize = 256;
 
 pub struct Text<'a> {
     input: &'a mut dyn Read,
@@ -21,6 +23,8 @@ pub struct Text<'a> {
     exhausted: bool,
     /// Whether lines end in a bare carriage return.
     old_mac: bool,
+    /// The last bytes that have been read, after newlines if they are few.
+    tail: [u8; TAIL],
     /// The number of the last line that was handed out.
     pub line: usize,
     pub departures: Departures,
@@ -29,8 +33,17 @@ pub struct Text<'a> {
 impl<'a> Text<'a> {
     pub fn new(input: &'a mut dyn Read) -> Result<Self> {
         let departures = Departures::default();
-        let mut text =
-            Self { input, buffer: Vec::new(), start: 0, end: 0, exhausted: false, old_mac: false, line: 0, departures };
+        let mut text = Self {
+            input,
+            buffer: Vec::new(),
+            start: 0,
+            end: 0,
+            exhausted: false,
+            old_mac: false,
+            tail: [b'\n'; TAIL],
+            line: 0,
+            departures,
+        };
         text.fill(STEP)?;
         let start = &mut text.buffer[..text.end];
         if !start.contains(&b'\n') && start.contains(&b'\r') {
@@ -41,6 +54,7 @@ impl<'a> Text<'a> {
             text.departures.note(1, "the file starts with a byte-order mark");
             text.start += 3;
         }
+        text.skip_blank_lines()?;
         Ok(text)
     }
 
@@ -57,6 +71,9 @@ impl<'a> Text<'a> {
                     if self.old_mac {
                         returns_to_newlines(&mut self.buffer[self.end..self.end + count]);
                     }
+                    let kept = count.min(TAIL);
+                    self.tail.copy_within(kept.., 0);
+                    self.tail[TAIL - kept..].copy_from_slice(&self.buffer[self.end + count - kept..][..kept]);
                     (self.end, self.exhausted) = (self.end + count, count == 0);
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -66,7 +83,46 @@ impl<'a> Text<'a> {
         Ok(())
     }
 
-    /// The first lines, which stay unread.
+    /// Passes over blank lines, so that the preview shows the lines after them.
+    pub fn skip_blank_lines(&mut self) -> Result<()> {
+        loop {
+            let blanks = &self.preview()[..self.preview().iter().take_while(|&&byte| is_blank(byte)).count()];
+            let (len, lines) =
+                (memchr::memrchr(b'\n', blanks).map_or(0, |at| at + 1), memchr::memchr_iter(b'\n', blanks).count());
+            (self.start, self.line) = (self.start + len, self.line + lines);
+            if self.exhausted || self.end - self.start >= STEP {
+                return Ok(());
+            }
+            self.fill(STEP)?;
+        }
+    }
+
+    /// Whether nothing but white space is left.
+    pub fn is_at_end(&mut self) -> Result<bool> {
+        self.skip_blank_lines().map(|()| self.exhausted && self.preview().iter().all(|&byte| is_blank(byte)))
+    }
+
+    /// Whether a text that has been read to its end stops in the middle of a line.
+    pub fn lacks_last_newline(&self) -> bool {
+        self.exhausted && !matches!(self.tail[TAIL - 1], b'\n' | b'\r' | 0x1a)
+    }
+
+    /// Whether the last line has no end, and its last number has fewer characters after the point than those before it.
+    pub fn seems_cut_short(&self) -> bool {
+        let after_point = |word: &[u8]| memchr::memrchr(b'.', word).map(|point| word.len() - point);
+        let numeric = |word: &&[u8]| word.iter().all(|byte| b"0123456789+-.,eEdD".contains(byte));
+        let mut words = self.tail.rsplit(|&byte| is_blank(byte));
+        let Some(last) = words.next().filter(|word| self.lacks_last_newline() && !word.is_empty()).filter(numeric)
+        else {
+            return false;
+        };
+        let earlier = words.filter(numeric).filter_map(after_point).take(4);
+        // Numbers that are printed with as few digits as they need differ a little in length.
+        let (least, most) = earlier.fold((usize::MAX, 0), |(least, most), len| (len.min(least), len.max(most)));
+        most > 2 && after_point(last).unwrap_or(0) + if least == most { 0 } else { 3 } < least
+    }
+
+    /// The next lines, which stay unread.
     pub fn preview(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
@@ -86,15 +142,21 @@ impl<'a> Text<'a> {
 
     /// The next line that is not blank, without the white space at its end.
     pub fn next_line(&mut self) -> Result<Option<&[u8]>> {
+        self.next_record().map(|record| record.map(without_blanks_at_end))
+    }
+
+    /// As [`Self::next_line`], with the spaces at its end.
+    pub fn next_record(&mut self) -> Result<Option<&[u8]>> {
         loop {
             let line = self.until(memchr::memchr)?;
-            let (whole, len) = (line.len(), line.iter().rposition(|&byte| !is_blank(byte)).map_or(0, |last| last + 1));
+            let (whole, len) = (line.len(), without_blanks_at_end(line).len());
+            let spaces = line[len..].iter().take_while(|&&byte| byte == b' ').count();
             if whole == 0 {
                 return Ok(None);
             }
             self.line += 1;
             if len > 0 {
-                return Ok(Some(&self.buffer[self.start - whole..][..len]));
+                return Ok(Some(&self.buffer[self.start - whole..][..len + spaces]));
             }
         }
     }
@@ -113,6 +175,10 @@ impl<'a> Text<'a> {
         std::mem::swap(&mut self.buffer, buffer);
         Ok(lines)
     }
+}
+
+pub fn without_blanks_at_end(line: &[u8]) -> &[u8] {
+    &line[..line.iter().rposition(|&byte| !is_blank(byte)).map_or(0, |last| last + 1)]
 }
 
 fn returns_to_newlines(bytes: &mut [u8]) {

@@ -69,12 +69,15 @@ pub fn settle<T: Scalar, I: Index>(
     if symmetry == Symmetry::General {
         return Ok(symmetry);
     }
-    let mut first_upper = None;
+    let (mut first_upper, mut odd_line) = (None, None);
     for (at, ((i, j), &value)) in entries.row_idx.iter().zip(&entries.col_idx).zip(&entries.values).enumerate() {
         if i < j && first_upper.is_none() {
             first_upper = Some(line_of(at));
         } else if i == j && symmetry != Symmetry::Symmetric && value != symmetry.mirror(value) {
-            departures.note(line_of(at), "a diagonal entry contradicts the symmetry; it is kept as it is");
+            departures.note(
+                *odd_line.get_or_insert_with(|| line_of(at)),
+                "a diagonal entry contradicts the symmetry; it is kept as it is",
+            );
         }
     }
     let Some(line) = first_upper else { return Ok(symmetry) };

@@ -35,7 +35,7 @@ impl Name {
         Path::new(OsStr::from_bytes(&self.0[..self.0.len() - 1]))
     }
 
-    fn raw(&self) -> *const c_char {
+    pub fn raw(&self) -> *const c_char {
         self.0.as_ptr().cast()
     }
 

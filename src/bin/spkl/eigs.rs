@@ -1,9 +1,13 @@
 //! `spkl eigs`
 
-use crate::{Result, load, solve};
+use crate::limit::Limit;
+use crate::load::{self, Job};
+use crate::report::Result;
+use crate::{progress, system};
 use spkl::eigen::{Eigenproblem, Wanted};
 use spkl::io::{Field, MatrixFile};
 use spkl::{Scalar, SparseMatrix};
+use spkl_core::io::{ReadOptions, name_of};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -13,9 +17,9 @@ const USUAL: usize = 6;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    pub file: PathBuf,
+    file: PathBuf,
     /// The positive definite B of A x = e B x, such as a mass matrix
-    pub b: Option<PathBuf>,
+    b: Option<PathBuf>,
     /// The K smallest, negative ones first [default: 6]
     #[arg(long, value_name = "K", group = "wanted")]
     smallest: Option<usize>,
@@ -28,27 +32,50 @@ pub struct Arguments {
     /// Write the eigenvectors as columns, by default of a Matrix Market array
     #[arg(short, long, value_name = "X")]
     output: Option<PathBuf>,
+    #[command(flatten)]
+    limit: Limit,
 }
 
-fn square<T: Scalar>(file: MatrixFile<T, i64>, path: &Path) -> Result<SparseMatrix<'static, T, i64>> {
-    let (n, a) = (solve::order(&file, path)?, load::entries(file, None)?);
-    Ok(SparseMatrix::borrow_coo(n, n, &a.row_idx, &a.col_idx, &a.values)?.into_owned()?)
+impl Job for Arguments {
+    fn path(&self) -> &Path {
+        &self.file
+    }
+
+    fn second_path(&self) -> Option<&Path> {
+        self.b.as_deref()
+    }
+
+    fn run<T: Scalar<Real = f64>>(&self, file: MatrixFile<T, i64>, out: &mut dyn Write) -> Result<()> {
+        find(file, self, out)
+    }
 }
 
-pub fn run<T: Scalar<Real = f64>>(file: MatrixFile<T, i64>, arguments: &Arguments, out: &mut dyn Write) -> Result<()> {
-    let (complex, a) = (file.header.field == Field::Complex, square(file, &arguments.file)?);
-    let b = arguments.b.as_ref().map(|path| square(load::read(path)?, path)).transpose()?;
+fn square<T: Scalar>(file: MatrixFile<T, i64>, path: &Path, limit: &Limit) -> Result<SparseMatrix<'static, T, i64>> {
+    let a = system::entries(file, path, limit)?;
+    if a.nrows != a.ncols {
+        return Err(format!("{}: the matrix is {} by {}, but must be square", name_of(path), a.nrows, a.ncols).into());
+    }
+    Ok(SparseMatrix::borrow_coo(a.nrows, a.ncols, &a.row_idx, &a.col_idx, &a.values)?.into_owned()?)
+}
+
+fn find<T: Scalar<Real = f64>>(file: MatrixFile<T, i64>, arguments: &Arguments, out: &mut dyn Write) -> Result<()> {
+    let (complex, a) = (file.header.field == Field::Complex, square(file, &arguments.file, &arguments.limit)?);
+    let b = arguments
+        .b
+        .as_ref()
+        .map(|path| square(load::read(path, &ReadOptions::default())?, path, &arguments.limit))
+        .transpose()?;
     let wanted = match (arguments.largest, arguments.interval.as_deref()) {
         (Some(count), _) => Wanted::Largest(count),
         (_, Some(&[low, high])) => Wanted::Between(low, high),
         _ => Wanted::Smallest(arguments.smallest.unwrap_or(USUAL.min(a.shape().0))),
     };
     let start = Instant::now();
-    let pairs = load::with_bar("eigenvalues", |progress| {
+    let pairs = progress::with_bar("eigenvalues", |progress| {
         let problem = b.as_ref().map_or_else(|| Eigenproblem::new(&a), |b| Eigenproblem::generalized(&a, b))?;
         problem.solve_with_progress(wanted, |found, all| progress(found as u64, Some(all as u64)))
     })
-    .map_err(|error| format!("{}: {error}", arguments.file.display()))?;
+    .map_err(|error| format!("{}: {error}", name_of(&arguments.file)))?;
     let (mut report, n, count) = (Vec::new(), a.shape().0, pairs.values.len());
     writeln!(report, "order:             {n}\neigenvalues:       {count}, in {:.3} s", start.elapsed().as_secs_f64())?;
     if count > 0 {
@@ -57,5 +84,5 @@ pub fn run<T: Scalar<Real = f64>>(file: MatrixFile<T, i64>, arguments: &Argument
     for (number, (value, residual)) in (1..).zip(pairs.values.iter().zip(&pairs.residuals)) {
         writeln!(report, "{number:6}  {value:22.14e}  {residual:8.1e}")?;
     }
-    solve::deliver(&report, arguments.output.as_deref(), (n, pairs.vectors), complex, out)
+    system::deliver(&report, arguments.output.as_deref(), (n, pairs.vectors), complex, out)
 }

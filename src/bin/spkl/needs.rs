@@ -1,8 +1,9 @@
 //! `spkl needs`
 
-use crate::Result;
+use crate::report::Result;
 use object::read::archive::ArchiveFile;
 use object::{BinaryFormat, Object, ObjectSymbol};
+use spkl_core::error::Printable;
 use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::PathBuf;
@@ -138,7 +139,7 @@ pub fn print(files: &[PathBuf], out: &mut dyn Write) -> Result<()> {
         needed
             .iter()
             .filter(|(source, _)| *source == wanted)
-            .try_for_each(|(_, symbol)| writeln!(out, "  {symbol}"))?;
+            .try_for_each(|(_, symbol)| writeln!(out, "  {}", Printable(symbol)))?;
     }
     let installed = std::env::current_exe()
         .ok()

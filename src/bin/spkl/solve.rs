@@ -1,170 +1,261 @@
 //! `spkl solve`
 
-use crate::{Result, info, iterate, load};
-use spkl::direct::{Factorization, Kind};
-use spkl::format::{Coo, Matrix, Symmetry};
-use spkl::io::{self, Field, FileKind, MatrixFile, WriteOptions};
+use crate::limit::Limit;
+use crate::load::{self, Job};
+use crate::report::{self, Result, fact};
+use crate::{iterate, progress, structure, system};
+use spkl::direct::{Factorization, Kind, QrFactorization};
+use spkl::format::{Coo, Symmetry};
+use spkl::io::{Field, MatrixFile};
 use spkl::{ErrorKind, Op, Scalar, SparseMatrix};
+use spkl_core::io::{ReadOptions, name_of};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+/// A singular system counts as solved if its residual is at most this part of the right-hand side.
+const CONSISTENT: f64 = 1e-6;
+
 #[derive(clap::Args)]
 pub struct Arguments {
-    pub file: PathBuf,
-    /// Right-hand sides, as columns. By default the file's own, or else A times a vector of ones
-    pub rhs: Option<PathBuf>,
+    file: PathBuf,
+    /// Right-hand sides, as columns. By default those in the file or its archive, or else A times a vector of ones
+    rhs: Option<PathBuf>,
     /// Write the solutions, by default as a Matrix Market array
     #[arg(short, long, value_name = "X")]
     output: Option<PathBuf>,
+    /// direct is qr unless the matrix is square; cg needs a positive definite one
+    #[arg(long, default_value = "direct", value_parser = ["direct", "qr", "cg", "fgmres", "gmres"])]
+    method: String,
+    #[command(flatten)]
+    limit: Limit,
     #[command(flatten)]
     iteration: iterate::Arguments,
 }
 
-pub fn run<T: Scalar<Real = f64>>(
-    mut file: MatrixFile<T, i64>,
-    arguments: &Arguments,
-    out: &mut dyn Write,
-) -> Result<()> {
-    let (n, name) = (order(&file, &arguments.file)?, arguments.file.display());
-    let (own, complex) =
-        (file.vectors.take().filter(|vectors| vectors.right_hand_sides.ncols > 0), file.header.field == Field::Complex);
-    let a = load::entries(file, None)?;
-    if a.values.len() < n {
-        return Err(format!("{name}: the matrix is singular: it has fewer entries than rows").into());
+impl Arguments {
+    pub fn misuse(&self) -> Option<String> {
+        if self.file.as_os_str() == "-" && self.rhs.as_ref() == Some(&self.file) {
+            return Some("standard input cannot be both the matrix and the right-hand sides".into());
+        }
+        self.iteration.misuse(&self.method)
     }
-    let matrix = SparseMatrix::borrow_coo(n, n, &a.row_idx, &a.col_idx, &a.values)?;
-    let (b, source) = match (&arguments.rhs, own) {
-        (Some(path), _) => (dense(&load::entries(load::read(path)?, None)?, n)?, path.display().to_string()),
-        (None, Some(vectors)) => (dense(&vectors.right_hand_sides, n)?, "the file's".into()),
-        (None, None) => (matrix.times(&vec![T::ONE; n])?, "A times ones".into()),
-    };
-    let (mut x, mut report) = (b.clone(), Vec::new());
-    writeln!(report, "order:             {n}, with {} entries", a.values.len())?;
-    writeln!(report, "right-hand sides:  {}, {source}", b.len() / n)?;
-    let solved = if arguments.iteration.method == "direct" {
-        direct(&a, &matrix, complex, &mut x, &mut report)
-    } else {
-        iterate::run(&a, &matrix, &mut x, &arguments.iteration, &mut report)
-    };
-    solved.map_err(|error| format!("{name}: {error}"))?;
-    writeln!(report, "backward error:    {:.1e}", backward_error(&a, &matrix, &x, &b)?)?;
-    deliver(&report, arguments.output.as_deref(), (n, x), complex, out)
+
+    /// Columns of `a.nrows` entries, one after another, and where they are from.
+    fn right_hand_sides<T: Scalar>(
+        &self,
+        own: Option<Coo<T, i64>>,
+        matrix: &SparseMatrix<'_, T, i64>,
+    ) -> Result<(Vec<T>, String)> {
+        let (m, n) = matrix.shape();
+        let (b, source) = match (&self.rhs, own) {
+            (Some(path), _) => {
+                let file = load::read(path, &ReadOptions { table_rows: Some(m), ..ReadOptions::default() })?;
+                (load::entries(file, None)?, name_of(path).to_string())
+            }
+            (None, Some(own)) => (own, "the file's".into()),
+            (None, None) => return Ok((matrix.times(&vec![T::ONE; n])?, "A times ones".into())),
+        };
+        // One row counts as a column.
+        if (b.nrows != m && (b.nrows, b.ncols) != (1, m)) || b.ncols == 0 {
+            return Err(
+                format!("the right-hand sides are {} by {}, but the matrix has {m} rows", b.nrows, b.ncols).into()
+            );
+        }
+        let len = b.nrows.saturating_mul(b.ncols);
+        self.limit.check("the right-hand sides", size_of::<T>() as f64 * len.saturating_sub(b.values.len()) as f64)?;
+        Ok((spkl_core::format::assemble::to_dense(&b)?, source))
+    }
 }
 
-pub fn order<T>(file: &MatrixFile<T, i64>, path: &Path) -> Result<usize> {
-    let (n, ncols) = (file.header.nrows, file.header.ncols);
-    if n != ncols || n == 0 {
-        return Err(
-            format!("{}: the matrix is {n} by {ncols}, but must be square and not empty", path.display()).into()
-        );
+impl Job for Arguments {
+    fn path(&self) -> &Path {
+        &self.file
     }
-    Ok(n)
-}
 
-/// Writes the vectors `x` to `output`, if there is one, and the report to whichever stream that leaves free.
-pub fn deliver<T: Scalar<Real = f64>>(
-    report: &[u8],
-    output: Option<&Path>,
-    (n, x): (usize, Vec<T>),
-    complex: bool,
-    out: &mut dyn Write,
-) -> Result<()> {
-    if let Some(path) = output {
-        let (row_idx, col_idx) = (0..x.len()).map(|at| ((at % n) as i64, (at / n) as i64)).unzip();
-        let mut options = WriteOptions::default();
-        options.kind = FileKind::from_name(path).filter(|&kind| kind != FileKind::Coordinate).or(Some(FileKind::Array));
-        options.field = Some(if complex || x.iter().any(|x| x.im() != 0.0) { Field::Complex } else { Field::Real });
-        io::write(
-            path,
-            &Matrix::Coo(Coo { nrows: n, ncols: x.len() / n, base: 0, row_idx, col_idx, values: x }),
-            &options,
-        )?;
-        if path.as_os_str() == "-" {
-            return Ok(std::io::stderr().write_all(report)?);
+    fn second_path(&self) -> Option<&Path> {
+        self.rhs.as_deref()
+    }
+
+    fn options(&self) -> ReadOptions {
+        ReadOptions { with_right_hand_sides: self.rhs.is_none(), ..ReadOptions::default() }
+    }
+
+    fn run<T: Scalar<Real = f64>>(&self, mut file: MatrixFile<T, i64>, out: &mut dyn Write) -> Result<()> {
+        let own = file.vectors.take().map(|vectors| vectors.right_hand_sides).filter(|sides| sides.ncols > 0);
+        let (complex, a) = (file.header.field == Field::Complex, system::entries(file, &self.file, &self.limit)?);
+        let (m, n, mut report) = (a.nrows, a.ncols, Vec::new());
+        let matrix = SparseMatrix::borrow_coo(m, n, &a.row_idx, &a.col_idx, &a.values)?;
+        let (b, source) = self.right_hand_sides(own, &matrix)?;
+        let (label, size) = if m == n { ("order", n.to_string()) } else { ("size", format!("{m} x {n}")) };
+        fact(&mut report, label, format_args!("{size}, with {} entries", a.values.len()))?;
+        fact(&mut report, "right-hand sides", format_args!("{}, {source}", b.len() / m))?;
+        let solved = match self.method.as_str() {
+            "direct" if m == n => direct(&a, &matrix, complex, &b, &mut report),
+            "direct" | "qr" => by_qr(&matrix, &b, &mut report),
+            method if m != n => {
+                Err(format!("the matrix is {m} by {n}, but {method} needs a square one; try --method qr").into())
+            }
+            method => iterate::run(&a, &matrix, &b, method, &self.iteration, &mut report),
+        };
+        match solved.and_then(|x| report_errors(&a, &matrix, &x, &b, &mut report).map(|()| x)) {
+            Ok(x) => system::deliver(&report, self.output.as_deref(), (n, x), complex, out),
+            Err(error) => {
+                system::print_report(&report, self.output.as_deref(), out)?;
+                Err(format!("{}: {error}", name_of(&self.file)).into())
+            }
         }
     }
-    Ok(out.write_all(report)?)
+}
+
+/// The kinds to try in turn, with their names and their types in PARDISO for real and for complex values.
+fn kinds<T: Scalar<Real = f64>>(a: &Coo<T, i64>) -> &'static [(Kind, &'static str, [i32; 2])] {
+    const HERMITIAN: [(Kind, &str, [i32; 2]); 2] =
+        [(Kind::Definite, "positive definite", [2, 4]), (Kind::Hermitian, "indefinite", [-2, -4])];
+    let positive = load::places(a).zip(&a.values).filter(|((i, j), value)| i == j && value.re() > 0.0).count();
+    match structure::symmetry_found(a).0 {
+        Symmetry::Symmetric if a.values.iter().any(|value| value.im() != 0.0) => {
+            &[(Kind::Symmetric, "symmetric", [-2, 6])]
+        }
+        Symmetry::Symmetric | Symmetry::Hermitian => &HERMITIAN[usize::from(positive < a.nrows)..],
+        _ => &[(Kind::General, "unsymmetric", [11, 13])],
+    }
 }
 
 fn direct<T: Scalar<Real = f64>>(
     a: &Coo<T, i64>,
     matrix: &SparseMatrix<'_, T, i64>,
     complex: bool,
-    x: &mut [T],
+    b: &[T],
     out: &mut dyn Write,
-) -> Result<()> {
-    let kinds: &[_] = match info::symmetry_found(a).0 {
-        Symmetry::Symmetric if a.values.iter().any(|value| value.im() != 0.0) => {
-            &[(Kind::Symmetric, "symmetric", [-2, 6])]
+) -> Result<Vec<T>> {
+    let mut kinds = kinds(a);
+    let factors = loop {
+        match progress::factoring(|| Factorization::of(matrix, kinds[0].0)) {
+            Err(error) if error.kind() == ErrorKind::Numerical && kinds.len() > 1 => kinds = &kinds[1..],
+            factors => break factors?,
         }
-        Symmetry::Symmetric | Symmetry::Hermitian => {
-            &[(Kind::Definite, "positive definite", [2, 4]), (Kind::Hermitian, "indefinite", [-2, -4])]
-        }
-        _ => &[(Kind::General, "unsymmetric", [11, 13])],
     };
-    let factored = load::places(a).filter(|(i, j)| kinds[0].0 == Kind::General || i <= j).count();
-    let positive =
-        load::places(a).zip(&a.values).filter(|((i, j), value)| i == j && value.re() > 0.0).count() == a.nrows;
-    let mut kinds = kinds.iter().filter(|kind| positive || kind.0 != Kind::Definite).peekable();
-    while let Some((kind, name, types)) = kinds.next() {
-        let factors = match Factorization::of(matrix, *kind) {
-            Err(error) if error.kind() == ErrorKind::Numerical && kinds.peek().is_some() => continue,
-            factors => factors?,
-        };
-        let (report, start) = (factors.report(), Instant::now());
-        factors.solve(x)?;
-        if report.tiny_pivots > 0 {
-            eprintln!(
-                "spkl: warning: the matrix is singular to working precision ({} tiny pivots)",
-                report.tiny_pivots
-            );
-        }
-        let [analysis, factor, solve] =
-            [report.analysis_time, report.factor_time, start.elapsed()].map(|time| time.as_secs_f64());
-        writeln!(out, "type:              {name}, PARDISO's {}", types[usize::from(complex)])?;
-        writeln!(
-            out,
-            "fill:              {} factor entries, {:.2} times the matrix",
-            report.factor_entries,
-            report.factor_entries as f64 / factored as f64
-        )?;
-        writeln!(out, "condition:         {:.1e}, estimated in the 1-norm", factors.condition_estimate()?)?;
-        writeln!(out, "memory:            {:.1} MB", report.peak_bytes as f64 / 1e6)?;
-        writeln!(out, "time:              analysis {analysis:.3} s, factorization {factor:.3} s, solve {solve:.3} s")?;
-        break;
+    let ((kind, name, types), cost, start, mut x) = (kinds[0], factors.report(), Instant::now(), b.to_vec());
+    progress::with_bar("solving", |_| factors.solve(&mut x))?;
+    let [analysis, factor, solve] =
+        [cost.analysis_time, cost.factor_time, start.elapsed()].map(|time| time.as_secs_f64());
+    let factored = load::places(a).filter(|(i, j)| kind == Kind::General || i <= j).count().max(1);
+    let condition = progress::with_bar("estimating the condition", |_| factors.condition_estimate())?;
+    fact(out, "type", format_args!("{name}, PARDISO's {}", types[usize::from(complex)]))?;
+    fact(
+        out,
+        "fill",
+        format_args!(
+            "{} factor entries, {:.2} times the matrix",
+            cost.factor_entries,
+            cost.factor_entries as f64 / factored as f64
+        ),
+    )?;
+    fact(out, "condition", format_args!("{condition:.1e}, estimated in the 1-norm"))?;
+    fact(out, "memory", report::bytes(cost.peak_bytes as f64))?;
+    fact(out, "time", format_args!("analysis {analysis:.3} s, factorization {factor:.3} s, solve {solve:.3} s"))?;
+    if cost.tiny_pivots > 0 {
+        check_consistency(a, matrix, &x, b)?;
+        report::warn(format_args!(
+            "the matrix is singular to working precision ({} tiny pivots); this is one solution of many",
+            cost.tiny_pivots
+        ));
     }
-    Ok(())
+    Ok(x)
 }
 
-/// Columns of `n` entries, one after another. One row of `n` counts as a column.
-fn dense<T: Scalar>(b: &Coo<T, i64>, n: usize) -> Result<Vec<T>> {
-    if b.nrows != n && (b.nrows, b.ncols) != (1, n) {
-        return Err(format!("the right-hand sides have {} rows, but the matrix has {n}", b.nrows).into());
+fn by_qr<T: Scalar<Real = f64>>(matrix: &SparseMatrix<'_, T, i64>, b: &[T], out: &mut dyn Write) -> Result<Vec<T>> {
+    let ((m, n), start, mut x) = (matrix.shape(), Instant::now(), Vec::new());
+    fact(
+        out,
+        "method",
+        if m < n { "QR, for the solution of least norm" } else { "QR, for the least-squares solution" },
+    )?;
+    let factors = progress::factoring(|| QrFactorization::new(matrix))?;
+    let factor = start.elapsed().as_secs_f64();
+    for b in b.chunks(m) {
+        x.extend(progress::with_bar("solving", |_| factors.solve(Op::None, b))?);
     }
-    let (mut all, len) = (Vec::new(), b.nrows.saturating_mul(b.ncols));
-    all.try_reserve(len).map_err(|_| format!("there is no memory for {} right-hand sides", b.ncols))?;
-    all.resize(len, T::ZERO);
-    load::places(b)
-        .zip(&b.values)
-        .for_each(|((i, j), &value)| all[(j as usize - b.base) * b.nrows + i as usize - b.base] += value);
-    Ok(all)
+    fact(
+        out,
+        "time",
+        format_args!("factorization {factor:.3} s, solve {:.3} s", start.elapsed().as_secs_f64() - factor),
+    )?;
+    Ok(x)
 }
 
-/// The largest ‖b − A·x‖∞ / (‖A‖∞·‖x‖∞ + ‖b‖∞).
-fn backward_error<T: Scalar<Real = f64>>(
+/// The sum of the magnitudes in each row.
+fn row_sizes<T: Scalar<Real = f64>>(a: &Coo<T, i64>) -> Vec<f64> {
+    let mut sums = vec![0.0; a.nrows];
+    load::places(a).zip(&a.values).for_each(|((i, _), value)| sums[i as usize] += value.modulus());
+    sums
+}
+
+/// The largest `measure(b − A·x, x, b)` among the right-hand sides. A measure of 0/0 counts as 0.
+fn worst<T: Scalar<Real = f64>>(
+    matrix: &SparseMatrix<'_, T, i64>,
+    x: &[T],
+    b: &[T],
+    measure: impl Fn(&[T], &[T], &[T]) -> f64,
+) -> Result<f64> {
+    let (m, n) = matrix.shape();
+    x.chunks(n).zip(b.chunks(m)).try_fold(0.0, |largest: f64, (x, b)| {
+        let mut residual = b.to_vec();
+        matrix.multiply(-T::ONE, Op::None, x, T::ONE, &mut residual)?;
+        Ok(largest.max(measure(&residual, x, b)))
+    })
+}
+
+/// A huge x has a small backward error whatever b is, so the residual is set beside b alone, with rows of one size.
+fn check_consistency<T: Scalar<Real = f64>>(
     a: &Coo<T, i64>,
     matrix: &SparseMatrix<'_, T, i64>,
     x: &[T],
     b: &[T],
-) -> Result<f64> {
-    let (mut sums, norm) =
-        (vec![0.0; a.nrows], |all: &[T]| all.iter().map(|entry| entry.modulus()).fold(0.0, f64::max));
-    load::places(a).zip(&a.values).for_each(|((i, _), value)| sums[i as usize] += value.modulus());
-    let size = sums.into_iter().fold(0.0, f64::max);
-    x.chunks(a.nrows).zip(b.chunks(a.nrows)).try_fold(0.0, |largest: f64, (x, b)| {
-        let mut residual = b.to_vec();
-        matrix.multiply(-T::ONE, Op::None, x, T::ONE, &mut residual)?;
-        Ok(largest.max(norm(&residual) / (size * norm(x) + norm(b))))
-    })
+) -> Result<()> {
+    let sizes = row_sizes(a);
+    // An empty row has no size, so it stays infinite unless its equation is 0 = 0.
+    let norm = |all: &[T]| all.iter().zip(&sizes).map(|(entry, size)| entry.modulus() / size).fold(0.0, f64::max);
+    let left = worst(matrix, x, b, |residual, _, b| if norm(b).is_finite() { norm(residual) / norm(b) } else { 1.0 })?;
+    if left > CONSISTENT {
+        return Err(format!("there is no solution: the matrix is singular to working precision, and the residual stays at {left:.1e} of the right-hand side").into());
+    }
+    Ok(())
+}
+
+/// The backward error ‖b − A·x‖∞ / (‖A‖∞·‖x‖∞ + ‖b‖∞), or the residual that least squares leave.
+fn report_errors<T: Scalar<Real = f64>>(
+    a: &Coo<T, i64>,
+    matrix: &SparseMatrix<'_, T, i64>,
+    x: &[T],
+    b: &[T],
+    out: &mut dyn Write,
+) -> Result<()> {
+    if !x.iter().all(|x| x.finite()) {
+        let cause = if b.iter().all(|b| b.finite()) {
+            "it is too large for double precision"
+        } else {
+            "a right-hand side is not finite"
+        };
+        return Err(format!("there is no solution: {cause}").into());
+    }
+    if a.nrows > a.ncols {
+        let norm = |all: &[T]| all.iter().fold(0.0, |norm: f64, entry| norm.hypot(entry.modulus()));
+        let (absolute, relative) =
+            (worst(matrix, x, b, |r, _, _| norm(r))?, worst(matrix, x, b, |r, _, b| norm(r) / norm(b))?);
+        return fact(
+            out,
+            "residual",
+            format_args!("{} in the 2-norm, {relative:.1e} of the right-hand side", report::rounded(absolute)),
+        );
+    }
+    let (size, norm) = (row_sizes(a).into_iter().fold(0.0, f64::max), |all: &[T]| {
+        all.iter().map(|entry| entry.modulus()).fold(0.0, f64::max)
+    });
+    fact(
+        out,
+        "backward error",
+        format_args!("{:.1e}", worst(matrix, x, b, |r, x, b| norm(r) / (size * norm(x) + norm(b)))?),
+    )
 }

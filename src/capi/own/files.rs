@@ -94,7 +94,7 @@ fn read_as<T: Scalar>(path: &Path, format: i32, block_size: MklInt, flags: i32, 
     let (base, mut file) = (base_of(gift.matrix.base)?, io::read::<T, MklInt>(path)?);
     let mut warnings = String::new();
     for found in file.departures.iter().filter(|found| found.warning) {
-        warnings = memory::formatted(format_args!("{warnings}line {}: {}\n", found.line, found.what))?;
+        warnings = memory::formatted(format_args!("{warnings}{found}\n"))?;
     }
     let mut text =
         |text: &str| gift.keep(memory::collect(text.bytes().chain([0]))?).map(|start| start.cast_const().cast());

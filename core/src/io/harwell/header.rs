@@ -38,6 +38,12 @@ pub fn recognizes(start: &[u8]) -> bool {
     lines.skip(1).take(2).any(|line| type_of(line).is_some())
 }
 
+/// Whether it has the formats of a fourth line, whatever comes before them.
+pub fn resembles(start: &[u8]) -> bool {
+    let lines = start.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
+    lines.take(4).any(|line| line[0] == b'(' && formats(line, 2).is_ok())
+}
+
 /// How the data blocks are laid out.
 pub struct Layout {
     /// For pointers, indices, values and right-hand sides, as far as the file gives them.
@@ -47,6 +53,8 @@ pub struct Layout {
     /// The line of the sizes, and what the line before it gives as the number of data lines.
     pub size_line: usize,
     pub data_lines: usize,
+    /// The lines of the values, if the header counts them.
+    pub value_lines: Option<usize>,
     pub element_values: usize,
     pub sparse_sides: bool,
     pub side_indices: usize,
@@ -56,12 +64,7 @@ pub struct Layout {
 
 fn next(text: &mut Text<'_>) -> Result<Vec<u8>> {
     let line = text.next_line()?.map(memory::copied).transpose()?;
-    line.ok_or_else(|| {
-        error!(
-            InvalidFile,
-            "line {}: the file has neither a %%MatrixMarket banner nor a whole Harwell-Boeing header", text.line
-        )
-    })
+    line.ok_or_else(|| error!(InvalidFile, "line {}: the file ends inside its Harwell-Boeing header", text.line))
 }
 
 /// Up to five counts; missing ones are 0, as blank fields are in Fortran. Also returns how many there are.
@@ -105,11 +108,11 @@ pub fn read_header(text: &mut Text<'_>) -> Result<(Header, Layout)> {
     let (title, cards, sizes) = if untitled { (Vec::new(), first, second.0) } else { (first.0, second, next(text)?) };
     let size_line = text.line;
     let Some((field, symmetry, elemental)) = type_of(&sizes) else {
-        let cause = "the file has no %%MatrixMarket banner, and no Harwell-Boeing matrix type such as RUA starts";
+        let cause = "expected a Harwell-Boeing matrix type such as RUA at the start of";
         return Err(error!(InvalidFile, "line {size_line}: {cause} {}", quoted(&sizes)));
     };
     let indent = sizes.len() - sizes.trim_ascii_start().len();
-    let ([data_lines, .., side_lines], card_counts) = counts(&cards.0, cards.1)?;
+    let ([data_lines, _, _, value_lines, side_lines], card_counts) = counts(&cards.0, cards.1)?;
     let ([nrows, lists, stored, element_values, _], found) = counts(&sizes[indent + 3..], size_line)?;
     ensure!(
         found >= 3,
@@ -125,14 +128,18 @@ pub fn read_header(text: &mut Text<'_>) -> Result<(Header, Layout)> {
     let kind = if is_rutherford { FileKind::RutherfordBoeing } else { FileKind::HarwellBoeing };
     let (ncols, elements) = (if elemental { nrows } else { lists }, elemental.then_some(lists));
     let mut header = Header { kind, field, symmetry, nrows, ncols, stored, elements, title, key, ..Header::default() };
-    let formats =
-        formats(&next(text)?, if field == Field::Pattern { 2 } else { 3 }).map_err(|error| error.on_line(text.line))?;
+    let formats = formats(&next(text)?, if field == Field::Pattern || value_lines == 0 { 2 } else { 3 });
+    let formats = formats.map_err(|error| error.on_line(text.line))?;
+    if formats.len() < 3 && field != Field::Pattern {
+        without_values(&mut header, text, cards.1);
+    }
     let (sparse_sides, side_indices, guesses, solutions) = Default::default();
     let mut layout = Layout {
         formats,
         indent,
         size_line,
         data_lines,
+        value_lines: (card_counts >= 4).then_some(value_lines),
         element_values,
         sparse_sides,
         side_indices,
@@ -140,12 +147,19 @@ pub fn read_header(text: &mut Text<'_>) -> Result<(Header, Layout)> {
         solutions,
     };
     // Pointers are digits, so a letter starts a fifth line whatever the line counts say.
+    text.skip_blank_lines()?;
     if text.preview().trim_ascii_start().first().is_some_and(u8::is_ascii_alphabetic) {
         header.right_hand_sides = read_fifth_line(text, &mut layout)?;
     } else if side_lines > 0 {
         text.departures.note(cards.1, "lines of right-hand sides are counted, but no header line describes them");
     }
     Ok((header, layout))
+}
+
+/// The block of values is optional, whatever the type says.
+pub fn without_values(header: &mut Header, text: &mut Text<'_>, line: usize) {
+    header.field = Field::Pattern;
+    text.departures.warn(line, "the type promises values, but the file has none; it is read as a pattern");
 }
 
 /// The parenthesized formats on a line. Only the first `needed` must be sound.

@@ -12,7 +12,6 @@ use std::io::Write;
 
 /// Seventeen digits tell every double apart.
 const REAL_FORMAT: &str = "(3E25.16)";
-const REAL_WIDTH: usize = 25;
 
 /// Progress is reported after so many values.
 const REPORT_EVERY: usize = 1 << 16;
@@ -81,7 +80,7 @@ impl<T: Scalar, I: Index> Lists<'_, T, I> {
         options: &WriteOptions<'_, T, I>,
     ) -> Result<()> {
         let (&Self { nrows, indices, values, elemental, .. }, field) = (self, options.qualifiers().0);
-        values.iter().try_for_each(|&value| number::check_fits(value, field))?;
+        values.iter().try_for_each(|&value| number::check_fits(value, field, options.split_integers))?;
         let sides = Sides::of(options, kind, nrows, elemental)?;
         let formats = self.formats(field, sides.as_ref());
         self.write_header(out, kind, options, &formats, sides.as_ref())?;
@@ -99,13 +98,18 @@ impl<T: Scalar, I: Index> Lists<'_, T, I> {
 
     fn formats(&self, field: Field, sides: Option<&Sides<'_, T, I>>) -> Formats {
         let most = self.indices.len().max(sides.and_then(Sides::indices).unwrap_or(0));
-        let largest = || self.values.iter().map(|value| number::whole(value.re()).unsigned_abs()).max().unwrap_or(0);
-        let width = if field == Field::Integer { Cards::for_integers(largest()).width + 1 } else { REAL_WIDTH };
+        let largest = || self.values.iter().map(|&value| number::whole(value).unsigned_abs()).max().unwrap_or(0);
+        // One more digit makes room for a sign.
+        let value = if field == Field::Integer {
+            Cards::for_integers(largest().max(1).saturating_mul(10))
+        } else {
+            Cards::REALS
+        };
         Formats {
-            pointer: Cards::for_integers(most as u64 + 1),
-            index: Cards::for_integers(self.nrows as u64),
-            value: Cards { width },
-            side: Cards { width: REAL_WIDTH },
+            pointer: Cards::for_integers(most as u128 + 1),
+            index: Cards::for_integers(self.nrows as u128),
+            value,
+            side: Cards::REALS,
             side_field: if field == Field::Complex { field } else { Field::Real },
         }
     }
@@ -236,11 +240,14 @@ fn plain(text: &str) -> Result<String> {
 #[derive(Clone, Copy)]
 struct Cards {
     width: usize,
+    are_real: bool,
 }
 
 impl Cards {
-    fn for_integers(largest: u64) -> Self {
-        Self { width: largest.max(1).ilog10() as usize + 2 }
+    const REALS: Self = Self { width: 25, are_real: true };
+
+    fn for_integers(largest: u128) -> Self {
+        Self { width: largest.max(1).ilog10() as usize + 2, are_real: false }
     }
 
     fn lines(self, fields: usize) -> usize {
@@ -248,7 +255,7 @@ impl Cards {
     }
 
     fn format(self) -> Result<String> {
-        if self.width == REAL_WIDTH {
+        if self.are_real {
             memory::text(REAL_FORMAT.chars())
         } else {
             memory::formatted(format_args!("({}I{})", 80 / self.width, self.width))
@@ -283,11 +290,16 @@ impl Cards {
     }
 
     fn write_values<T: Scalar>(self, out: Output<'_>, field: Field, values: impl Iterator<Item = T>) -> Result<()> {
+        if field == Field::Integer {
+            return self.write(out, values, |text, value| {
+                text.extend(itoa::Buffer::new().format(number::whole(value)).bytes())
+            });
+        }
         let parts = values.flat_map(|value| [value.re(), value.im()].into_iter().take(field.numbers()));
-        self.write(out, parts.map(Real::as_f64), |text, part| match field {
-            Field::Integer => text.extend(itoa::Buffer::new().format(number::whole(part)).bytes()),
-            _ if !part.is_finite() => number::push_special(text, part),
-            _ => {
+        self.write(out, parts.map(Real::as_f64), |text, part| {
+            if !part.is_finite() {
+                number::push_special(text, part);
+            } else {
                 // Writing to a vector cannot fail. Fortran gives an exponent a sign and two digits or more.
                 let _ = write!(text, "{part:.16E}");
                 let letter = text.iter().rposition(|&byte| byte == b'E').unwrap_or(0);

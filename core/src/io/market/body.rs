@@ -5,6 +5,7 @@
 //! text of the next. Errors come in the order of the file.
 
 use super::bytes::{Bytes, Words};
+use super::header::banner;
 use super::line::{Line, Spare};
 use super::read_header;
 use crate::error::{Result, ensure, error};
@@ -13,11 +14,11 @@ use crate::index::Index;
 use crate::io::contents::Body;
 use crate::io::departures::Departures;
 use crate::io::text::{Text, words};
-use crate::io::{Departure, Field, FileKind, Header, MatrixFile, number, triangles};
+use crate::io::{Departure, Field, FileKind, Header, MatrixFile, ReadOptions, number, triangles};
 use crate::kernel::simd::Variant;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::{pool, threads};
-use crate::scalar::Scalar;
+use crate::scalar::{Real, Scalar};
 use num_traits::Float;
 
 /// The bytes of one piece: with its entries, it fits a second-level cache.
@@ -25,11 +26,11 @@ const PIECE: usize = 1 << 16;
 /// The pieces for each thread in one round.
 const PIECES_PER_THREAD: usize = 8;
 
-pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>> {
+pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>, options: &ReadOptions) -> Result<MatrixFile<T, I>> {
     let header = read_header(text)?;
     let size_line = text.line;
     header.check::<T, I>().map_err(|error| error.on_line(size_line))?;
-    let (mut entries, gaps) = read_entries(text, &header)?;
+    let (mut entries, gaps) = read_entries(text, &header, options.split_integers)?;
     let (found, stored) = (entries.values.len(), header.stored);
     ensure!(
         found == stored,
@@ -40,21 +41,33 @@ pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>) -> Result<MatrixFile<T, I>
     if header.kind == FileKind::Array {
         place_array(&mut entries, header.symmetry)?;
     }
-    let line_of = |entry: usize| size_line + 1 + entry + gaps.partition_point(|&before| before <= entry);
+    let line_of = |entry: usize| size_line + 1 + entry + gaps.lines_before(entry);
     let symmetry = triangles::settle(&mut entries, header.symmetry, &mut text.departures, &line_of)?;
-    Ok(MatrixFile {
-        header,
-        symmetry,
-        departures: text.departures.take()?,
-        vectors: None,
-        body: Body::Entries(entries),
-    })
+    Ok(MatrixFile::new(header, symmetry, Body::Entries(entries)))
 }
 
-/// The entries, and for each line without one the number of entries before it.
-fn read_entries<T: Scalar, I: Index>(text: &mut Text<'_>, header: &Header) -> Result<(Coo<T, I>, Vec<usize>)> {
-    let round = || memory::collect((0..threads::count().min(16) * PIECES_PER_THREAD).map(|_| Piece::new(header)));
-    let (mut all, mut gaps) = (Coo::empty(header.nrows, header.ncols), Vec::new());
+/// Each run of lines without an entry: the entries before it, and its length.
+#[derive(Default)]
+struct Gaps(Vec<(usize, usize)>);
+
+impl Gaps {
+    fn add(&mut self, before: usize, lines: usize) -> Result<()> {
+        match self.0.last_mut() {
+            Some(last) if last.0 == before => last.1 += lines,
+            _ => self.0.try_push((before, lines))?,
+        }
+        Ok(())
+    }
+
+    fn lines_before(&self, entry: usize) -> usize {
+        self.0.iter().take_while(|gap| gap.0 <= entry).map(|gap| gap.1).sum()
+    }
+}
+
+fn read_entries<T: Scalar, I: Index>(text: &mut Text<'_>, header: &Header, split: bool) -> Result<(Coo<T, I>, Gaps)> {
+    let round =
+        || memory::collect((0..threads::count().min(16) * PIECES_PER_THREAD).map(|_| Piece::new(header, split)));
+    let (mut all, mut gaps) = (Coo::empty(header.nrows, header.ncols), Gaps::default());
     let [mut current, mut earlier] = [round()?, round()?];
     let (mut buffer, mut next_buffer, round_len) = (Vec::new(), Vec::new(), current.len() * PIECE);
     let mut lines = text.swap_lines(&mut buffer, round_len)?;
@@ -83,7 +96,7 @@ fn read_entries<T: Scalar, I: Index>(text: &mut Text<'_>, header: &Header) -> Re
                     .parse(piece_text, header.stored - before)
                     .map_err(|error| error.on_line(text.line + piece.lines))?;
             }
-            piece.gaps.iter().try_for_each(|gap| gaps.try_push(before + gap))?;
+            piece.gaps.0.iter().try_for_each(|gap| gaps.add(before + gap.0, gap.1))?;
             for departure in piece.departures.drain() {
                 text.departures.add(Departure { line: text.line + departure.line, ..departure });
             }
@@ -136,7 +149,8 @@ struct Piece<'a, T, I> {
     /// How many indices come before a value.
     indices: usize,
     entries: Coo<T, I>,
-    gaps: Vec<usize>,
+    split_integers: bool,
+    gaps: Gaps,
     departures: Departures,
     /// The lines so far; after an error, the line at fault.
     lines: usize,
@@ -144,13 +158,14 @@ struct Piece<'a, T, I> {
 }
 
 impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
-    fn new(header: &'a Header) -> Self {
+    fn new(header: &'a Header, split_integers: bool) -> Self {
         let indices = if header.kind == FileKind::Array { 0 } else { 2 - usize::from(header.one_index) };
         Self {
             header,
             indices,
             entries: Coo::empty(0, 0),
-            gaps: Vec::new(),
+            split_integers,
+            gaps: Gaps::default(),
             departures: Departures::default(),
             lines: 0,
             failed: false,
@@ -159,7 +174,7 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
 
     fn parse(&mut self, text: &[u8], room: usize) -> Result<()> {
         self.entries.truncate(0);
-        self.gaps.clear();
+        self.gaps.0.clear();
         (self.departures, self.lines) = Default::default();
         let mut start = 0;
         while start < text.len() {
@@ -240,13 +255,15 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
 
     fn any_line(&mut self, line: &[u8], room: usize) -> Result<()> {
         let (&Header { field, nrows, ncols, .. }, here) = (self.header, self.lines);
-        let data = memchr::memchr(b'%', line).map_or(line, |comment| &line[..comment]);
+        let data = memchr::memchr2(b'%', b'#', line).map_or(line, |comment| &line[..comment]);
         if data.len() < line.len() {
+            let is_second = self.entries.values.len() == room && banner(&line[data.len()..]).is_some();
+            ensure!(!is_second, InvalidFile, "a second matrix starts here, but a file must hold just one");
             self.departures.note(here, "a comment comes after the size line; it is not kept");
         }
         let (found, needed, mut words) = (words(data).count(), self.indices + field.numbers(), words(data));
         if found == 0 {
-            return self.gaps.try_push(self.entries.values.len());
+            return self.gaps.add(self.entries.values.len(), 1);
         }
         // The values of an array have an order of their own, so several can share a line.
         if found != needed && (self.indices > 0 || found % needed != 0) {
@@ -257,7 +274,12 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
                 field.name()
             ));
         }
-        if found > needed {
+        if found > needed && nrows > 1 && ncols > 1 {
+            self.departures.warn(
+                here,
+                "several values share a line, but arrays go by columns: if these are rows, the matrix is transposed",
+            );
+        } else if found > needed {
             self.departures.note(here, "several values share a line");
         }
         for _ in 0..found / needed {
@@ -274,19 +296,19 @@ impl<'a, T: Scalar, I: Index> Piece<'a, T, I> {
                 );
                 *index = given - 1;
             }
-            let mut parts = [T::Real::ONE, T::Real::ZERO];
-            for (part, word) in parts.iter_mut().take(field.numbers()).zip(&mut words) {
-                *part = self.any_number(word)?;
-            }
-            self.push(place[0], place[1], T::from_parts(parts[0], parts[1]), room)?;
+            let mut word = || words.next().unwrap_or_default();
+            let value = match field {
+                Field::Pattern => T::ONE,
+                Field::Integer => number::integer(word(), self.split_integers, &mut self.departures, here)?,
+                Field::Real => T::from_real(self.any_number(word())?),
+                Field::Complex => T::from_parts(self.any_number(word())?, self.any_number(word())?),
+            };
+            self.push(place[0], place[1], value, room)?;
         }
         Ok(())
     }
 
     fn any_number(&mut self, word: &[u8]) -> Result<T::Real> {
-        if self.header.field == Field::Integer {
-            return number::integer(word, &mut self.departures, self.lines);
-        }
         let value = number::real::<T::Real>(word, 0, 0)?;
         if !value.is_finite() {
             self.departures.note(self.lines, "a value is infinite or NaN");
@@ -312,7 +334,8 @@ fn usual_line<T: Scalar>(
     }
     let re: T::Real = if field == Field::Pattern { T::Real::ONE } else { line.real()? };
     let im = if T::IS_COMPLEX && field == Field::Complex { line.real()? } else { T::Real::ZERO };
-    if field == Field::Integer && !(re.abs() < T::Real::epsilon().recip() && re.fract() == T::Real::ZERO) {
+    let exact = || T::Real::epsilon().recip().min(T::Real::from_f64(number::LOW_PART as f64));
+    if field == Field::Integer && !(re.abs() < exact() && re.fract() == T::Real::ZERO) {
         return None;
     }
     Some(((i, j, T::from_parts(re, im)), line.end()?))

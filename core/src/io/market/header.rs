@@ -7,13 +7,13 @@ use crate::io::{Field, FileKind, Header, number};
 use crate::runtime::memory;
 
 /// What follows the words Matrix Market, if the line is a banner.
-fn banner(line: &[u8]) -> Option<&[u8]> {
+pub fn banner(line: &[u8]) -> Option<&[u8]> {
     fn after<'a>(text: &'a [u8], skipped: fn(&u8) -> bool, word: &str) -> Option<&'a [u8]> {
         let (start, rest) =
             text[text.iter().take_while(|byte| skipped(byte)).count()..].split_at_checked(word.len())?;
         start.eq_ignore_ascii_case(word.as_bytes()).then_some(rest)
     }
-    let rest = after(line, |byte| *byte == b'%' || !byte.is_ascii_graphic(), "matrix")?;
+    let rest = after(line, |byte| b"%#".contains(byte) || !byte.is_ascii_graphic(), "matrix")?;
     let rest = after(rest, |byte| b" -_".contains(byte), "market")?;
     // A comment may speak of Matrix Market too.
     let strict = after(line, u8::is_ascii_whitespace, "%%matrixmarket").is_some();
@@ -24,7 +24,7 @@ fn banner(line: &[u8]) -> Option<&[u8]> {
 /// Whether a file that starts like this has a banner before its data.
 pub fn recognizes(start: &[u8]) -> bool {
     let mut lines = start.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
-    lines.find(|line| banner(line).is_some() || line[0] != b'%').is_some_and(|line| banner(line).is_some())
+    lines.find(|line| banner(line).is_some() || !b"%#".contains(&line[0])).is_some_and(|line| banner(line).is_some())
 }
 
 pub fn read_header(text: &mut Text<'_>) -> Result<Header> {
@@ -42,7 +42,14 @@ pub fn read_header(text: &mut Text<'_>) -> Result<Header> {
                     .note(text.line, "the banner is not a first line of %%MatrixMarket and its four standard words");
             }
             qualifiers = Some(found);
-        } else if let Some(comment) = line.trim_ascii_start().strip_prefix(b"%") {
+        } else if let Some((found, sizes)) = qualifiers.zip(sizes_behind_hash(&line)) {
+            read_sizes(sizes, found, &mut header).map_err(on_line)?;
+            text.departures.note(text.line, "the size line stands behind a #");
+            return Ok(header);
+        } else if let [mark @ (b'%' | b'#'), comment @ ..] = line.trim_ascii_start() {
+            if *mark == b'#' {
+                text.departures.note(text.line, "a comment starts with # instead of %");
+            }
             memory::push_text(&mut header.comments, decode(comment).chain(['\n']))?;
         } else {
             let missing = || error!(InvalidFile, "there is no %%MatrixMarket banner before {}", quoted(&line));
@@ -50,6 +57,12 @@ pub fn read_header(text: &mut Text<'_>) -> Result<Header> {
             return Ok(header);
         }
     }
+}
+
+/// NumPy's `savetxt` puts a `#` before each line of the header that it is given.
+fn sizes_behind_hash(line: &[u8]) -> Option<&[u8]> {
+    let rest = line.trim_ascii_start().strip_prefix(b"#")?;
+    ((2..=3).contains(&words(rest).count()) && words(rest).flatten().all(u8::is_ascii_digit)).then_some(rest)
 }
 
 /// What the banner says beside the fields of the header.

@@ -1,6 +1,6 @@
 //! Writing files. Entries are printed in batches by all threads, while one writes the batch before.
 
-use crate::error::{Result, ensure};
+use crate::error::{Printable, Result, ensure};
 use crate::format::view::MatrixRef;
 use crate::format::{Coo, Symmetry, Triangle};
 use crate::index::Index;
@@ -23,9 +23,18 @@ fn write_banner<T: Scalar, I>(
 ) -> Result<()> {
     writeln!(out, "%%MatrixMarket matrix {layout} {} {}", field.name(), options.qualifiers().1.name())?;
     for (name, text) in [("title", options.title), ("key", options.key)] {
-        text.lines().try_for_each(|line| writeln!(out, "% {name}: {line}"))?;
+        text.lines().try_for_each(|line| write_comment(out, format_args!(" {name}: "), line))?;
     }
-    Ok(options.comments.lines().try_for_each(|line| writeln!(out, "%{line}"))?)
+    options.comments.lines().try_for_each(|line| write_comment(out, format_args!(""), line))
+}
+
+/// Of the control characters only tabs stay.
+fn write_comment(out: Output<'_>, label: std::fmt::Arguments<'_>, line: &str) -> Result<()> {
+    write!(out, "%{label}")?;
+    for (at, part) in line.split('\t').enumerate() {
+        write!(out, "{}{}", if at == 0 { "" } else { "\t" }, Printable(part))?;
+    }
+    Ok(writeln!(out)?)
 }
 
 /// With a symmetry, `a` has no place on both sides of the diagonal.
@@ -42,7 +51,7 @@ pub fn write_coordinate<T: Scalar, I: Index>(
     );
     write_banner(out, "coordinate", field, options)?;
     writeln!(out, "{nrows} {ncols} {count}")?;
-    let mut printer = Printer::new(out, field, true, count, options.progress)?;
+    let mut printer = Printer::new(out, field, true, count, options)?;
     a.for_each_entry(
         #[inline(always)]
         |i, j, value| match written(i, j, value) {
@@ -67,8 +76,8 @@ pub fn write_array<T: Scalar, I: Index>(
     let columns = entries.transposed().into_sorted()?;
     write_banner(out, "array", field, options)?;
     writeln!(out, "{nrows} {ncols}")?;
-    let (mut printer, mut next) = (Printer::new(out, field, false, nrows.saturating_mul(ncols), options.progress)?, 0);
-    for j in 0..ncols {
+    let (mut printer, mut next) = (Printer::new(out, field, false, nrows.saturating_mul(ncols), options)?, 0);
+    for j in 0..if nrows == 0 { 0 } else { ncols } {
         for i in if symmetry == Symmetry::General { 0 } else { j }..nrows {
             let stored = next < columns.values.len()
                 && (columns.col_idx[next].offset(0), columns.row_idx[next].offset(0)) == (i, j);
@@ -96,6 +105,7 @@ type Printed = (Vec<u8>, Result<()>);
 struct Printer<'a, T> {
     out: Output<'a>,
     field: Field,
+    split_integers: bool,
     with_indices: bool,
     batch: Vec<(usize, usize, T)>,
     /// The text of the batch at hand, and of the one before it.
@@ -107,13 +117,20 @@ struct Printer<'a, T> {
 }
 
 impl<'a, T: Scalar> Printer<'a, T> {
-    fn new(out: Output<'a>, field: Field, with_indices: bool, total: usize, progress: Progress<'a>) -> Result<Self> {
+    fn new<I>(
+        out: Output<'a>,
+        field: Field,
+        with_indices: bool,
+        total: usize,
+        options: &WriteOptions<'a, T, I>,
+    ) -> Result<Self> {
+        let WriteOptions { progress, split_integers, .. } = *options;
         let pieces = (8 * threads::count().min(16)).min(total / PIECE + 1);
         let (batch, texts) = (
             memory::with_capacity(pieces * PIECE)?,
             [memory::filled(pieces, (Vec::new(), Ok(())))?, memory::filled(pieces, (Vec::new(), Ok(())))?],
         );
-        Ok(Self { out, field, with_indices, batch, texts, done: 0, total, progress, status: Ok(()) })
+        Ok(Self { out, field, split_integers, with_indices, batch, texts, done: 0, total, progress, status: Ok(()) })
     }
 
     #[inline]
@@ -126,10 +143,15 @@ impl<'a, T: Scalar> Printer<'a, T> {
 
     fn flush(&mut self) {
         if self.status.is_ok() {
-            let Self { out, field, with_indices, batch, texts: [fresh, earlier], .. } = self;
+            let Self { out, field, split_integers, with_indices, batch, texts: [fresh, earlier], .. } = self;
             let mut written = Ok(());
             let print_piece = |at: usize, (text, status): &mut Printed| {
-                *status = print(text, batch.chunks(PIECE).nth(at).unwrap_or_default(), *field, *with_indices)
+                *status = print(
+                    text,
+                    batch.chunks(PIECE).nth(at).unwrap_or_default(),
+                    (*field, *split_integers),
+                    *with_indices,
+                )
             };
             pool::each_beside(fresh, print_piece, &mut || {
                 written = earlier.iter().try_for_each(|(text, _)| out.write_all(text))
@@ -153,7 +175,7 @@ impl<'a, T: Scalar> Printer<'a, T> {
 fn print<T: Scalar>(
     place: &mut Vec<u8>,
     entries: &[(usize, usize, T)],
-    field: Field,
+    (field, split_integers): (Field, bool),
     with_indices: bool,
 ) -> Result<()> {
     // The vector moves here while it grows, since its length shares a cache line with other tasks'.
@@ -161,7 +183,7 @@ fn print<T: Scalar>(
     text.clear();
     text.try_grow(entries.len() * LONGEST_LINE)?;
     for &(i, j, value) in entries {
-        number::check_fits(value, field)?;
+        number::check_fits(value, field, split_integers)?;
         if with_indices {
             for index in [i, j] {
                 text.extend_from_slice(digits.format(index + 1).as_bytes());
@@ -170,7 +192,7 @@ fn print<T: Scalar>(
         }
         match field {
             Field::Pattern => _ = text.pop(),
-            Field::Integer => text.extend_from_slice(digits.format(number::whole(value.re())).as_bytes()),
+            Field::Integer => text.extend_from_slice(digits.format(number::whole(value)).as_bytes()),
             Field::Real => number::push_shortest(&mut text, value.re()),
             Field::Complex => {
                 number::push_shortest(&mut text, value.re());
