@@ -334,6 +334,7 @@ fn plain_text_from_matlab_octave_and_numpy() {
     is_refused(OCTAVE.repeat(2), "line 16: a second variable");
     is_refused(OCTAVE.replace("3 3 625\n", ""), "promises 6");
     is_refused("1 1 4,5\n2 2 1,5\n", "decimal comma");
+    is_refused("1.5\n(3.0)\n", "line 2");
     is_refused("1 2\n3\n", "line 2: the line has 1 numbers");
     is_refused(b"\x93NUMPY\x01\x00", "numpy.savetxt");
 }

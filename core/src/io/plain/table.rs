@@ -54,8 +54,7 @@ pub fn recognizes(start: &[u8]) -> bool {
     let heading = lines.next_if(|line| is_heading(line));
     lines.next().is_some_and(|line| {
         heading.is_none_or(|heading| cells(heading).count() == cells(line).count())
-            && cells(line).next().is_some_and(starts_as_number)
-            && cells(line).take(2).all(|cell| cell.is_empty() || starts_as_number(cell))
+            && 2 * cells(line).filter(|cell| starts_as_number(cell)).count() > cells(line).count()
     })
 }
 
@@ -65,8 +64,8 @@ fn parts(cell: &[u8]) -> (&[u8], Option<&[u8]>) {
     if let Some((inner, comma)) = inner.and_then(|inner| Some((inner, memchr::memchr(b',', inner)?))) {
         return (&inner[..comma], Some(&inner[comma + 1..]));
     }
-    let cell = inner.unwrap_or(cell);
-    let [both @ .., b'i' | b'j'] = cell else { return (cell, None) };
+    // A real number keeps its parentheses, and is refused: a spreadsheet means a minus by them.
+    let [both @ .., b'i' | b'j'] = inner.unwrap_or(cell) else { return (cell, None) };
     let sign = (1..both.len()).rfind(|&at| b"+-".contains(&both[at]) && !b"eE+".contains(&both[at - 1]));
     // NumPy has written a plus before a minus.
     sign.map_or((b"0", Some(both)), |at| {
@@ -95,7 +94,9 @@ impl<T: Scalar> Table<T> {
             let (data, comment) = data_and_comment(line);
             let outcome = match comment {
                 Some(comment) if data.trim_ascii().is_empty() => table.take_comment(comment),
-                _ if std::mem::take(&mut may_be_heading) && is_heading(data) => Ok(()),
+                _ if std::mem::take(&mut may_be_heading) && is_heading(data) => {
+ text.departures.warn(text.line, "the line is taken for the names of the columns, and is not read");
+ Ok(()) }
                 _ => table.take_row(data),
             };
             outcome.map_err(|error| error.on_line(text.line))?;
