@@ -12,7 +12,7 @@ use super::sides::COUPLING;
 use super::stages::{Shape, Stage};
 use super::substitute::{Divide, Substitution};
 use super::tree::Tree;
-use super::vectors::{Vectors, by_width, scale_rows, scale_rows_by};
+use super::vectors::{Vectors, Width, by_width, scale_rows, scale_rows_by};
 use crate::error::Result;
 use crate::kernel::simd::Variant;
 use crate::runtime::memory;
@@ -96,7 +96,7 @@ impl<'a, T: Scalar> System<'a, T> {
     }
 
     #[inline(always)]
-    fn solve_by_rows(&self, width: usize, first: usize, starts: &[u32], lu: &RowLu<T>, y: &mut [T]) {
+    fn solve_by_rows(&self, width: impl Width, first: usize, starts: &[u32], lu: &RowLu<T>, y: &mut [T]) {
         let (mut y, count, coupled) = (Vectors { entries: y, width }, starts.len() - 1, self.is_coupled());
         let (entering, leaving) = (self.row_scales(), self.column_scales());
         for at in (0..count).map(|at| if self.transposed { count - 1 - at } else { at }) {
@@ -128,7 +128,7 @@ impl<'a, T: Scalar> System<'a, T> {
 
     /// Subtracts the rows `positions` of K·Y from Y, or what those rows of K add to Kᵀ·Y.
     #[inline(always)]
-    fn couple(&self, positions: Range<usize>, y: &mut Vectors<'_, T>) {
+    fn couple(&self, positions: Range<usize>, y: &mut Vectors<'_, T, impl Width>) {
         let coupling = self.factors.values.side(&self.factors.analysis, COUPLING);
         for i in positions {
             if self.transposed { y.scatter(i, coupling.of(i)) } else { y.gather(i, coupling.of(i)) }
@@ -136,7 +136,7 @@ impl<'a, T: Scalar> System<'a, T> {
     }
 
     #[inline(always)]
-    fn couple_stage(&self, width: usize, stage: &Stage, y: &mut [T]) {
+    fn couple_stage(&self, width: impl Width, stage: &Stage, y: &mut [T]) {
         self.couple(stage.positions.clone(), &mut Vectors { entries: y, width });
     }
 
@@ -217,7 +217,7 @@ impl<'a, T: Scalar> System<'a, T> {
     }
 
     /// The factors by rows have D with L; the parts have it in the last.
-    fn through_rows(&self, starts: &[u32], lu: &RowLu<T>, part: Part, y: &mut Vectors<'_, T>) {
+    fn through_rows(&self, starts: &[u32], lu: &RowLu<T>, part: Part, y: &mut Vectors<'_, T, impl Width>) {
         let sweeps =
             Sweeps { forward: part == Part::Forward, backward: part == Part::Backward, transposed: self.transposed };
         if sweeps.backward && !self.transposed {

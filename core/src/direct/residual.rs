@@ -4,7 +4,7 @@ use super::dense::size;
 use super::inverse::System;
 use super::kind::Kind;
 use super::values::{Entries, Values};
-use super::vectors::{CHUNK, by_width};
+use super::vectors::{CHUNK, Width, by_width};
 use crate::error::Result;
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
@@ -64,8 +64,8 @@ impl<'a, T: Scalar> Residuals<'a, T> {
     }
 
     #[inline(always)]
-    fn subtract_side(&self, width: usize, side: Entries<'_, T>, x: &[T], r: &mut [T], magnitudes: &mut [T::Real]) {
-        let conjugate = self.system.factors.analysis.kind.conjugates();
+    fn subtract_side(&self, width: impl Width, side: Entries<'_, T>, x: &[T], r: &mut [T], magnitudes: &mut [T::Real]) {
+        let (width, conjugate) = (width.get(), self.system.factors.analysis.kind.conjugates());
         let (gathers, scatters) = (
             side.mirrored || side.are_rows != self.system.transposed,
             side.mirrored || side.are_rows == self.system.transposed,

@@ -7,7 +7,7 @@ use super::kind::Kind;
 use super::pivoting::Tally;
 use super::row_pivots::{Input, RowPivots};
 use super::stages::SMALL;
-use super::vectors::Vectors;
+use super::vectors::{Vectors, Width};
 use crate::error::Result;
 use crate::runtime::memory;
 use crate::scalar::Scalar;
@@ -73,7 +73,7 @@ impl<T: Scalar> RowLu<T> {
 
     /// Solves with the factors of one block.
     #[inline(always)]
-    pub fn substitute(&self, block: usize, rows: Range<usize>, sweeps: Sweeps, y: &mut Vectors<'_, T>) {
+    pub fn substitute(&self, block: usize, rows: Range<usize>, sweeps: Sweeps, y: &mut Vectors<'_, T, impl Width>) {
         if rows.len() > SMALL {
             return sweeps.run(&self.pivots, rows, |i| self.sparse.lower.row(i), |i| self.sparse.upper.row(i), y);
         }
@@ -137,7 +137,7 @@ impl Sweeps {
         rows: Range<usize>,
         lower: impl Fn(usize) -> L,
         upper: impl Fn(usize) -> U,
-        y: &mut Vectors<'_, T>,
+        y: &mut Vectors<'_, T, impl Width>,
     ) {
         let [forward, backward] =
             [self.forward, self.backward].map(|wanted| rows.start..if wanted { rows.end } else { rows.start });

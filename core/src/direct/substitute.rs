@@ -12,7 +12,7 @@ use super::kind::Kind;
 use super::order::graph::NONE;
 use super::store::{Factored, Store};
 use super::tree::Tree;
-use super::vectors::by_width;
+use super::vectors::{Width, by_width};
 use crate::error::Result;
 use crate::kernel::simd::{Variant, build, prefetch};
 use crate::runtime::memory;
@@ -174,20 +174,24 @@ impl<T: Scalar> Substitution<'_, T> {
     }
 
     #[inline(always)]
-    unsafe fn task_up(&self, block: usize, task: &mut Task<'_, T>, ascent: Ascent<'_, '_, T>) -> Result<()> {
+    unsafe fn task_up(&self, block: impl Width, task: &mut Task<'_, T>, ascent: Ascent<'_, '_, T>) -> Result<()> {
         let (Forest { schedule, routes, .. }, Ascent { y, buffers, lower, divide }) = (self.forest, ascent);
-        let buffer =
-            |task: usize| unsafe { buffers.part(routes.buffers[task] * block..routes.buffers[task + 1] * block) };
+        let buffer = |task: usize| unsafe {
+            buffers.part(routes.buffers[task] * block.get()..routes.buffers[task + 1] * block.get())
+        };
         let (bases, store) = ([y.start(), buffer(task.number).as_mut_ptr()], task.store);
         let address = |target: u32| {
-            bases[usize::from(target >= Routes::IN_BUFFER)].wrapping_add((target & !Routes::IN_BUFFER) as usize * block)
+            bases[usize::from(target >= Routes::IN_BUFFER)]
+                .wrapping_add((target & !Routes::IN_BUFFER) as usize * block.get())
         };
-        let row = |target: u32| unsafe { std::slice::from_raw_parts_mut(address(target), block) };
+        let row = |target: u32| unsafe { std::slice::from_raw_parts_mut(address(target), block.get()) };
         for &child in schedule.children.of(task.number).iter().filter(|_| lower) {
             let front = schedule.tasks[task.number].start;
             let targets =
                 self.tree.own(front).map(|i| i as u32).chain(routes.targets(self.tree, front).iter().copied());
-            targets.zip(buffer(child as usize).chunks_exact(block)).for_each(|(target, from)| add(row(target), from));
+            targets
+                .zip(buffer(child as usize).chunks_exact(block.get()))
+                .for_each(|(target, from)| add(row(target), from));
         }
         for (at, (number, front)) in schedule.tasks[task.number].clone().zip(&store.fronts).enumerate() {
             if task.skips(at) {
@@ -196,7 +200,7 @@ impl<T: Scalar> Substitution<'_, T> {
             let pivots = &store.pivots[front.pivots()];
             let (targets, entering) = (routes.targets(self.tree, number), usize::from(self.transposed || !lower));
             self.announce(store.fronts.get(at + AHEAD), false);
-            if block == 1 && lower && self.is_narrow(front) {
+            if block.get() == 1 && lower && self.is_narrow(front) {
                 let (l, passed) = (self.side(front, false), |k: usize| address(unsafe { *targets.get_unchecked(k) }));
                 by_narrow_width!(pivots.len(), |W| unsafe {
                     let mut x = narrow::forward::<T, W>(
@@ -209,36 +213,40 @@ impl<T: Scalar> Substitution<'_, T> {
                 });
                 continue;
             }
-            let (summed, passed) = (0..pivots.len() * block, pivots.len() * block..front.lower.height * block);
+            let (summed, passed) =
+                (0..pivots.len() * block.get(), pivots.len() * block.get()..front.lower.height * block.get());
             pivots
                 .iter()
-                .zip(task.w.chunks_exact_mut(block))
+                .zip(task.w.chunks_exact_mut(block.get()))
                 .for_each(|(pivot, w)| w.copy_from_slice(row(pivot.slots[entering])));
             if lower {
                 task.w[passed.clone()].fill(T::ZERO);
                 unsafe { self.solve(task, at) }?;
-                targets.iter().zip(task.w[passed].chunks_exact(block)).for_each(|(&to, from)| add(row(to), from));
+                targets.iter().zip(task.w[passed].chunks_exact(block.get())).for_each(|(&to, from)| add(row(to), from));
             }
             let w = &mut task.w[summed];
-            divide_by(&pivots[..front.eliminated as usize], divide, w, block);
-            pivots.iter().zip(w.chunks_exact(block)).for_each(|(pivot, w)| row(pivot.slots[1]).copy_from_slice(w));
+            divide_by(&pivots[..front.eliminated as usize], divide, w, block.get());
+            pivots
+                .iter()
+                .zip(w.chunks_exact(block.get()))
+                .for_each(|(pivot, w)| row(pivot.slots[1]).copy_from_slice(w));
         }
         Ok(())
     }
 
     #[inline(always)]
-    unsafe fn task_down(&self, block: usize, task: &mut Task<'_, T>, y: &SharedSlice<'_, T>) -> Result<()> {
+    unsafe fn task_down(&self, block: impl Width, task: &mut Task<'_, T>, y: &SharedSlice<'_, T>) -> Result<()> {
         let (first, store) = (self.forest.schedule.tasks[task.number].start, task.store);
         let (leaving, y) = (usize::from(!self.transposed), y.start());
-        let address = |slot: u32| y.wrapping_add(slot as usize * block);
-        let row = |slot: u32| unsafe { std::slice::from_raw_parts(address(slot), block) };
+        let address = |slot: u32| y.wrapping_add(slot as usize * block.get());
+        let row = |slot: u32| unsafe { std::slice::from_raw_parts(address(slot), block.get()) };
         for (at, front) in store.fronts.iter().enumerate().rev() {
             if task.skips(at) {
                 continue;
             }
             let (pivots, rows) = (&store.pivots[front.pivots()], self.tree.rows.of(first + at));
             self.announce(store.fronts.get(at.wrapping_sub(AHEAD)), true);
-            if block == 1 && self.is_narrow(front) {
+            if block.get() == 1 && self.is_narrow(front) {
                 let (l, passed) = (self.side(front, true), |k: usize| unsafe { *address(*rows.get_unchecked(k)) });
                 by_narrow_width!(pivots.len(), |W| unsafe {
                     let x = narrow::backward::<T, W>(
@@ -251,16 +259,16 @@ impl<T: Scalar> Substitution<'_, T> {
                 });
                 continue;
             }
-            let (summed, passed) = task.w.split_at_mut(pivots.len() * block);
+            let (summed, passed) = task.w.split_at_mut(pivots.len() * block.get());
             pivots
                 .iter()
-                .zip(summed.chunks_exact_mut(block))
+                .zip(summed.chunks_exact_mut(block.get()))
                 .for_each(|(pivot, w)| w.copy_from_slice(row(pivot.slots[1])));
-            rows.iter().zip(passed.chunks_exact_mut(block)).for_each(|(&slot, w)| w.copy_from_slice(row(slot)));
+            rows.iter().zip(passed.chunks_exact_mut(block.get())).for_each(|(&slot, w)| w.copy_from_slice(row(slot)));
             unsafe {
                 self.solve(task, at)?;
-                for (pivot, w) in pivots.iter().zip(task.w.chunks_exact(block)) {
-                    address(pivot.slots[leaving]).copy_from_nonoverlapping(w.as_ptr(), block);
+                for (pivot, w) in pivots.iter().zip(task.w.chunks_exact(block.get())) {
+                    address(pivot.slots[leaving]).copy_from_nonoverlapping(w.as_ptr(), block.get());
                 }
             }
         }

@@ -2,12 +2,35 @@
 
 use crate::scalar::Scalar;
 
-/// Calls a method whose first argument is the width of the vectors: a constant where it is 1, so that loops over a row
+/// How many vectors lie side by side.
+pub trait Width: Copy {
+    fn get(self) -> usize;
+}
+
+/// A type, since the compiler loses sight of a constant that a closure borrows, and then calls `memcpy` for each entry.
+#[derive(Clone, Copy)]
+pub struct One;
+
+impl Width for One {
+    #[inline(always)]
+    fn get(self) -> usize {
+        1
+    }
+}
+
+impl Width for usize {
+    #[inline(always)]
+    fn get(self) -> usize {
+        self
+    }
+}
+
+/// Calls a method whose first argument is the [`Width`] of the vectors: [`One`] where it is 1, so that loops over a row
 /// vanish, and otherwise in the widest instruction set.
 macro_rules! by_width {
     ($width:expr, $self:ident.$method:ident($($argument:expr),*)) => {
         if $width == 1 {
-            $self.$method(1, $($argument),*)
+            $self.$method($crate::direct::vectors::One, $($argument),*)
         } else {
             $crate::runtime::cpu::vectorized(#[inline(always)] || $self.$method($width, $($argument),*))
         }
@@ -15,28 +38,29 @@ macro_rules! by_width {
 }
 pub(super) use by_width;
 
-pub struct Vectors<'a, T> {
+pub struct Vectors<'a, T, W> {
     pub entries: &'a mut [T],
-    pub width: usize,
+    pub width: W,
 }
 
-impl<T: Scalar> Vectors<'_, T> {
+impl<T: Scalar, W: Width> Vectors<'_, T, W> {
     /// The rows from `first` on.
     #[inline(always)]
-    pub fn from(&mut self, first: usize) -> Vectors<'_, T> {
-        Vectors { entries: &mut self.entries[first * self.width..], width: self.width }
+    pub fn from(&mut self, first: usize) -> Vectors<'_, T, W> {
+        Vectors { entries: &mut self.entries[first * self.width.get()..], width: self.width }
     }
 
     #[inline(always)]
     pub fn row(&mut self, i: usize) -> &mut [T] {
-        &mut self.entries[i * self.width..][..self.width]
+        &mut self.entries[i * self.width.get()..][..self.width.get()]
     }
 
     /// Two different rows.
     #[inline(always)]
     fn rows(&mut self, i: usize, k: usize) -> (&mut [T], &mut [T]) {
-        let (before, after) = self.entries.split_at_mut(i.max(k) * self.width);
-        let (first, second) = (&mut before[i.min(k) * self.width..][..self.width], &mut after[..self.width]);
+        let (before, after) = self.entries.split_at_mut(i.max(k) * self.width.get());
+        let (first, second) =
+            (&mut before[i.min(k) * self.width.get()..][..self.width.get()], &mut after[..self.width.get()]);
         if i < k { (first, second) } else { (second, first) }
     }
 
@@ -49,7 +73,7 @@ impl<T: Scalar> Vectors<'_, T> {
     /// yᵢ ← yᵢ − Σ a·yₖ over the `terms` (k, a), where k ≠ i.
     #[inline(always)]
     pub fn gather(&mut self, i: usize, terms: impl Iterator<Item = (usize, T)>) {
-        if self.width == 1 {
+        if self.width.get() == 1 {
             self.entries[i] = terms.fold(self.entries[i], |sum, (k, a)| sum - a * self.entries[k]);
         } else {
             for (k, a) in terms {
@@ -61,9 +85,9 @@ impl<T: Scalar> Vectors<'_, T> {
     /// yₖ ← yₖ − a·yᵢ for the `terms` (k, a), where k ≠ i.
     #[inline(always)]
     pub fn scatter(&mut self, i: usize, terms: impl Iterator<Item = (usize, T)>) {
-        let only = self.entries[i * self.width];
+        let only = self.entries[i * self.width.get()];
         for (k, a) in terms {
-            if self.width == 1 { self.entries[k] -= a * only } else { self.subtract(k, a, i) }
+            if self.width.get() == 1 { self.entries[k] -= a * only } else { self.subtract(k, a, i) }
         }
     }
 

@@ -309,9 +309,9 @@ impl<T: Scalar, I: Index> Csr<T, I> {
     }
 
     fn to_sky(&self, triangle: Triangle) -> Result<Sky<T, I>> {
-        let pointers = convert::skyline_pointers(self.view().pattern, triangle, self.base)?;
+        let pointers = convert::skyline_pointers(self.view().pattern, true, triangle, self.base)?;
         let mut values = memory::zeroed(pointers[self.ncols].offset(self.base))?;
-        convert::fill_skyline(self.view(), triangle, &pointers, &mut values);
+        convert::fill_skyline(self.view(), true, triangle, &pointers, &mut values);
         Ok(Sky { triangle, pointers, values })
     }
 

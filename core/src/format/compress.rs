@@ -2,7 +2,7 @@
 
 use super::counting::{GRAIN, Tables};
 use super::owned::{Coo, Csr};
-use super::view::MatrixRef;
+use super::view::{MatrixRef, Pattern};
 use crate::error::Result;
 use crate::index::Index;
 use crate::runtime::cpu::{prefetch, vectorized};
@@ -221,7 +221,7 @@ pub fn sort_rows<T: Copy + Default + Send, I: Index>(row_ptr: &[I], col_idx: &mu
         let span = |rows: &[I]| rows[0].offset(origin)..rows[rows.len() - 1].offset(origin);
         // SAFETY: the pointers do not fall, so rows do not overlap.
         unsafe {
-            if are_sorted(row_ptr, col_idx.read(span(row_ptr))) {
+            if are_in_order([row_ptr, &row_ptr[1..]], col_idx.read(span(row_ptr)), |j, next| j > next) {
                 return Ok(());
             }
             row_ptr.windows(2).try_for_each(|row| sorter.sort(col_idx.part(span(row)), values.part(span(row))))
@@ -229,18 +229,26 @@ pub fn sort_rows<T: Copy + Default + Send, I: Index>(row_ptr: &[I], col_idx: &mu
     })
 }
 
+/// Whether each row has its columns in order, and none twice. False if the rows do not lie one after another.
+pub fn columns_rise<I: Index>(a: Pattern<'_, I>) -> bool {
+    let (_, starts, ends, _) = a.raw_parts();
+    a.contiguous(0..a.nrows())
+        .is_some_and(|all| all.is_empty() || are_in_order([starts, ends], all, |j, next| j >= next))
+}
+
 /// Whether the columns fall only where a row begins. The pointers count from the first.
-fn are_sorted<I: Index>(row_ptr: &[I], col_idx: &[I]) -> bool {
-    let (origin, later) = (row_ptr[0].offset(0), col_idx.get(1..).unwrap_or_default());
+#[inline(always)]
+fn are_in_order<I: Index>([starts, ends]: [&[I]; 2], col_idx: &[I], is_fall: impl Fn(I, I) -> bool) -> bool {
+    let (origin, later) = (starts[0].offset(0), col_idx.get(1..).unwrap_or_default());
     let falls = vectorized(
         #[inline(always)]
-        || col_idx.iter().zip(later).map(|(j, next)| usize::from(j > next)).sum::<usize>(),
+        || col_idx.iter().zip(later).map(|(&j, &next)| usize::from(is_fall(j, next))).sum::<usize>(),
     );
-    let falls_after = |row: &&[I]| {
-        let last = row[1].offset(origin).wrapping_sub(1);
-        (row[0] < row[1]) & later.get(last).is_some_and(|&next| col_idx[last] > next)
+    let falls_after = |&(start, end): &(&I, &I)| {
+        let last = end.offset(origin).wrapping_sub(1);
+        (start < end) & later.get(last).is_some_and(|&next| is_fall(col_idx[last], next))
     };
-    falls == row_ptr.windows(2).filter(falls_after).count()
+    falls == starts.iter().zip(ends).filter(falls_after).count()
 }
 
 impl<T: Scalar, I: Index> Csr<T, I> {

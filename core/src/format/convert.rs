@@ -105,27 +105,34 @@ impl<I: Index> Diagonals<I> {
     }
 }
 
-/// The skyline pointers of one triangle of a square matrix.
-pub fn skyline_pointers<I: Index>(a: Pattern<'_, I>, triangle: Triangle, base: usize) -> Result<Vec<I>> {
+/// The skyline pointers of one triangle of a square matrix. It is faster if the columns of each row are known to `rise`.
+pub fn skyline_pointers<I: Index>(a: Pattern<'_, I>, rise: bool, triangle: Triangle, base: usize) -> Result<Vec<I>> {
     let mut pointers = memory::zeroed::<I>(a.nrows() + 1)?;
-    for i in 0..a.nrows() {
-        if triangle == Triangle::Lower {
-            let diagonal = I::cast(i + a.base);
-            pointers[i + 1] = I::cast(i - a.columns(i).iter().fold(diagonal, |least, &j| least.min(j)).offset(a.base));
-        } else {
-            let columns = a.columns(i).iter().map(|j| j.offset(a.base));
-            columns.for_each(|j| pointers[j + 1] = pointers[j + 1].max(I::cast(j.saturating_sub(i))));
-        }
+    for i in (0..a.nrows()).filter(|_| triangle == Triangle::Upper) {
+        let columns = a.columns(i).iter().map(|j| j.offset(a.base));
+        columns.for_each(|j| pointers[j + 1] = pointers[j + 1].max(I::cast(j.saturating_sub(i))));
+    }
+    let mut end = base;
+    for (i, pointer) in pointers[1..].iter_mut().enumerate() {
+        let (columns, diagonal) = (a.columns(i), I::cast(i + a.base));
+        let first = || if rise { columns.first() } else { columns.iter().min() }.map_or(diagonal, |&j| j.min(diagonal));
+        end += 1 + if triangle == Triangle::Lower { i - first().offset(a.base) } else { pointer.offset(0) };
+        *pointer = I::cast_signed(end as isize);
     }
     pointers[0] = I::cast(base);
-    for line in 1..pointers.len() {
-        pointers[line] =
-            I::checked(pointers[line - 1].offset(0) + pointers[line].offset(0) + 1, "the size of the skyline")?;
-    }
-    Ok(pointers)
+    I::checked(end, "the size of the skyline").map(|_| pointers)
 }
 
-pub fn fill_skyline<T: Scalar, I: Index>(a: CsrRef<'_, T, I>, triangle: Triangle, pointers: &[I], values: &mut [T]) {
+/// Columns that `rise` have no duplicates to add up.
+pub fn fill_skyline<T: Scalar, I: Index>(
+    a: CsrRef<'_, T, I>,
+    rise: bool,
+    triangle: Triangle,
+    pointers: &[I],
+    values: &mut [T],
+) {
+    /// So many bytes are cleared faster than line by line, and are still in cache when their entries arrive.
+    const CLEARED_AT_ONCE: usize = 16 << 10;
     let origin = pointers[0].offset(0);
     if triangle == Triangle::Upper {
         values.fill(T::ZERO);
@@ -137,15 +144,25 @@ pub fn fill_skyline<T: Scalar, I: Index>(a: CsrRef<'_, T, I>, triangle: Triangle
     }
     let values = SharedSlice::new(values);
     by_rows(a, &|rows| {
-        // Each line is filled while it is in cache from being cleared.
-        let (a, origin, values) = (a, origin, values.clone());
+        let (a, rise, origin, values) = (a, rise, origin, values.clone());
+        let (mut cleared, last) = (pointers[rows.start].offset(origin), pointers[rows.end].offset(origin));
         for (i, span) in rows.clone().zip(pointers[rows.start..].windows(2)) {
+            let span = span[0].offset(origin)..span[1].offset(origin);
             // SAFETY: the pointers do not fall, so lines do not overlap.
-            let line = unsafe { values.part(span[0].offset(origin)..span[1].offset(origin)) };
-            let first = i + 1 - line.len();
-            line.fill(T::ZERO);
-            for (j, value) in a.row(i) {
-                line.get_mut(j.wrapping_sub(first)).into_iter().for_each(|slot| accumulate(slot, value));
+            unsafe {
+                if span.end > cleared {
+                    let end = last.min(span.end + CLEARED_AT_ONCE / size_of::<T>());
+                    values.part(std::mem::replace(&mut cleared, end)..end).fill(T::ZERO);
+                }
+                let line = values.part(span);
+                let first = i + 1 - line.len();
+                for (j, value) in a.row(i) {
+                    match line.get_mut(j.wrapping_sub(first)) {
+                        Some(slot) if rise => *slot = value,
+                        Some(slot) => accumulate(slot, value),
+                        None => {}
+                    }
+                }
             }
         }
     });

@@ -1,5 +1,6 @@
 //! The conversions that threads share, against sorting and against dense arrays.
 
+use super::compress::columns_rise;
 use super::compress::{sort_rows, to_csr};
 use super::convert::{Diagonals, diagonals, fill_skyline, skyline_pointers};
 use super::dense::{DenseRef, Layout};
@@ -76,9 +77,9 @@ fn diagonals_and_skylines_hold_the_sums_of_the_entries() {
             assert_eq!(value, if i < n && j < n { dense[i][j] } else { 0.0 });
         }
         for triangle in [Triangle::Lower, Triangle::Upper] {
-            let pointers = skyline_pointers(a.pattern, triangle, 0).unwrap();
+            let pointers = skyline_pointers(a.pattern, columns_rise(a.pattern), triangle, 0).unwrap();
             let mut values = vec![f64::NAN; pointers[n] as usize];
-            fill_skyline(a, triangle, &pointers, &mut values);
+            fill_skyline(a, columns_rise(a.pattern), triangle, &pointers, &mut values);
             for line in 0..n {
                 let whole =
                     (0..=line).map(|k| if triangle == Triangle::Lower { dense[line][k] } else { dense[k][line] });

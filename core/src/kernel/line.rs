@@ -4,23 +4,26 @@
 //! Every `unsafe fn` here needs a CPU with the instructions of its vector type, and pointers that are good for the
 //! scalars that it names. What it writes is the calling task's alone.
 
-use super::simd::{Offset, Products, Vector, build, times_i, unpack};
+use super::simd::{Offset, Products, Vector, build, unpack};
 use crate::scalar::Scalar;
 
 /// The most entries of a row that are scattered, or tested, together.
 pub const GROUP: usize = 4;
 
-/// A scalar `s`, ready to multiply matrix entries `a` that may be conjugated: a·s = re(a)·s ± im(a)·(i·s).
+/// A scalar `s`, ready to multiply matrix entries `a` that may be conjugated. Part by part, a·s is `a` times one factor
+/// plus `a` with its parts swapped times another, which takes one shuffle.
 #[derive(Clone, Copy)]
 pub struct Multiplier<T> {
-    by_real: T,
-    by_imaginary: T,
+    straight: T,
+    swapped: T,
 }
 
 impl<T: Scalar> Multiplier<T> {
     #[inline(always)]
     pub fn new(s: T, conjugate: bool) -> Self {
-        Self { by_real: s, by_imaginary: if conjugate { -times_i(s) } else { times_i(s) } }
+        let (re, im) = (s.re(), s.im());
+        let (of_im, to_re) = if conjugate { (-re, im) } else { (re, -im) };
+        Self { straight: T::from_parts(re, of_im), swapped: T::from_parts(to_re, im) }
     }
 
     /// y ← a·s + y. The parts of a complex number share a vector.
@@ -28,10 +31,9 @@ impl<T: Scalar> Multiplier<T> {
     pub unsafe fn add_to<V: Vector<T>>(self, a: T, y: *mut T) {
         unsafe {
             if T::IS_COMPLEX {
-                let sum = V::splat_real(a.re()).mul_add(V::splat(self.by_real), V::load_first(y, 1));
-                V::splat_real(a.im()).mul_add(V::splat(self.by_imaginary), sum).store_first(y, 1);
+                self.fma_lanes(V::splat(a), V::load_first(y, 1)).store_first(y, 1);
             } else {
-                *y = V::axpy(a.re(), self.by_real, *y);
+                *y = V::axpy(a.re(), self.straight, *y);
             }
         }
     }
@@ -39,19 +41,15 @@ impl<T: Scalar> Multiplier<T> {
     /// `a · s` in each lane.
     #[inline(always)]
     pub unsafe fn times<V: Vector<T>>(self, a: V) -> V {
-        unsafe { if T::IS_COMPLEX { self.fma_lanes(a, V::zero()) } else { a.mul(V::splat(self.by_real)) } }
+        unsafe { if T::IS_COMPLEX { self.fma_lanes(a, V::zero()) } else { a.mul(V::splat(self.straight)) } }
     }
 
     /// `a · s + addend` in each lane.
     #[inline(always)]
     pub unsafe fn fma_lanes<V: Vector<T>>(self, a: V, addend: V) -> V {
         unsafe {
-            if T::IS_COMPLEX {
-                let sum = a.real_parts().mul_add(V::splat(self.by_real), addend);
-                a.imaginary_parts().mul_add(V::splat(self.by_imaginary), sum)
-            } else {
-                a.mul_add(V::splat(self.by_real), addend)
-            }
+            let sum = a.mul_add(V::splat(self.straight), addend);
+            if T::IS_COMPLEX { a.swap_parts().mul_add(V::splat(self.swapped), sum) } else { sum }
         }
     }
 }

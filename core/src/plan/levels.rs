@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::load::{chunks, share};
-use crate::kernel::simd::{Kernel, Variant, Vector};
+use crate::kernel::simd::{Kernel, Variant, Vector, prefetch};
 use crate::kernel::solve::reciprocal;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::pipeline::{Phases, Pipeline};
@@ -47,8 +47,12 @@ pub struct Levels<T> {
     stages: Vec<Stage>,
     /// The stages of each.
     windows: Vec<Range<usize>>,
+    order: usize,
     /// Whether there is one window, whose levels are cut into pieces.
     wide: bool,
+    /// The rows of a window, and whether they are taken from the last.
+    window: usize,
+    backward: bool,
     pub depth: u32,
     /// What the model expects the threads of the plan to gain.
     pub speedup: f64,
@@ -160,7 +164,7 @@ impl<T: Scalar> Levels<T> {
         let (mut sell, mut inverses) = (builder.made, memory::with_capacity(found.inverse.len())?);
         sell.shrink();
         sell.slices.iter().flat_map(|slice| sell.rows(slice)).for_each(|i| inverses.extend(found.inverse.get(i)));
-        let mut plan = Self { sell, inverses, stages, windows, wide, depth, speedup: 1.0 };
+        let mut plan = Self { sell, inverses, stages, windows, order: n, wide, window, backward, depth, speedup: 1.0 };
         let makespan = if wide { plan.makespan_by_levels() } else { plan.makespan(count)? };
         plan.speedup = plan.cost().max(1) as f64 / makespan.max(1) as f64;
         let path = plan.speedup.recip();
@@ -212,8 +216,9 @@ impl<T: Scalar> Levels<T> {
     /// # Safety
     /// The vectors have an entry for each row, and are the same or apart.
     pub unsafe fn solve(&self, alpha: T, x: *const T, y: *mut T) {
-        let whole = Pass { plan: self, range: 0..self.sell.slices.len(), first_row: 0, alpha, x, y };
         let (variant, threaded) = (Variant::current(), self.is_threaded() && threads::count() > 1);
+        let ahead = self.window * if threaded { threads::count() } else { 1 };
+        let whole = Pass { plan: self, range: 0..self.sell.slices.len(), first_row: 0, ahead, alpha, x, y };
         let (whole, stage_of) = (&whole, |stage: &Stage| (stage.slices.clone(), stage.first_row));
         // SAFETY: each row is in one slice, and both schedules run a stage after the levels that it needs.
         let run = |(range, first_row)| unsafe { variant.run(Pass { range, first_row, ..*whole }) };
@@ -237,6 +242,8 @@ struct Pass<'a, T> {
     plan: &'a Levels<T>,
     range: Range<usize>,
     first_row: usize,
+    /// How many rows later the next window of this thread starts.
+    ahead: usize,
     alpha: T,
     x: *const T,
     y: *mut T,
@@ -250,10 +257,16 @@ impl<T: Scalar> Kernel<T> for Pass<'_, T> {
 
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
-        let Self { plan, range, first_row, alpha, x, y } = self;
+        let Self { plan, range, first_row, ahead, alpha, x, y } = self;
         let (sell, unit, mut inverse) =
             (&plan.sell, plan.inverses.is_empty(), plan.inverses.as_ptr().wrapping_add(first_row));
         for slice in &sell.slices[range] {
+            // A level takes the vectors at strides that the processor does not foresee, so they are asked for in order.
+            let step = (inverse.addr() - plan.inverses.as_ptr().addr()) / size_of::<T>() + ahead;
+            if step < plan.order {
+                let i = if plan.backward { plan.order - 1 - step } else { step };
+                [x, y].into_iter().for_each(|vector| prefetch(vector.wrapping_add(i)));
+            }
             unsafe {
                 sell.each_row(
                     slice,

@@ -95,8 +95,9 @@ impl<T: Scalar> Table<T> {
             let outcome = match comment {
                 Some(comment) if data.trim_ascii().is_empty() => table.take_comment(comment),
                 _ if std::mem::take(&mut may_be_heading) && is_heading(data) => {
- text.departures.warn(text.line, "the line is taken for the names of the columns, and is not read");
- Ok(()) }
+                    text.departures.warn(text.line, "the line is taken for the names of the columns, and is not read");
+                    Ok(())
+                }
                 _ => table.take_row(data),
             };
             outcome.map_err(|error| error.on_line(text.line))?;

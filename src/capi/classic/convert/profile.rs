@@ -6,6 +6,7 @@ use crate::capi::classic::arrays::CsrArrays;
 use crate::capi::decode::{self, dim};
 use crate::capi::types::{In, Out};
 use spkl_core::error::{Result, ensure};
+use spkl_core::format::compress::columns_rise;
 use spkl_core::format::convert;
 use spkl_core::format::descriptor::Triangle;
 use spkl_core::format::validate::validate;
@@ -118,13 +119,14 @@ unsafe fn csrsky<T: Scalar, I: Index>(
                     .map(|()| 0);
             }
             let (pattern, output) = (csr.pattern(m, Some(m))?, decode::slice_mut("pointers", pointers, m + 1)?);
-            let found = convert::skyline_pointers(pattern, triangle, base)?;
+            let rise = triangle == Triangle::Lower && columns_rise(pattern);
+            let found = convert::skyline_pointers(pattern, rise, triangle, base)?;
             let (len, with_values) = (found[m].offset(base), job.get(6)? == 0);
             let fits = !with_values || len <= job.nzmax()?;
             if with_values && fits {
                 decode::present("acsr", acsr, pattern.count_entries())?;
                 let a = CsrRef::from_raw(pattern, acsr);
-                convert::fill_skyline(a, triangle, &found, decode::slice_mut("asky", asky, len)?);
+                convert::fill_skyline(a, rise, triangle, &found, decode::slice_mut("asky", asky, len)?);
             }
             output.copy_from_slice(&found);
             Ok(usize::from(!fits))
