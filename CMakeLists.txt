@@ -92,11 +92,19 @@ if(GFORTRAN)
 endif()
 
 if(NOT "${CMAKE_SYSTEM_NAME} ${CMAKE_SYSTEM_PROCESSOR}" MATCHES "^Linux (x86_64|AMD64|amd64|aarch64|arm64|)$")
+  if(SKBUILD)
+    message(FATAL_ERROR "The wheel needs Linux on x86-64 or aarch64")
+  endif()
   message(STATUS "The MKL root and the stand-in for libmkl_rt are left out: they need Linux on x86-64 or aarch64")
 elseif(all)
   add_subdirectory(root)
 else()
   add_subdirectory(root EXCLUDE_FROM_ALL)
+endif()
+
+# A wheel has no more than the root has added.
+if(SKBUILD)
+  return()
 endif()
 
 if(all AND CMAKE_SYSTEM_NAME STREQUAL Linux AND NOT CMAKE_CROSSCOMPILING AND SPKL_FEATURES MATCHES "all-routines|direct")

@@ -53,6 +53,11 @@ function(jumps name routines)
 endfunction()
 set_property(SOURCE src/jumps.S src/complex_results.c PROPERTY OBJECT_DEPENDS ${work}/lp64.inc)
 
+if(SKBUILD)
+  include(cmake/Wheel.cmake)
+  return()
+endif()
+
 if(BLAS_SONAME)
   jumps(compat_jumps compat DEPTH=3)
   interface(compat ${stage}/lib/spkl/compat mkl_rt ../compat/stand_in.c $<TARGET_OBJECTS:spkl_compat_jumps>)

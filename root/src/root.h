@@ -42,7 +42,10 @@ INTERNAL void *spkl_root_enter(struct routine *routine, const void *caller);
 /* Whether `caller` is in the system's BLAS or LAPACK. Their calls to one another come here too. */
 INTERNAL bool spkl_root_is_system(const void *caller);
 
-/* The same for a call from C. */
+/* Opens a library of scipy-openblas32, given the folder `lib` of a Python environment. Only the wheel has this. */
+INTERNAL void *spkl_root_open_packaged(const char *lib, const char *soname);
+
+/* `spkl_root_enter` for a call from C. */
 #define DECLARE_LINKED(name) extern char spkl_inner_##name[] __attribute__((unused))
 #define LINKED_ADDRESS(name) ({ DECLARE_LINKED(name); (void *)LINKED_SPARSE(name); })
 #define ENTER(source, name, linked, caller) \

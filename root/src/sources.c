@@ -127,6 +127,10 @@ static void *open_on_one_cpu(const char *soname) {
 /* A system library calls its own routines by name. If the process offers another BLAS under those names, whose
  * integers may have the other width, the library must prefer its own. AddressSanitizer forbids asking for that. */
 static void *open_dense(const char *soname) {
+#ifdef WHEEL
+    if (!*folder) find_folder();
+    return spkl_root_open_packaged(folder, soname);
+#endif
     if (is_wholly_static()) return open_on_one_cpu(soname);
     void *process = dlopen(NULL, RTLD_LAZY), *product = dlsym(process, "dgemm_");
     Dl_info own, other;
@@ -188,7 +192,9 @@ static void *dense_symbol(int source, const char *name) {
         note_code_of(3, opened, "dlagge_");
         STORE(lapacke, opened);
     }
-    void *address = dlsym(source == LAPACKE ? lapacke : blas, name);
+    char symbol[NAME_MAX];
+    snprintf(symbol, sizeof symbol, "%s%s", DENSE_PREFIX, name);
+    void *address = dlsym(source == LAPACKE ? lapacke : blas, symbol);
     if (!address) missing(name, soname);
     return address;
 }

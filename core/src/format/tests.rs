@@ -62,6 +62,20 @@ fn one_fall_within_a_row_is_found_among_those_between_rows() {
 }
 
 #[test]
+fn columns_rise_unless_a_row_has_a_fall_or_a_duplicate() {
+    for (col_idx, rise) in [([0, 2, 2, 3], true), ([0, 2, 3, 3], false), ([2, 0, 2, 3], false)] {
+        let a = super::Csr {
+            ncols: 4,
+            base: 0,
+            row_ptr: vec![0, 2, 2, 4],
+            col_idx: col_idx.to_vec(),
+            values: vec![0.0; 4],
+        };
+        assert_eq!(columns_rise(a.view().pattern), rise);
+    }
+}
+
+#[test]
 fn diagonals_and_skylines_hold_the_sums_of_the_entries() {
     let (n, all) = (900, entries(900, 150_000, 20, &mut Rng::with_seed(2)));
     let (rows, mut dense) = (rows_of(n, &all, 1), vec![vec![0.0; n]; n]);
