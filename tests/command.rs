@@ -111,6 +111,9 @@ fn solve_takes_what_people_give_it() {
     prints("spkl solve with_b.tar.gz -o -", 0, "3 1\n1\n2\n3\n");
     prints("spkl solve clean.mtx rhs_plain.txt -o -", 0, "3 1\n1\n2\n3\n");
     prints("spkl solve sing.mtx b2.mtx -o $OUT/x; echo status $? and $(ls $OUT).", 0, "status 1 and .");
+    let rank_two = "printf '%s\\n' '.1 .2 .3' '.4 .5 .6' '.7 .8 .9' >$OUT/a";
+    prints(&format!("{rank_two}; echo 1.0 0.5 4 | spkl solve $OUT/a -"), 1, "there is no solution");
+    prints(&format!("{rank_two}; echo 1.0 2.5 4 | spkl solve $OUT/a -"), 0, "one solution of many");
     prints("printf '2\\n2\\n' | spkl solve sing.mtx -", 0, "one solution of many");
     // The mean of 6, 13 and 1869 leaves a residual of √(6² + 13² + 1869² − 1888²/3).
     prints("printf '1\\n1\\n1\\n' | spkl solve - rhs_plain.txt", 0, "residual:          1518 in the 2-norm");

@@ -245,6 +245,13 @@ pub struct ReadOptions {
     pub table_rows: Option<usize>,
 }
 
+impl ReadOptions {
+    /// The mirror image of a Hermitian entry would lose the sign of its high part.
+    pub(super) fn splits_integers_of(&self, header: &Header) -> bool {
+        self.split_integers && header.symmetry != Symmetry::Hermitian
+    }
+}
+
 /// How to write a matrix, and what to write with it. Start from the default and set fields.
 #[non_exhaustive]
 pub struct WriteOptions<'a, T, I> {

@@ -92,9 +92,6 @@ fn convert<T: Scalar>(mut file: MatrixFile<T, i64>, arguments: &Arguments) -> Re
     let as_elements = !market && code.is_none_or(|code| code[2] == b'e');
 
     let split_integers = field == Field::Integer && T::IS_COMPLEX;
-    if split_integers && file.symmetry == Symmetry::Hermitian {
-        file.symmetry = Symmetry::Symmetric;
-    }
 
     let symmetry = progress::with_bar("writing", |progress| -> Result<_> {
         let mut options = WriteOptions::default();

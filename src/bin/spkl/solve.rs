@@ -185,10 +185,10 @@ fn by_qr<T: Scalar<Real = f64>>(matrix: &SparseMatrix<'_, T, i64>, b: &[T], out:
     Ok(x)
 }
 
-/// The sum of the magnitudes in each row.
-fn row_sizes<T: Scalar<Real = f64>>(a: &Coo<T, i64>) -> Vec<f64> {
+/// |A|·x for the magnitudes `x(j)`.
+fn row_sizes<T: Scalar<Real = f64>>(a: &Coo<T, i64>, x: impl Fn(usize) -> f64) -> Vec<f64> {
     let mut sums = vec![0.0; a.nrows];
-    load::places(a).zip(&a.values).for_each(|((i, _), value)| sums[i as usize] += value.modulus());
+    load::places(a).zip(&a.values).for_each(|((i, j), value)| sums[i as usize] += value.modulus() * x(j as usize));
     sums
 }
 
@@ -208,16 +208,20 @@ fn worst<T: Scalar<Real = f64>>(
 }
 
 /// A huge x has a small backward error whatever b is, so the residual is set beside b alone, with rows of one size.
+/// The residual of such an x may also round to zero, so its rounding error counts with it.
 fn check_consistency<T: Scalar<Real = f64>>(
     a: &Coo<T, i64>,
     matrix: &SparseMatrix<'_, T, i64>,
     x: &[T],
     b: &[T],
 ) -> Result<()> {
-    let sizes = row_sizes(a);
+    let sizes = row_sizes(a, |_| 1.0);
     // An empty row has no size, so it stays infinite unless its equation is 0 = 0.
-    let norm = |all: &[T]| all.iter().zip(&sizes).map(|(entry, size)| entry.modulus() / size).fold(0.0, f64::max);
-    let left = worst(matrix, x, b, |residual, _, b| if norm(b).is_finite() { norm(residual) / norm(b) } else { 1.0 })?;
+    let norm = |entry: &dyn Fn(usize) -> f64| (0..a.nrows).map(|i| entry(i) / sizes[i]).fold(0.0, f64::max);
+    let left = worst(matrix, x, b, |residual, x, b| {
+        let (terms, given) = (row_sizes(a, |j| x[j].modulus()), norm(&|i| b[i].modulus()));
+        if given.is_finite() { norm(&|i| residual[i].modulus() + f64::EPSILON * terms[i]) / given } else { 1.0 }
+    })?;
     if left > CONSISTENT {
         return Err(format!("there is no solution: the matrix is singular to working precision, and the residual stays at {left:.1e} of the right-hand side").into());
     }
@@ -250,7 +254,7 @@ fn report_errors<T: Scalar<Real = f64>>(
             format_args!("{} in the 2-norm, {relative:.1e} of the right-hand side", report::rounded(absolute)),
         );
     }
-    let (size, norm) = (row_sizes(a).into_iter().fold(0.0, f64::max), |all: &[T]| {
+    let (size, norm) = (row_sizes(a, |_| 1.0).into_iter().fold(0.0, f64::max), |all: &[T]| {
         all.iter().map(|entry| entry.modulus()).fold(0.0, f64::max)
     });
     fact(

@@ -21,7 +21,7 @@ pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>, options: &ReadOptions) -> 
     let (header, layout) = read_header(text)?;
     let (first_line, size_line) = (text.line, layout.size_line);
     header.check::<T, I>().map_err(|error| error.on_line(size_line))?;
-    let mut blocks = Blocks { text, header, layout: &layout, split_integers: options.split_integers };
+    let mut blocks = Blocks { text, split_integers: options.splits_integers_of(&header), header, layout: &layout };
     let Header { nrows, ncols, stored, elements, symmetry, right_hand_sides, .. } = blocks.header;
     let pointers = blocks.pointers::<I>(elements.unwrap_or(ncols), stored, "pointers")?;
     let (indices, starts) = blocks.indices::<I>(stored, "indices")?;

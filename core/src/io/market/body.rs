@@ -30,7 +30,7 @@ pub fn read<T: Scalar, I: Index>(text: &mut Text<'_>, options: &ReadOptions) -> 
     let header = read_header(text)?;
     let size_line = text.line;
     header.check::<T, I>().map_err(|error| error.on_line(size_line))?;
-    let (mut entries, gaps) = read_entries(text, &header, options.split_integers)?;
+    let (mut entries, gaps) = read_entries(text, &header, options.splits_integers_of(&header))?;
     let (found, stored) = (entries.values.len(), header.stored);
     ensure!(
         found == stored,
