@@ -135,7 +135,10 @@ pub fn judge(
         _ if fields[0].blanks_are_zeros || (!has_tabs && keeps_to_columns(line, words, fields)) => Reading::Columns,
         // Columns that the format skips may hold anything.
         _ if !are_words && format.skips() && can_be_cut()? => Reading::Columns,
-        _ if are_words && !(fills_every_field(line, used) && can_be_cut()?) => Reading::Words,
+        // More words than fields within the columns are numbers with blanks in them, which Fortran ignores.
+        _ if are_words && !((words.len() > fields.len() || fills_every_field(line, used)) && can_be_cut()?) => {
+            Reading::Words
+        }
         _ => Reading::DoubtfulColumns,
     })
 }
