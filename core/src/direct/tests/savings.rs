@@ -75,7 +75,9 @@ impl<T: Scalar> Run<T> {
     fn check(&mut self, case: &Case<T>, rng: &mut Rng) {
         let (op, b) = (OPS[rng.usize(..3)], case.vectors(rng));
         let errors = [self.solve(op, &b), self.solve_parts(op, &PARTS, &b)].map(|x| case.error(op, &x, &b));
-        assert!(errors[0] < 50.0 && errors[1] < 2e4, "{:?}, n = {}: {errors:?}", case.kind, case.n);
+        // Refinement need not converge for a matrix that is singular to working precision.
+        let refined = if self.slot.is_singular() { 2e4 } else { 50.0 };
+        assert!(errors[0] < refined && errors[1] < 2e4, "{:?}, n = {}: {errors:?}", case.kind, case.n);
     }
 }
 

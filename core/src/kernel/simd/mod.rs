@@ -462,7 +462,7 @@ impl Variant {
         native.chain([Self::Arrays(32), Self::Arrays(64)]).collect()
     }
 
-    /// Makes this the variant of the calling thread.
+    /// Makes this the variant of the calling thread. Workers keep theirs, so the bits of a test may depend on who runs a task.
     pub fn force(self) {
         FORCED.set(Some(self));
     }
