@@ -10,7 +10,7 @@ use super::multiple::Multiple;
 use super::number::{DoubleDouble, Number};
 use super::rank::check_rank;
 use super::sensitivity::{Frontal, random_vectors};
-use super::weights::{COLUMN_SIZE, RIGHT_HAND_SIDE_SIZE, column_exponents, spread_of_weights};
+use super::weights::{COLUMN_SIZE, RIGHT_HAND_SIDE_SIZE, column_exponents, largest_exponent, spread_of_weights};
 use crate::error::{Result, error, unless_numerical};
 use crate::format::Csr;
 use crate::kernel::scaled::{exponent, power_of_two, shifted};
@@ -62,11 +62,6 @@ impl Given {
     }
 }
 
-/// The exponent of the largest x·2ᵏ among some (x, k), unless all are zero.
-fn largest(numbers: impl Iterator<Item = (f64, i32)>) -> Option<i32> {
-    numbers.filter(|number| number.0 != 0.0).map(|(x, k)| exponent(x) + k).max()
-}
-
 /// Factors in double-double, for which u·κ is negligible.
 struct Quick {
     factors: Factors<DoubleDouble>,
@@ -111,13 +106,14 @@ impl Quick {
         let n = analysis.ncols();
         let shift = |applies: bool, j: usize| if parts.r && applies && j < n { given.shift(j) } else { 0 };
         let (before, after) = (|j| shift(!parts.least_squares, j), |j| shift(parts.least_squares, j));
-        let common = RIGHT_HAND_SIDE_SIZE - largest(x.iter().enumerate().map(|(j, &x)| (x, before(j)))).unwrap_or(0);
+        let common =
+            RIGHT_HAND_SIDE_SIZE - largest_exponent(x.iter().enumerate().map(|(j, &x)| (x, before(j)))).unwrap_or(0);
         let mut y = memory::collect((0..x.len()).map(|j| DoubleDouble::of(shifted(x[j], before(j) + common))))?;
         self.factors.apply(analysis, parts, &mut y)?;
         if parts.q
             && parts.r
             && parts.least_squares
-            && let Some(residual) = largest(y[n..].iter().map(|r| (r.rounded(), 0)))
+            && let Some(residual) = largest_exponent(y[n..].iter().map(|r| (r.rounded(), 0)))
         {
             let is_spoilt = |j: usize| residual + self.drift[j] > exponent(y[j].rounded()) + given.precision + SLACK;
             if (0..n).any(is_spoilt) {

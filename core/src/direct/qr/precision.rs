@@ -59,16 +59,23 @@ impl<R: Real> Precision<R> {
 
     /// Applies `parts` to `x`, which has an entry for each row of A, and zeros after the operand.
     pub fn apply(&self, analysis: &Analysis, parts: Parts, x: &mut [R]) -> Result<()> {
-        let mut in_double = |apply: &dyn Fn(&mut [f64]) -> Result<()>| {
-            let mut y = memory::collect(x.iter().map(|x| x.as_f64()))?;
-            apply(&mut y)?;
-            x.iter_mut().zip(&y[..parts.len_of_result(analysis)]).for_each(|(x, &y)| *x = R::from_f64(y));
-            Ok(())
-        };
         match self {
             Self::Working(factors) => factors.apply(analysis, parts, x),
-            Self::Double(factors) => in_double(&|y| factors.apply(analysis, parts, y)),
-            Self::Extended(factors) => in_double(&|y| factors.apply(analysis, parts, y)),
+            Self::Double(factors) => in_double(analysis, parts, x, &|y| factors.apply(analysis, parts, y)),
+            Self::Extended(factors) => in_double(analysis, parts, x, &|y| factors.apply(analysis, parts, y)),
         }
     }
+}
+
+/// Runs `apply` on a copy of `x` in double precision, and rounds the result of `parts` back.
+pub fn in_double<R: Real>(
+    analysis: &Analysis,
+    parts: Parts,
+    x: &mut [R],
+    apply: &dyn Fn(&mut [f64]) -> Result<()>,
+) -> Result<()> {
+    let mut y = memory::collect(x.iter().map(|x| x.as_f64()))?;
+    apply(&mut y)?;
+    x.iter_mut().zip(&y[..parts.len_of_result(analysis)]).for_each(|(x, &y)| *x = R::from_f64(y));
+    Ok(())
 }

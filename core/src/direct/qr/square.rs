@@ -3,13 +3,13 @@
 
 use super::analysis::Analysis;
 use super::factors::Parts;
-use super::precision::Precision;
-use super::weights::{RIGHT_HAND_SIDE_SIZE, scaled};
+use super::precision::{Precision, in_double};
+use super::weights::{RIGHT_HAND_SIDE_SIZE, largest_exponent, scaled};
 use crate::error::{Result, unless_numerical};
 use crate::format::Csr;
 use crate::format::view::CsrRef;
 use crate::index::Index;
-use crate::kernel::scaled::{exponent, shifted};
+use crate::kernel::scaled::shifted;
 use crate::kernel::units::{column_units, row_units};
 use crate::runtime::{memory, pool};
 use crate::scalar::Real;
@@ -41,14 +41,13 @@ impl Equilibrated {
 
     /// As [`Precision::apply`].
     pub fn apply<R: Real>(&self, analysis: &Analysis, parts: Parts, x: &mut [R]) -> Result<()> {
-        let mut y = memory::collect(x.iter().map(|x| x.as_f64()))?;
-        if parts.q && parts.r {
-            y = self.solve(analysis, parts, &y)?;
-        } else {
-            self.apply_as_given(analysis, parts, &mut y)?;
-        }
-        x.iter_mut().zip(y).for_each(|(x, y)| *x = R::from_f64(y));
-        Ok(())
+        in_double(analysis, parts, x, &|y| {
+            if parts.q && parts.r {
+                self.solve(analysis, parts, y).map(|solution| y.copy_from_slice(&solution))
+            } else {
+                self.apply_as_given(analysis, parts, y)
+            }
+        })
     }
 
     fn solve(&self, analysis: &Analysis, parts: Parts, b: &[f64]) -> Result<Vec<f64>> {
@@ -66,8 +65,8 @@ impl Equilibrated {
     fn apply_equilibrated(&self, analysis: &Analysis, parts: Parts, x: &mut [f64]) -> Result<()> {
         let (before, after) =
             if parts.least_squares { (&self.rows, &self.columns) } else { (&self.columns, &self.rows) };
-        let sizes = x.iter().zip(before).filter(|entry| *entry.0 != 0.0).map(|(&x, unit)| exponent(x) - unit);
-        let common = RIGHT_HAND_SIDE_SIZE - sizes.max().unwrap_or(0);
+        let common =
+            RIGHT_HAND_SIDE_SIZE - largest_exponent(x.iter().zip(before).map(|(&x, unit)| (x, -unit))).unwrap_or(0);
         x.iter_mut().zip(before).for_each(|(x, unit)| *x = shifted(*x, common - unit));
         self.factors.apply(analysis, parts, x)?;
         x.iter_mut().zip(after).for_each(|(x, unit)| *x = shifted(*x, -common - unit));

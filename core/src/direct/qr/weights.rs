@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::format::Csr;
 use crate::format::view::CsrRef;
 use crate::index::Index;
-use crate::kernel::scaled::shifted;
+use crate::kernel::scaled::{exponent, shifted};
 use crate::kernel::units::exponents;
 use crate::runtime::memory;
 use crate::scalar::Real;
@@ -30,6 +30,11 @@ impl Exponents {
     fn spread(self) -> i32 {
         self.0.map_or(0, |(least, most)| most - least)
     }
+}
+
+/// The exponent of the largest x·2ᵏ among some (x, k), unless all are zero.
+pub fn largest_exponent(numbers: impl Iterator<Item = (f64, i32)>) -> Option<i32> {
+    numbers.filter(|number| number.0 != 0.0).map(|(x, k)| exponent(x) + k).max()
 }
 
 /// How far apart the weights of the rows may be, as a power of two. They are close if the entries of each column
