@@ -4,7 +4,7 @@ use crate::Result;
 use crate::matrices::{self, Corpus};
 use crate::report::Race;
 use crate::suites::{Peer, Suite};
-use crate::worker::{Call, Figure, Output, WORK, Worker};
+use crate::worker::{Call, Figure, Output, WORK, Worker, run_in_turns};
 use std::collections::BTreeSet;
 
 /// One of several peers is stopped once it has taken this many times as long as the best before it, or as SPKL.
@@ -93,13 +93,12 @@ impl Bench {
             let (call, mut ours) = (Call { matrix: &matrix, cases, threads, variables: &[] }, Output::default());
             let mut fields: Vec<_> = rivals.iter().map(|peers| entrants(peers, call)).collect();
             for _ in 0..suite.rounds {
-                spkl.run_strictly(call, &mut ours)?;
-                for (field, peers) in fields.iter_mut().zip(&rivals) {
-                    match &mut field[..] {
-                        [alone] if peers.len() == 1 => alone.worker.run(call, &mut alone.best).map(drop)?,
-                        _ => run_direct_solvers(field, call, &ours)?,
-                    }
-                }
+                let (single, several): (Vec<_>, Vec<_>) =
+                    fields.iter_mut().zip(&rivals).partition(|field| field.1.len() == 1);
+                let peers = single.into_iter().flat_map(|field| field.0).map(|peer| (peer.worker, &mut peer.best));
+                run_in_turns(call, &mut Vec::from_iter([(&spkl, &mut ours)].into_iter().chain(peers)))?;
+                ours.require_right()?;
+                several.into_iter().try_for_each(|field| run_direct_solvers(field.0, call, &ours))?;
             }
             for ((prefix, peers), field) in suite.rivals.iter().zip(&fields) {
                 let is_several = peers.len() > 1;

@@ -2,9 +2,7 @@
  * the matrix into a damped Helmholtz problem. No solve refines unless its name says so. The figure of -memory is the peak
  * of the process in megabytes, and those of -steps are counts; both are shown as microseconds. */
 #include "system.h"
-#include <signal.h>
 #include <sys/time.h>
-#include <unistd.h>
 
 enum { MANY = 32 };
 /* The size of the factors, where the solver tells it. */
@@ -42,7 +40,7 @@ static void mark(const char *name) {
 
 static void from_analysis_to_solve(void) {
     double total = 1e9, analysis = 1e9, peak = 0;
-    restart_peak();
+    await_turn(), restart_peak();
     limit_time(getenv("RACE_LIMIT") ? atof(getenv("RACE_LIMIT")) : 0);
     for (double until = now() + .2; !peak || (now() < until && (release(), 1));) {
         double start = now();
@@ -61,7 +59,12 @@ static void from_analysis_to_solve(void) {
 static void race_solve(const char *name, const char *steps_name, int count, int refined) {
     double least, passes = mtype == 11 ? 1 : 2;
     int steps = 0;
-    BEST(least, steps = solve(count, refined));
+    if (count == 1) {
+        IN_TURNS(least, .05, 1, steps = solve(count, refined));
+    } else {
+        await_turn();
+        BEST(least, steps = solve(count, refined));
+    }
     check(count - 1, 1e-10);
     report(what, name, least, passes * (mtype == 6 ? 16 : 8) * factor_entries, passes * count * (mtype == 6 ? 8 : 2) * factor_entries);
     if (steps_name) report(what, steps_name, 1e-6 * steps, 0, 0);
@@ -74,6 +77,7 @@ int main(int argc, char **argv) {
     from_analysis_to_solve();
     if (getenv("RACE_TOTAL_ONLY")) return 0;
     double least;
+    await_turn();
     BEST(least, refactor());
     report(what, "-refactor", least, 0, factor_operations);
     race_solve("-solve1", "-steps-plain", 1, 0);

@@ -66,6 +66,7 @@ static int gmres(int threshold) {
 }
 
 static void race(const char *name, int method) {
+    await_turn();
     double best = 1e9, begin = now();
     int count;
     for (int round = 0; round < 2 || now() < begin + .1; round++) {

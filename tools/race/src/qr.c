@@ -10,6 +10,7 @@ static void race(Csr m, int rows) {
     for (int p = 0; p < ia[rows]; p++) ja[p] = p < nnz ? m.ja[p] - 1 : p - nnz, a[p] = p < nnz ? m.a[p] : 1;
     for (int i = 0; i < rows; i++)
         for (int p = ia[i]; p < ia[i + 1]; p++) b[i] += a[p] * wanted[ja[p]];
+    await_turn();
     double until = now() + .1;
     for (int pass = 0; pass < 2 || now() < until; pass++) {
         sparse_matrix_t handle;

@@ -43,7 +43,7 @@ pub struct Suite {
     pub cases: &'static str,
     /// Each is a name, and perhaps after a colon a PARDISO matrix type.
     pub matrices: &'static str,
-    /// How often the sides take turns, whoever wins. Each keeps its best time.
+    /// How often each side gets a new process, whoever wins. Each keeps its best time.
     pub rounds: usize,
 }
 

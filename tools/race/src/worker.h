@@ -5,12 +5,14 @@
 #pragma once
 #include <malloc.h>
 #include <math.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
-enum { COLUMNS = 16 };
+enum { COLUMNS = 16, TURNS = 4 };
 #define NEW(type, count) ((type *)calloc((size_t)(count) + 1, sizeof(type)))
 #define IS(name) (!strcmp(what, name))
 
@@ -55,20 +57,36 @@ static inline void report(const char *name, const char *suffix, double figure, d
     printf("%s%s %g %g %g\n", name, suffix, figure, bytes, operations);
 }
 
-/* Runs `call`, then `check`, then reports the best of at least three batches of about 2 ms over 15 ms. */
-#define RACE(work, call, check)                                                    \
-    do {                                                                           \
-        double start = now(), best = 1e9;                                          \
-        call;                                                                      \
-        int repeats = 1 + (int)(2e-3 / (now() - start + 1e-7));                    \
-        if (!(check)) printf("wrong: %s\n", what), best = 0;                       \
-        start = now();                                                             \
-        for (int batch = 0; best && (batch < 3 || now() < start + .015); batch++) {\
-            double before = now();                                                 \
-            for (int r = 0; r < repeats; r++) call;                                \
-            best = fmin(best, (now() - before) / repeats);                         \
-        }                                                                          \
-        if (best) report(what, "", best, work);                                    \
+/* Under RACE_TURNS, stops all threads of the process until the driver has given each other side a turn. The speed of a
+ * shared machine changes from one moment to the next, and so all sides meet the same moments. */
+static inline void await_turn(void) {
+    if (getenv("RACE_TURNS")) kill(getpid(), SIGSTOP);
+}
+
+/* Keeps in `least` the best time of `call` in TURNS turns, which last about so many `seconds` together. A turn has at
+ * least two batches of so many `repeats`, since the first finds the caches cold and the threads asleep. */
+#define IN_TURNS(least, seconds, repeats, call)                              \
+    for (int turn = (least = 1e9, 0); turn < TURNS; turn++) {                \
+        await_turn();                                                        \
+        double until = now() + (seconds) / TURNS;                            \
+        for (int batch = 0; batch < 2 || now() < until; batch++) {           \
+            double before = now();                                           \
+            for (int r = 0; r < (repeats); r++) call;                        \
+            least = fmin(least, (now() - before) / (repeats));               \
+        }                                                                    \
+    }
+
+/* Runs `call`, then `check`, then reports the best of its batches. A batch is long enough to hide the clock. */
+#define RACE(work, call, check)                                    \
+    do {                                                           \
+        call;                                                      \
+        int is_right = (check);                                    \
+        double start = now(), best;                                \
+        call;                                                      \
+        int repeats = 1 + (int)(3e-4 / (now() - start + 1e-7));    \
+        IN_TURNS(best, .016, repeats, call);                       \
+        if (is_right) report(what, "", best, work);                \
+        else printf("wrong: %s\n", what);                          \
     } while (0)
 
 static inline double size_of(Wide value) { return fabs(__real__ value) + fabs(__imag__ value); }

@@ -3,7 +3,7 @@
 use crate::Result;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{self, Child, Command, Stdio};
 
 pub const WORK: &str = "target/race";
 
@@ -28,6 +28,13 @@ pub struct Output {
     pub is_wrong: bool,
 }
 
+impl Output {
+    /// A wrong result from SPKL ends the race.
+    pub fn require_right(&self) -> Result<()> {
+        if self.is_wrong { Err(Vec::from_iter(self.remarks.clone()).join("; ").into()) } else { Ok(()) }
+    }
+}
+
 /// One run of a worker.
 #[derive(Clone, Copy)]
 pub struct Call<'a> {
@@ -50,8 +57,7 @@ impl Worker {
         built.then_some(Self { name, program }).ok_or_else(|| format!("{source} did not build").into())
     }
 
-    /// What the worker prints on standard output and on standard error.
-    pub fn text(&self, Call { matrix, cases, threads, variables }: Call<'_>) -> Result<[String; 2]> {
+    fn command(&self, Call { matrix, cases, threads, variables }: Call<'_>) -> Command {
         let mut command = Command::new(&self.program);
         // Cargo's own library path would outrank the worker's.
         command.args(matrix).args(cases).env_remove("LD_LIBRARY_PATH").envs(variables.iter().copied());
@@ -62,16 +68,28 @@ impl Worker {
         if self.name == "CHOLMOD" {
             command.env("OMP_THREAD_LIMIT", "1");
         }
-        let output = command.output()?;
+        command
+    }
+
+    fn texts(&self, Call { matrix, cases, .. }: Call<'_>, output: process::Output) -> Result<[String; 2]> {
         if !output.status.success() {
             return Err(format!("{} on {matrix:?}, {cases:?}: {}", self.name, output.status).into());
         }
         Ok([String::from_utf8(output.stdout)?, String::from_utf8(output.stderr)?])
     }
 
+    /// What the worker prints on standard output and on standard error.
+    pub fn text(&self, call: Call<'_>) -> Result<[String; 2]> {
+        self.texts(call, self.command(call).output()?)
+    }
+
     /// Runs once more, and keeps in `best` the better time of each case. Returns the standard error.
     pub fn run(&self, call: Call<'_>, best: &mut Output) -> Result<String> {
         let [text, log] = self.text(call)?;
+        self.keep_best(call, &text, best).map(|()| log)
+    }
+
+    fn keep_best(&self, call: Call<'_>, text: &str, best: &mut Output) -> Result<()> {
         for line in text.lines() {
             let placed = format!("{} on {}: {line}", self.name, call.matrix[0]);
             best.is_wrong |= line.starts_with("wrong");
@@ -85,12 +103,44 @@ impl Worker {
             let figure = best.figures.entry(case.to_owned()).or_insert(Figure { seconds, bytes, operations });
             figure.seconds = figure.seconds.min(seconds);
         }
-        Ok(log)
+        Ok(())
     }
 
-    /// As [`Self::run`], for SPKL, whose wrong result ends the race.
+    /// As [`Self::run`], for SPKL.
     pub fn run_strictly(&self, call: Call<'_>, best: &mut Output) -> Result<String> {
         let log = self.run(call, best)?;
-        if best.is_wrong { Err(Vec::from_iter(best.remarks.clone()).join("; ").into()) } else { Ok(log) }
+        best.require_right().map(|()| log)
+    }
+}
+
+/// Runs the workers side by side, one turn of one at a time, and keeps the better time of each case for each.
+pub fn run_in_turns(call: Call<'_>, sides: &mut [(&Worker, &mut Output)]) -> Result<()> {
+    let mut children = Vec::new();
+    for (worker, _) in sides.iter() {
+        let child = worker.command(call).env("RACE_TURNS", "1").stdout(Stdio::piped()).spawn()?;
+        children.push((wants_another_turn(&child)?, child));
+    }
+    while children.iter().any(|child| child.0) {
+        for (is_waiting, child) in children.iter_mut().filter(|child| child.0) {
+            // SAFETY: the child has not been reaped, so the number is still its own.
+            unsafe { libc::kill(child.id() as libc::pid_t, libc::SIGCONT) };
+            *is_waiting = wants_another_turn(child)?;
+        }
+    }
+    for ((worker, best), (_, child)) in sides.iter_mut().zip(children) {
+        worker.keep_best(call, &worker.texts(call, child.wait_with_output()?)?[0], best)?;
+    }
+    Ok(())
+}
+
+/// Waits until the child has stopped itself, or else has ended. It is not reaped.
+fn wants_another_turn(child: &Child) -> Result<bool> {
+    // SAFETY: zeros are a valid `siginfo_t`, and the call writes only that.
+    unsafe {
+        let mut event: libc::siginfo_t = std::mem::zeroed();
+        if libc::waitid(libc::P_PID, child.id(), &mut event, libc::WSTOPPED | libc::WEXITED | libc::WNOWAIT) != 0 {
+            return Err(std::io::Error::last_os_error().into());
+        }
+        Ok(event.si_code == libc::CLD_STOPPED)
     }
 }
