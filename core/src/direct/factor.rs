@@ -28,6 +28,7 @@ use crate::runtime::settings::log;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
+use std::sync::atomic::AtomicU32;
 
 /// May replace a pivot, given the diagonal entry of A and the size of a tiny pivot, and says whether it did.
 pub type PivotHook<T> = fn(T, &mut T, <T as Scalar>::Real) -> bool;
@@ -334,6 +335,7 @@ impl<T: Scalar> Job<'_, T> {
                     budget: *budget,
                     resources,
                     contributions: SharedSlice::new(&mut contributions),
+                    delayed: &memory::collect((0..tree.len()).map(|_| AtomicU32::new(0)))?,
                     disk: self.factors.disk.as_ref(),
                     stale: stale.as_deref(),
                 };

@@ -31,6 +31,8 @@ const ANALYSIS: (f64, f64) = (4000.0, 1e7);
 /// before giving up.
 const LENIENT_FROM: usize = if cfg!(test) { 2000 } else { 20_000 };
 const HASTY: usize = 8;
+/// What keeping the pairs of a matching together may add to a large factorization, in times its predicted operations.
+const PAIRED_OPERATIONS: f64 = 3.0;
 
 #[derive(Clone, Copy)]
 enum Rung {
@@ -267,6 +269,12 @@ impl<'a, T: Scalar> Climb<'a, T> {
         Ok((centred.unwrap_or(found), true))
     }
 
+    fn has_diagonal(&self) -> bool {
+        let pattern = &self.problem.structure.pattern;
+        let entries = |i: usize| pattern.of(i).iter().zip(&self.values[pattern.span(i)]);
+        (0..pattern.len()).all(|i| entries(i).any(|(&j, &value)| j as usize == i && value != T::ZERO))
+    }
+
     fn has_weak_diagonal(&mut self) -> Result<bool> {
         let (pattern, values) = (&self.problem.structure.pattern, self.values);
         Ok(self.matching()?.0.weak_diagonal(pattern, |at| size(values[at]).as_f64())?.contains(&true))
@@ -281,7 +289,7 @@ impl<'a, T: Scalar> Climb<'a, T> {
             factors.values.load(&factors.analysis, self.values)?;
         }
         let pivoting = self.scale(&mut factors, remedy, reuse)?;
-        let budget = self.budget(remedy, &factors);
+        let budget = self.budget(remedy, factors.analysis.forecast);
         let factors = self.position.factors.insert(factors);
         if factors.compute(self.problem, pivoting, budget)? {
             return self.assess(remedy);
@@ -345,18 +353,21 @@ impl<'a, T: Scalar> Climb<'a, T> {
         ANALYSIS.0 * self.values.len() as f64 + ANALYSIS.1
     }
 
-    /// In the first order, delays may cost about what a new analysis would. They may cost much less under the lenient
-    /// threshold; and before it, if the matrix has no zero on its diagonal and so may be quasi-definite.
-    fn budget(&self, remedy: Remedy, Factors { analysis, values, .. }: &Factors<T>) -> Budget {
-        let forecast = analysis.forecast;
+    /// In the first order, delays may cost about what a new analysis would. A matrix with no zero on its diagonal may be
+    /// quasi-definite: it soon goes on to the lenient threshold, under which it may cost what the pairs of a matching would
+    /// add. For any other matrix, that threshold is soon given up.
+    fn budget(&self, remedy: Remedy, forecast: Cost) -> Budget {
         if remedy.order != Order::First {
             return Budget { allowance: self.limit().above(forecast), by_share: false };
         }
-        let has_diagonal = || (0..analysis.order()).all(|j| values.diagonal(analysis, j) != T::ZERO);
-        let is_hasty = remedy == LENIENT || (remedy == NO_REMEDY && self.may_be_lenient() && has_diagonal());
-        let part = if is_hasty { HASTY } else { 1 };
+        let (part, added_work) = match remedy {
+            LENIENT if self.has_diagonal() => (1, PAIRED_OPERATIONS),
+            LENIENT => (HASTY, 0.5),
+            NO_REMEDY if self.may_be_lenient() && self.has_diagonal() => (HASTY, 0.5),
+            _ => (1, 0.5),
+        };
         let entries = FIRST_ORDER_ENTRIES.0 * forecast.entries / part + FIRST_ORDER_ENTRIES.1;
-        let operations = forecast.operations / 2.0 + self.analysis_cost() / part as f64;
+        let operations = added_work * forecast.operations + self.analysis_cost() / part as f64;
         Budget { allowance: Cost { entries, operations }, by_share: true }
     }
 

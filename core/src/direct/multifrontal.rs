@@ -28,7 +28,7 @@ use crate::runtime::pool;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 /// The bytes of a front whose elimination takes far longer than trimming the heap.
 const TRIMS_FROM: usize = 8 << 20;
@@ -43,6 +43,8 @@ pub struct Multifrontal<'a, T: Scalar> {
     pub budget: Budget,
     pub resources: &'a Resources<T>,
     pub contributions: SharedSlice<'a, Contribution<T>>,
+    /// For each front, the columns that its children have delayed so far.
+    pub delayed: &'a [AtomicU32],
     pub disk: Option<&'a Disk>,
     /// The fronts to factor, if the others keep the factors that they have.
     pub stale: Option<&'a [bool]>,
@@ -224,6 +226,17 @@ impl<T: Scalar> Multifrontal<'_, T> {
             (self.added_cost(front, frontal.summed, eliminated), &mut unsafe { self.contribution(front) }.added);
         *added = [added[0] + cost.entries as f32, added[1] + cost.operations as f32];
         !self.resources.charge(cost).exceeds(self.budget.allowance)
+            && self.may_pass_on(front, frontal.summed - eliminated)
+    }
+
+    /// False if the parent cannot afford so many more `columns`. It would find that itself, but only after all its children.
+    fn may_pass_on(&self, front: usize, columns: usize) -> bool {
+        if columns == 0 {
+            return true;
+        }
+        let up = self.tree.parent[front] as usize;
+        let summed = self.tree.own(up).len() + columns + self.delayed[up].fetch_add(columns as u32, Relaxed) as usize;
+        !self.added_cost(up, summed, summed).exceeds(self.budget.allowance)
     }
 
     /// Zeros for the fully summed columns, where their factors will stay.

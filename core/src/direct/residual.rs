@@ -3,6 +3,7 @@
 use super::dense::size;
 use super::inverse::System;
 use super::kind::Kind;
+use super::order::graph::Lists;
 use super::values::{Entries, Values};
 use super::vectors::{CHUNK, Width, by_width};
 use crate::error::Result;
@@ -11,13 +12,17 @@ use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
 use crate::format::view::{CsrRef, MatrixRef, Pattern};
 use crate::kernel;
 use crate::runtime::cpu::vectorized;
-use crate::runtime::{memory, pool};
+use crate::runtime::shared::SharedSlice;
+use crate::runtime::{memory, pool, threads};
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
+use std::ops::Range;
 use std::sync::Mutex;
 
 /// The most vectors side by side.
 pub const LANES: usize = 64;
+/// So many entries of each list are worth a thread that needs vectors of its own.
+const LONG_LIST: usize = 3;
 
 /// The largest |b − A·x|ᵢ / ((|A|·|x|)ᵢ + θ·‖x‖) of a vector, for four values of θ; the last term is in the units of the
 /// scaled matrix. Each is infinite if anything is not finite.
@@ -71,11 +76,12 @@ impl<'a, T: Scalar> Residuals<'a, T> {
             side.mirrored || side.are_rows == self.system.transposed,
         );
         if width == 1 {
-            return match (gathers, scatters) {
-                (true, true) => subtract_one::<T, true, true>(side, conjugate, x, r, magnitudes),
-                (true, false) => subtract_one::<T, true, false>(side, conjugate, x, r, magnitudes),
-                (false, _) => subtract_one::<T, false, true>(side, conjugate, x, r, magnitudes),
+            let terms = |lists: Range<usize>, r: &mut [T], magnitudes: &mut [T::Real]| match (gathers, scatters) {
+                (true, true) => subtract_one::<T, true, true>((side, lists), conjugate, x, r, magnitudes),
+                (true, false) => subtract_one::<T, true, false>((side, lists), conjugate, x, r, magnitudes),
+                (false, _) => subtract_one::<T, false, true>((side, lists), conjugate, x, r, magnitudes),
             };
+            return sum_in_parts(side.lists, &terms, r, magnitudes);
         }
         for j in 0..side.lists.len() {
             for (i, a) in side.of(j) {
@@ -245,28 +251,69 @@ impl<'a, T: Scalar> Residuals<'a, T> {
     }
 }
 
-/// The terms of one vector: those of each list as a row if `GATHERS`, and as a column if `SCATTERS`.
+/// Subtracts the terms of some lists from a residual, and adds their sizes to its magnitudes.
+type Terms<'a, T> = &'a (dyn Fn(Range<usize>, &mut [T], &mut [<T as Scalar>::Real]) + Sync);
+
+/// Shares the lists among threads. All but the first have vectors of their own, which long lists repay.
+fn sum_in_parts<T: Scalar>(lists: &Lists, terms: Terms<'_, T>, r: &mut [T], magnitudes: &mut [T::Real]) {
+    let (n, entries) = (r.len(), lists.items.len());
+    let others = threads::parts_for(entries, CHUNK).min(entries / (LONG_LIST * n).max(1)).saturating_sub(1);
+    let Some((mut sums, mut sizes)) = memory::zeroed(others * n).ok().zip(memory::zeroed(others * n).ok()) else {
+        return terms(0..lists.len(), r, magnitudes);
+    };
+    let (first, own) = (
+        (SharedSlice::new(r), SharedSlice::new(magnitudes)),
+        (SharedSlice::new(&mut sums), SharedSlice::new(&mut sizes)),
+    );
+    pool::run(others + 1, |part| {
+        let ((sums, sizes), start) = if part == 0 { (&first, 0) } else { (&own, (part - 1) * n) };
+        // SAFETY: each part has vectors of its own.
+        unsafe { terms(lists.part(part, others + 1), sums.part(start..start + n), sizes.part(start..start + n)) }
+    });
+    for (sums, sizes) in sums.chunks_exact(n.max(1)).zip(sizes.chunks_exact(n.max(1))) {
+        r.iter_mut().zip(sums).for_each(|(r, &sum)| *r += sum);
+        magnitudes.iter_mut().zip(sizes).for_each(|(magnitude, &size)| *magnitude += size);
+    }
+}
+
+/// The terms of one vector: those of each of some lists as a row if `GATHERS`, and as a column if `SCATTERS`.
 #[inline(never)]
 fn subtract_one<T: Scalar, const GATHERS: bool, const SCATTERS: bool>(
-    side: Entries<'_, T>,
+    (side, lists): (Entries<'_, T>, Range<usize>),
     conjugate: bool,
     x: &[T],
     r: &mut [T],
     magnitudes: &mut [T::Real],
 ) {
-    let (r, magnitudes) = (&mut r[..x.len()], &mut magnitudes[..x.len()]);
-    for j in 0..side.lists.len() {
-        let (own, mut sum, mut magnitude) = (x[j], T::ZERO, T::Real::ZERO);
-        for (i, a) in side.of(j) {
-            if GATHERS {
-                (sum, magnitude) = (sum + a.conj_if(conjugate) * x[i], magnitude + size(a) * size(x[i]));
+    assert!([x.len(), r.len(), magnitudes.len()].iter().all(|&len| len >= side.lists.len()));
+    let (x, r, magnitudes) = (x.as_ptr(), r.as_mut_ptr(), magnitudes.as_mut_ptr());
+    // SAFETY: there is a list for each position, and the items are positions.
+    unsafe {
+        for j in lists {
+            let (own, before, mut sum, mut magnitude) =
+                (*x.add(j), (*r.add(j), *magnitudes.add(j)), T::ZERO, T::Real::ZERO);
+            for (i, a) in side.of(j) {
+                if GATHERS {
+                    let term = a.conj_if(conjugate) * *x.add(i);
+                    (sum, magnitude) = (sum + term, magnitude + size_of_term(term, a, *x.add(i)));
+                }
+                if SCATTERS {
+                    *r.add(i) -= a * own;
+                    *magnitudes.add(i) += size_of_term(a * own, a, own);
+                }
             }
-            if SCATTERS && !(GATHERS && i == j) {
-                (r[i], magnitudes[i]) = (r[i] - a * own, magnitudes[i] + size(a) * size(own));
+            // This drops what the diagonal has scattered, so that it counts once.
+            if GATHERS {
+                (*r.add(j), *magnitudes.add(j)) = (before.0 - sum, before.1 + magnitude);
             }
         }
-        (r[j], magnitudes[j]) = (r[j] - sum, magnitudes[j] + magnitude);
     }
+}
+
+/// |a|·|x|, which for real numbers needs no second product.
+#[inline(always)]
+fn size_of_term<T: Scalar>(term: T, a: T, x: T) -> T::Real {
+    if T::IS_COMPLEX { size(a) * size(x) } else { size(term) }
 }
 
 /// Subtracts a·`x` from the row of `r` that starts at `first`, and adds its size to that of `magnitudes`.

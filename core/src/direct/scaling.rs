@@ -9,7 +9,7 @@ use super::sides::ROWS;
 use super::values::Values;
 use crate::error::Result;
 use crate::kernel::scaled;
-use crate::runtime::memory;
+use crate::runtime::{memory, pool};
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
 
@@ -17,6 +17,9 @@ use num_traits::Float;
 const SWEEPS: usize = 12;
 /// Scales that were found for other values serve if they leave the largest entry of each row and column in this range.
 const BALANCED: std::ops::RangeInclusive<f64> = 1.0 / 64.0..=16.0;
+
+/// The columns that are worth a thread.
+const GRAIN: usize = 4096;
 
 /// Units that are no more than this factor apart count as one.
 const ONE_UNIT: f64 = 64.0;
@@ -74,7 +77,9 @@ impl<R: Real> Scales<R> {
         let (diagonal, dominant) = match dominant_diagonal(analysis, values)? {
             Some(diagonal) => (diagonal, true),
             None if analysis.kind == Kind::Definite => {
-                (memory::collect((0..analysis.order()).map(|j| values.diagonal(analysis, j)))?, false)
+                let mut diagonal = memory::zeroed(analysis.order())?;
+                pool::fill(&mut diagonal, GRAIN, |j| values.diagonal(analysis, j));
+                (diagonal, false)
             }
             None => return Ok(None),
         };

@@ -14,6 +14,8 @@ use std::ops::Range;
 
 /// With more entries than this, the places that they go to are asked for ahead.
 const CACHED: usize = 1 << 19;
+/// So many entries are taken while an answer comes from memory.
+const FAR: usize = 512;
 
 /// Turns the count of each row `i`, held in `row_ptr[i + 1]`, into its start. Placing the entries
 /// of the row with [`take_place`] then moves it on to its end, and the pointers are finished.
@@ -137,6 +139,15 @@ impl<T: Copy, I: Index, const AHEAD: bool> Places<T, I, AHEAD> {
     #[inline(never)]
     unsafe fn transpose(self, [starts, ends]: [&[I]; 2], (rows, values): (*const I, *const T), first: usize) {
         for (j, (start, end)) in (first..).zip(starts.iter().zip(ends)) {
+            if AHEAD && start < end {
+                prefetch(rows.wrapping_offset(start.get() + FAR as isize));
+                prefetch(values.wrapping_offset(start.get() + FAR as isize));
+                // In a mesh, the last entry of a column is the first to come near its place.
+                let frontier =
+                    unsafe { *self.next.wrapping_offset((*rows.wrapping_offset(end.get() - 1)).get()) }.offset(0);
+                prefetch(self.col_idx.wrapping_add(frontier + FAR));
+                prefetch(self.values.wrapping_add(frontier + FAR));
+            }
             for at in start.get()..end.get() {
                 unsafe { self.put((*rows.wrapping_offset(at)).get(), I::cast(j), *values.wrapping_offset(at)) };
             }

@@ -108,16 +108,26 @@ impl<I: Index> Diagonals<I> {
 /// The skyline pointers of one triangle of a square matrix. It is faster if the columns of each row are known to `rise`.
 pub fn skyline_pointers<I: Index>(a: Pattern<'_, I>, rise: bool, triangle: Triangle, base: usize) -> Result<Vec<I>> {
     let mut pointers = memory::zeroed::<I>(a.nrows() + 1)?;
-    for i in (0..a.nrows()).filter(|_| triangle == Triangle::Upper) {
-        let columns = a.columns(i).iter().map(|j| j.offset(a.base));
-        columns.for_each(|j| pointers[j + 1] = pointers[j + 1].max(I::cast(j.saturating_sub(i))));
-    }
-    let mut end = base;
-    for (i, pointer) in pointers[1..].iter_mut().enumerate() {
-        let (columns, diagonal) = (a.columns(i), I::cast(i + a.base));
-        let first = || if rise { columns.first() } else { columns.iter().min() }.map_or(diagonal, |&j| j.min(diagonal));
-        end += 1 + if triangle == Triangle::Lower { i - first().offset(a.base) } else { pointer.offset(0) };
-        *pointer = I::cast_signed(end as isize);
+    let (reaches, mut end) = (&mut pointers[1..], base);
+    let (lines, to_the_left) =
+        (a.rows().enumerate(), |i: usize, first: Option<&I>| first.map_or(0, |j| i.saturating_sub(j.offset(a.base))));
+    let mut add_line = |reach: usize| {
+        end += 1 + reach;
+        I::cast_signed(end as isize)
+    };
+    match triangle {
+        Triangle::Upper => {
+            for (i, j) in lines.flat_map(|(i, row)| row.iter().map(move |j| (i, j.offset(a.base)))) {
+                reaches[j] = reaches[j].max(I::cast(j.saturating_sub(i)));
+            }
+            reaches.iter_mut().for_each(|reach| *reach = add_line(reach.offset(0)))
+        }
+        Triangle::Lower if rise => {
+            lines.zip(reaches).for_each(|((i, row), to)| *to = add_line(to_the_left(i, row.first())))
+        }
+        Triangle::Lower => {
+            lines.zip(reaches).for_each(|((i, row), to)| *to = add_line(to_the_left(i, row.iter().min())))
+        }
     }
     pointers[0] = I::cast(base);
     I::checked(end, "the size of the skyline").map(|_| pointers)
@@ -144,28 +154,49 @@ pub fn fill_skyline<T: Scalar, I: Index>(
     }
     let values = SharedSlice::new(values);
     by_rows(a, &|rows| {
-        let (a, rise, origin, values) = (a, rise, origin, values.clone());
-        let (mut cleared, last) = (pointers[rows.start].offset(origin), pointers[rows.end].offset(origin));
-        for (i, span) in rows.clone().zip(pointers[rows.start..].windows(2)) {
-            let span = span[0].offset(origin)..span[1].offset(origin);
-            // SAFETY: the pointers do not fall, so lines do not overlap.
+        let start_of = |i: usize| pointers[i].offset(origin);
+        let mean_line = (start_of(rows.end) - start_of(rows.start)) / rows.len().max(1);
+        let at_once = 1 + CLEARED_AT_ONCE / size_of::<T>() / mean_line.max(1);
+        for (first, end) in rows.clone().step_by(at_once).map(|first| (first, rows.end.min(first + at_once))) {
+            // SAFETY: the pointers do not fall, so lines do not overlap; and each reaches the first column of its row.
             unsafe {
-                if span.end > cleared {
-                    let end = last.min(span.end + CLEARED_AT_ONCE / size_of::<T>());
-                    values.part(std::mem::replace(&mut cleared, end)..end).fill(T::ZERO);
-                }
-                let line = values.part(span);
-                let first = i + 1 - line.len();
-                for (j, value) in a.row(i) {
-                    match line.get_mut(j.wrapping_sub(first)) {
-                        Some(slot) if rise => *slot = value,
-                        Some(slot) => accumulate(slot, value),
-                        None => {}
-                    }
+                values.part(start_of(first)..start_of(end)).fill(T::ZERO);
+                let (to, ends) = (values.start().wrapping_sub(origin), &pointers[first + 1..=end]);
+                if rise {
+                    fill_lines::<T, I, true>(a, first, ends, to)
+                } else {
+                    fill_lines::<T, I, false>(a, first, ends, to)
                 }
             }
         }
     });
+}
+
+/// Puts the lower triangle of the rows from `first` on into the lines of zeros that have these `ends` in `to`.
+///
+/// # Safety
+/// Each line is the caller's alone, and has room from the least column of its row to the diagonal.
+#[inline(never)]
+unsafe fn fill_lines<T: Scalar, I: Index, const RISE: bool>(a: CsrRef<'_, T, I>, first: usize, ends: &[I], to: *mut T) {
+    let (origin, row_starts, row_ends, columns) = a.pattern.raw_parts();
+    let (columns, values) = (columns.wrapping_offset(-origin), a.raw_values().wrapping_offset(-origin));
+    let spans = row_starts[first..].iter().zip(&row_ends[first..]);
+    for (own, (line_end, (start, end))) in ((first + a.pattern.base) as isize..).zip(ends.iter().zip(spans)) {
+        let (line, mut at, end) = (to.wrapping_offset(line_end.get() - 1 - own), start.get(), end.get());
+        unsafe {
+            let entry = |at: isize| ((*columns.wrapping_offset(at)).get(), *values.wrapping_offset(at));
+            while RISE && end - at >= 4 && entry(at + 3).0 <= own {
+                for (j, value) in [entry(at), entry(at + 1), entry(at + 2), entry(at + 3)] {
+                    *line.wrapping_offset(j) = value;
+                }
+                at += 4;
+            }
+            for (j, value) in (at..end).map(entry).filter(|entry| entry.0 <= own) {
+                let slot = &mut *line.wrapping_offset(j);
+                if RISE { *slot = value } else { accumulate(slot, value) }
+            }
+        }
+    }
 }
 
 /// Groups entries into blocks, one row of blocks at a time. A size that the blocks do not divide is padded.

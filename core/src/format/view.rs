@@ -5,6 +5,7 @@
 use super::dense::Layout;
 use super::descriptor::Triangle;
 use crate::index::Index;
+use crate::runtime::cpu::vectorized;
 use std::ops::Range;
 use std::slice;
 
@@ -59,6 +60,17 @@ impl<'a, I: Index> Pattern<'a, I> {
         unsafe { part(self.col_idx, self.span(i), 1) }
     }
 
+    /// The columns of each row in turn.
+    #[inline(always)]
+    pub fn rows(self) -> impl Iterator<Item = &'a [I]> {
+        let position = move |pointer: &I| pointer.get().wrapping_sub(self.origin);
+        // SAFETY: promised at construction.
+        self.row_start
+            .iter()
+            .zip(self.row_end)
+            .map(move |(start, end)| unsafe { part(self.col_idx, position(start)..position(end), 1) })
+    }
+
     /// The columns of all of `rows`, if each row starts where the one before it ends.
     pub fn contiguous(&self, rows: Range<usize>) -> Option<&'a [I]> {
         let (first, later) = self.row_start[rows.clone()].split_first()?;
@@ -75,7 +87,11 @@ impl<'a, I: Index> Pattern<'a, I> {
 
     /// The number of stored entries, in one pass over the rows.
     pub fn count_entries(&self) -> usize {
-        (0..self.nrows()).map(|i| self.span(i).len()).sum()
+        let len = |(start, end): (&I, &I)| (start.get()..end.get()).len();
+        vectorized(
+            #[inline(always)]
+            || self.row_start.iter().zip(self.row_end).map(len).sum(),
+        )
     }
 
     /// The origin, row starts, row ends and columns, as given to [`Self::from_raw`].

@@ -12,6 +12,7 @@ pub mod load;
 pub(crate) mod panel;
 pub(crate) mod product;
 pub mod relax;
+pub mod residence;
 pub(crate) mod rows;
 pub mod scaled;
 pub(crate) mod simd;

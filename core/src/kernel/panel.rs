@@ -6,7 +6,7 @@
 //! [`PanelKernel`] also needs what that kernel's own module requires.
 
 use super::rows::Rows;
-use super::simd::{Kernel, Variant, Vector, build, settled};
+use super::simd::{Kernel, Variant, Vector, build, prefetch, settled};
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::scalar::Scalar;
 use std::marker::PhantomData;
@@ -171,6 +171,8 @@ pub trait Panel<T: Scalar>: Copy {
     /// Whether a row takes so few registers that sums must be split to keep the processor busy.
     const NARROW: bool;
     const SINGLE: bool = false;
+    /// Whether an entry of the matrix takes so few instructions that a loop over them is worth unrolling.
+    const UNROLLS: bool = true;
 
     fn width(self) -> usize;
     /// The address of entry (i, column).
@@ -182,6 +184,9 @@ pub trait Panel<T: Scalar>: Copy {
     unsafe fn scale(factor: T, row: Self::Row) -> Self::Row;
     /// `factor · row + addend`
     unsafe fn scale_add(factor: T, row: Self::Row, addend: Self::Row) -> Self::Row;
+
+    /// Asks for entries a little below row `i`. Over consecutive rows, whose numbers are the `turn`s, it asks for all.
+    fn announce(from: Operand<T>, i: usize, turn: usize);
 
     /// Visits row `i` of `a`, in a loop that is unrolled if the panel is a single column.
     #[inline(always)]
@@ -211,6 +216,7 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
     type Row = Scalars<T, N>;
     const NARROW: bool = N == 1;
     const SINGLE: bool = N == 1;
+    const UNROLLS: bool = N == 1;
 
     #[inline(always)]
     fn width(self) -> usize {
@@ -220,6 +226,11 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
     #[inline(always)]
     fn address(operand: Operand<T>, i: usize, column: usize) -> *mut T {
         operand.start.wrapping_add(column * operand.leading).wrapping_add(i)
+    }
+
+    #[inline(always)]
+    fn announce(from: Operand<T>, i: usize, turn: usize) {
+        prefetch(Self::address(from, i, turn % N).wrapping_byte_add(512));
     }
 
     #[inline(always)]
@@ -277,7 +288,7 @@ struct Packed<V, const N: usize> {
 
 impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Packed<V, N> {
     type Row = [V; N];
-    const NARROW: bool = N <= 2;
+    const NARROW: bool = N == 1;
 
     #[inline(always)]
     fn width(self) -> usize {
@@ -287,6 +298,12 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Packed<V, N> {
     #[inline(always)]
     fn address(operand: Operand<T>, i: usize, column: usize) -> *mut T {
         operand.start.wrapping_add(i.wrapping_mul(operand.leading)).wrapping_add(column)
+    }
+
+    #[inline(always)]
+    fn announce(from: Operand<T>, i: usize, _: usize) {
+        let row = Self::address(from, i + 32, 0);
+        (0..N * size_of::<V>()).step_by(64).for_each(|byte| prefetch(row.wrapping_byte_add(byte)));
     }
 
     #[inline(always)]

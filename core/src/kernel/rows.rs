@@ -7,15 +7,13 @@
 use super::form::Band;
 use super::line::GROUP;
 use super::load::CHUNK;
+use super::residence::Residence;
 use super::simd::{build, prefetch, unpack};
 use crate::format::validate::bounds;
 use crate::format::view::{BsrRef, CsrRef, DiaRef, Pattern};
 use crate::index::Index;
 use crate::scalar::Scalar;
 use std::ops::Range;
-
-/// How many entries ahead the streams of values and columns are prefetched.
-pub const PREFETCH_AHEAD: usize = 256;
 
 /// Row access with no checks.
 pub trait Rows<T>: Copy + Sync {
@@ -33,6 +31,12 @@ pub trait Rows<T>: Copy + Sync {
     unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, visit: impl FnMut(usize, T)) {
         unsafe { self.each::<REVERSE>(i, visit) }
     }
+
+    /// The column of the last entry of row `i`, where that is quickly told. In a mesh, it is the furthest so far.
+    #[inline(always)]
+    unsafe fn last_column(&self, _i: usize) -> Option<usize> {
+        None
+    }
 }
 
 /// The arrays of compressed rows, moved so that the row pointers index them directly.
@@ -44,6 +48,7 @@ pub struct RawRows<T, I> {
     pub values: *const T,
     pub base: usize,
     pub lengths: Lengths,
+    pub residence: Residence,
 }
 
 // SAFETY: only read, while the view that it came from is alive.
@@ -60,6 +65,7 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
             values: values.wrapping_offset(origin.wrapping_neg().wrapping_mul(values_per_entry as isize)),
             base: pattern.base,
             lengths: Lengths::of(pattern),
+            residence: Residence::of_rows(pattern, values_per_entry * size_of::<T>()),
         }
     }
 
@@ -113,12 +119,15 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
     /// As `prefetch`, and the columns a chunk further on: threads that scatter scan those before they use them.
     #[inline(always)]
     pub fn prefetch_for_scan(&self, position: isize) {
+        let position = position + self.residence.ahead;
         prefetch(self.values.wrapping_offset(position));
         prefetch(self.col_idx.wrapping_offset(position).wrapping_add(CHUNK));
     }
 
+    /// Asks for the entries that a walk, which is now at `position`, will soon reach.
     #[inline(always)]
-    pub fn prefetch(&self, position: isize) {
+    pub fn prefetch(&self, forward: bool, position: isize) {
+        let position = position + if forward { self.residence.ahead } else { -self.residence.ahead };
         prefetch(self.values.wrapping_offset(position));
         prefetch(self.col_idx.wrapping_offset(position));
     }
@@ -163,10 +172,16 @@ impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
     }
 
     #[inline(always)]
+    unsafe fn last_column(&self, i: usize) -> Option<usize> {
+        let span = unsafe { self.span(i) };
+        if span.is_empty() { None } else { Some(unsafe { self.column(span.end - 1) }) }
+    }
+
+    #[inline(always)]
     unsafe fn each<const REVERSE: bool>(&self, i: usize, mut visit: impl FnMut(usize, T)) {
         unsafe {
             let Range { mut start, mut end } = self.span(i);
-            self.prefetch(if REVERSE { start - PREFETCH_AHEAD as isize } else { start + PREFETCH_AHEAD as isize });
+            self.prefetch(!REVERSE, start);
             while start < end {
                 let position = if REVERSE { end - 1 } else { start };
                 visit(self.column(position), self.value(position));
@@ -179,6 +194,7 @@ impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
     unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, mut visit: impl FnMut(usize, T)) {
         unsafe {
             let mut left = self.span(i);
+            self.prefetch(!REVERSE, left.start);
             if self.lengths == Lengths::ShortAndErratic {
                 // One loop has one end to mispredict. The last entry, often the diagonal, gets branches of its own.
                 while left.end - left.start > 1 {
@@ -186,12 +202,10 @@ impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
                 }
             } else {
                 while left.end - left.start >= 4 {
-                    self.prefetch(if REVERSE {
-                        left.end - PREFETCH_AHEAD as isize
-                    } else {
-                        left.start + PREFETCH_AHEAD as isize
-                    });
                     self.take::<REVERSE, 4>(&mut left, &mut visit);
+                    if self.residence.is_far {
+                        self.prefetch(!REVERSE, if REVERSE { left.end } else { left.start });
+                    }
                 }
                 if left.end - left.start >= 2 {
                     self.take::<REVERSE, 2>(&mut left, &mut visit);

@@ -8,7 +8,7 @@
 
 use super::line::{Dot, GROUP, Multiplier, each_of_group, scatter};
 use super::load::Load;
-use super::rows::{PREFETCH_AHEAD, RawRows};
+use super::rows::RawRows;
 use super::simd::{Products, Vector, cold_path, keep_order};
 use crate::index::Index;
 use crate::scalar::Scalar;
@@ -99,10 +99,8 @@ impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
         (diagonal_counts, mut diagonal): (bool, impl FnMut(T)),
     ) -> Dot<T, V> {
         let (a, own) = (self.a, I::cast(self.own));
-        let ahead = if forward { PREFETCH_AHEAD as isize } else { -(PREFETCH_AHEAD as isize) };
-        let prefetch = |at: isize| {
-            if x.is_some() && to.is_some() { a.prefetch_for_scan(at + ahead) } else { a.prefetch(at + ahead) }
-        };
+        let prefetch =
+            |at: isize| if x.is_some() && to.is_some() { a.prefetch_for_scan(at) } else { a.prefetch(forward, at) };
         unsafe {
             prefetch(self.left.start);
             let mut sum = Dot::zero();
@@ -126,7 +124,9 @@ impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
                             }
                         },
                     );
-                    prefetch(first);
+                    if a.residence.is_far {
+                        prefetch(first);
+                    }
                     self.skip(forward, GROUP);
                 }
                 sum = Dot::of(sums);

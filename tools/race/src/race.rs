@@ -10,6 +10,7 @@ mod report;
 mod savings;
 mod scaling;
 mod suites;
+mod turns;
 mod worker;
 
 use bench::Bench;

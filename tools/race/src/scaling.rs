@@ -75,18 +75,20 @@ pub fn replay(bench: &mut Bench) -> Result<String> {
             let time = |from, to| Ok::<_, String>(Trace::parse(&log, [from, to])?.makespan(threads));
             Ok([time("analyse", "factor")?, time("factor", "solve")?])
         };
-        let alone = predict(1)?;
+        // By thread count. One slow moment on the longest path would spoil a whole prediction.
+        let mut best = [[f64::INFINITY; 2]; 3];
+        for _ in 0..suite.rounds {
+            for (best, threads) in best.iter_mut().zip([1, 16, 64]) {
+                let times = predict(threads)?;
+                *best = [0, 1].map(|phase| best[phase].min(times[phase]));
+            }
+        }
+        let alone = best[0];
         let cell = |[analysis, factors]: [f64; 2]| {
             let both = (alone[0] + alone[1]) / (analysis + factors);
             format!("{both:.1} ({:.1}, {:.1})", alone[0] / analysis, alone[1] / factors)
         };
-        rows.push(format!(
-            "{label} | {:.2}, {:.2} | {} | {}",
-            alone[0],
-            alone[1],
-            cell(predict(16)?),
-            cell(predict(64)?)
-        ));
+        rows.push(format!("{label} | {:.2}, {:.2} | {} | {}", alone[0], alone[1], cell(best[1]), cell(best[2])));
     }
     Ok(table("System and type | Seconds on one thread | Predicted speed-up at 16 | At 64", rows))
 }

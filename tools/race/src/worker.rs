@@ -1,9 +1,10 @@
 //! Building and running the C programs that make the calls.
 
 use crate::Result;
+use crate::turns::{allowed_cores, give_turn, wants_another_turn};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
-use std::process::{self, Child, Command, Stdio};
+use std::process::{self, Command, Stdio};
 
 pub const WORK: &str = "target/race";
 
@@ -113,34 +114,23 @@ impl Worker {
     }
 }
 
-/// Runs the workers side by side, one turn of one at a time, and keeps the better time of each case for each.
+/// Runs the workers side by side, one turn of one at a time, and keeps the better time of each case for each. The cores of
+/// a shared machine differ in speed, so sides with one thread all get the same core, and the next one in the next turn.
 pub fn run_in_turns(call: Call<'_>, sides: &mut [(&Worker, &mut Output)]) -> Result<()> {
     let mut children = Vec::new();
     for (worker, _) in sides.iter() {
         let child = worker.command(call).env("RACE_TURNS", "1").stdout(Stdio::piped()).spawn()?;
         children.push((wants_another_turn(&child)?, child));
     }
+    let mut cores = allowed_cores()?.into_iter().cycle();
     while children.iter().any(|child| child.0) {
+        let core = cores.next().filter(|_| call.threads == 1);
         for (is_waiting, child) in children.iter_mut().filter(|child| child.0) {
-            // SAFETY: the child has not been reaped, so the number is still its own.
-            unsafe { libc::kill(child.id() as libc::pid_t, libc::SIGCONT) };
-            *is_waiting = wants_another_turn(child)?;
+            *is_waiting = give_turn(child, core)?;
         }
     }
     for ((worker, best), (_, child)) in sides.iter_mut().zip(children) {
         worker.keep_best(call, &worker.texts(call, child.wait_with_output()?)?[0], best)?;
     }
     Ok(())
-}
-
-/// Waits until the child has stopped itself, or else has ended. It is not reaped.
-fn wants_another_turn(child: &Child) -> Result<bool> {
-    // SAFETY: zeros are a valid `siginfo_t`, and the call writes only that.
-    unsafe {
-        let mut event: libc::siginfo_t = std::mem::zeroed();
-        if libc::waitid(libc::P_PID, child.id(), &mut event, libc::WSTOPPED | libc::WEXITED | libc::WNOWAIT) != 0 {
-            return Err(std::io::Error::last_os_error().into());
-        }
-        Ok(event.si_code == libc::CLD_STOPPED)
-    }
 }

@@ -158,19 +158,15 @@ impl Piece {
     fn separator(&mut self, graph: &Graph) -> Result<Separator> {
         let (tries, mut random) = (if graph.len() > TRIES.0 { TRIES.1 } else { 1 }, Random(self.offset as u64));
         let Some(wins) = self.wins else { return Separator::multilevel(graph, tries, &mut random) };
-        let first = Levels::new(graph, [0].into_iter())?;
-        if first.0.items.len() < graph.len() {
-            return Separator::new(graph, by_components(graph)?);
-        }
         if wins >= WINS {
-            return by_levels(graph, first);
+            return by_levels(graph);
         }
-        let (multilevel, levels) = pool::join(
-            graph.len() > 2000,
-            || Separator::multilevel(graph, tries, &mut random),
-            || by_levels(graph, first),
-        );
+        let (multilevel, levels) =
+            pool::join(graph.len() > 2000, || Separator::multilevel(graph, tries, &mut random), || by_levels(graph));
         let (levels, multilevel) = (levels?, multilevel?);
+        if levels.weight[2] == 0 {
+            return Ok(levels);
+        }
         self.wins = match levels.cost() / multilevel.cost() {
             ..=1.02 => Some(wins + 1),
             ..=1.1 => Some(0),
@@ -180,8 +176,12 @@ impl Piece {
     }
 }
 
-/// In a grid, the levels of a search from a far corner are nearly flat.
-fn by_levels(graph: &Graph, first: Levels) -> Result<Separator> {
+/// In a grid, the levels of a search from a far corner are nearly flat. A graph that is in parts needs no cut.
+fn by_levels(graph: &Graph) -> Result<Separator> {
+    let first = Levels::new(graph, [0].into_iter())?;
+    if first.0.items.len() < graph.len() {
+        return Separator::new(graph, by_components(graph)?);
+    }
     let second = first.reversed(graph)?;
     Separator::from_levels(
         graph,

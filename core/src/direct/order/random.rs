@@ -9,6 +9,11 @@ impl Random {
         self.0 >> 32
     }
 
+    /// Another generator, whose numbers are unrelated to the next of this one.
+    pub fn branch(&mut self) -> Self {
+        Self(self.next())
+    }
+
     #[inline]
     pub fn below(&mut self, len: usize) -> u32 {
         ((self.next() * len as u64) >> 32) as u32

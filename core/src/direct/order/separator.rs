@@ -7,12 +7,15 @@ use super::graph::{Graph, Levels};
 use super::random::Random;
 use crate::error::{OUT_OF_MEMORY, Result};
 use crate::runtime::memory::{self, Grow};
+use crate::runtime::pool;
 use std::collections::BinaryHeap;
 
 /// Coarsening stops at this many vertices.
 const COARSEST: usize = 60;
 /// Separate tries begin at a graph with this part of the aggregates.
 const TRIED_FROM: usize = 6;
+/// A try on more vertices than this is worth another thread.
+const SHARED: usize = 150;
 /// A graph of more vertices than this has its cut narrowed in a band, of at most so many layers on each side.
 const BAND_FROM: usize = 2000;
 const BAND_LAYERS: usize = 16;
@@ -102,7 +105,7 @@ impl Separator {
 
     fn through_coarser(graph: &Graph, tries: usize, below: usize, shuffled: bool, random: &mut Random) -> Result<Self> {
         if tries > 1 && graph.len() <= below.max(2 * COARSEST) {
-            return Self::best(tries, || Self::through_coarser(graph, 1, 0, true, random));
+            return Self::best(graph, tries, random, &|random| Self::through_coarser(graph, 1, 0, true, random));
         }
         let pairs = if graph.len() > COARSEST {
             Some(heavy_pairs(graph, (2 * graph.total_weight() / COARSEST as u32).max(2), shuffled.then_some(random))?)
@@ -110,7 +113,7 @@ impl Separator {
             None
         };
         let Some(pairs) = pairs.filter(|pairs| pairs.len() < graph.len() - graph.len() / 10) else {
-            return Self::best(2, || {
+            return Self::best(graph, 2, random, &|random| {
                 Self::from_levels(graph, &Levels::new(graph, [random.below(graph.len())].into_iter())?)
             });
         };
@@ -121,10 +124,22 @@ impl Separator {
         Self::new(graph, memory::collect(group_of.iter().map(|&group| side[group as usize]))?)?.improved(graph)
     }
 
-    fn best(tries: usize, mut attempt: impl FnMut() -> Result<Self>) -> Result<Self> {
-        (1..tries).try_fold(attempt()?, |best, _| {
-            attempt().map(|other| if other.cost() < best.cost() { other } else { best })
-        })
+    /// Each try has random numbers of its own, so that threads can share them. Of equal cuts the first wins.
+    fn best(
+        graph: &Graph,
+        tries: usize,
+        random: &mut Random,
+        attempt: &(dyn Fn(&mut Random) -> Result<Self> + Sync),
+    ) -> Result<Self> {
+        let mut all = memory::collect((0..tries).map(|_| (random.branch(), None)))?;
+        pool::each_chunk(&mut all, if graph.len() > SHARED { 1 } else { tries }, |_, own| {
+            own.iter_mut().for_each(|(random, cut)| *cut = Some(attempt(random)))
+        });
+        let better = |best: Result<Self>, other: Result<Self>| {
+            let (best, other) = (best?, other?);
+            Ok(if other.cost() < best.cost() { other } else { best })
+        };
+        all.into_iter().filter_map(|tried| tried.1).reduce(better).expect("there is a try")
     }
 
     fn improved(mut self, graph: &Graph) -> Result<Self> {

@@ -11,7 +11,7 @@ use crate::index::Index;
 use crate::kernel::form::{Band, Form, Term};
 use crate::kernel::line::{self, Multiplier, Update};
 use crate::kernel::load::{RowLoad, chunks, share};
-use crate::kernel::rows::{PREFETCH_AHEAD, RawBlocks, columns_of, hull};
+use crate::kernel::rows::{RawBlocks, columns_of, hull};
 use crate::kernel::simd::{Kernel, Products, Variant, Vector, build, prefetch};
 use crate::scalar::{Scalar, pinned};
 use std::ops::Range;
@@ -177,7 +177,7 @@ impl<T: Scalar, I: Index> Kernel<T> for BlockRows<T, I> {
                         }
                         if by_dots {
                             for k in 0..size {
-                                prefetch(block.wrapping_add(k * size + PREFETCH_AHEAD));
+                                prefetch(block.wrapping_add(k * size).wrapping_offset(a.rows.residence.ahead));
                                 update.apply::<V>(
                                     line::dot::<T, V>(block.add(k * size), x, size, term.conjugate),
                                     y.add(k),
@@ -188,7 +188,7 @@ impl<T: Scalar, I: Index> Kernel<T> for BlockRows<T, I> {
                             while at < size {
                                 let (count, mut sum) = (V::LEN.min(size - at), V::zero());
                                 for k in 0..size {
-                                    prefetch(block.wrapping_add(k * size + at + PREFETCH_AHEAD));
+                                    prefetch(block.wrapping_add(k * size + at).wrapping_offset(a.rows.residence.ahead));
                                     let line = V::load_first(block.add(k * size + at), count);
                                     sum = Multiplier::new(*x.add(k), term.conjugate).fma_lanes(line, sum);
                                 }
@@ -278,7 +278,11 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
     ) {
         let (a, columns) = (self.0.a, term.band.columns(i));
         let ahead = |block: *const T| {
-            (0..N * N).step_by(64 / size_of::<T>()).for_each(|at| prefetch(block.wrapping_add(at + PREFETCH_AHEAD)))
+            if a.rows.residence.is_far {
+                (0..N * N)
+                    .step_by(64 / size_of::<T>())
+                    .for_each(|at| prefetch(block.wrapping_add(at).wrapping_offset(a.rows.residence.ahead)))
+            }
         };
         unsafe {
             if term.band == Band::ALL {

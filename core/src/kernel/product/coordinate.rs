@@ -8,10 +8,15 @@ use crate::kernel::form::{Band, Term};
 use crate::kernel::line::{GROUP, each_of_group, scatter};
 use crate::kernel::load::{CHUNK, EvenLoad};
 use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
-use crate::kernel::rows::{PREFETCH_AHEAD, extent, hull};
+use crate::kernel::residence::Residence;
+use crate::kernel::rows::{extent, hull};
 use crate::kernel::simd::{Kernel, Products, Vector, prefetch};
 use crate::scalar::Scalar;
 use std::ops::Range;
+
+/// From so many [`repeats`] on, the entries are summed in runs; and from the second number, the runs are long.
+const RUNS: usize = 6;
+const LONG_RUNS: usize = 15;
 
 pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, T, I>) {
     let (load, sweep) = (EvenLoad { units: a.values.len(), each: 1 }, Sweep { a, product });
@@ -49,6 +54,7 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
 
     unsafe fn add(&self, product: &Product<T>, entries: Range<usize>, owned: Range<usize>) {
         let (base, values) = (self.a.base, &self.a.values[entries.clone()]);
+        let residence = Residence::of(self.a.values.len(), size_of::<T>() + 2 * size_of::<I>());
         for (term, mirrored) in product.form.terms() {
             let (outputs, inputs) = self.indices(mirrored);
             let (outputs, inputs) = (&outputs[entries.clone()], &inputs[entries.clone()]);
@@ -57,13 +63,14 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
             let owned = owned.start + base..owned.end + base;
             // SAFETY: the caller owns those outputs.
             unsafe {
-                if whole && product.operands.is_vector() && !has_runs(outputs) {
+                if whole && product.operands.is_vector() && repeats(outputs) < RUNS {
                     let (x, y) =
                         (product.operands.x.start.wrapping_sub(base), product.operands.y.start.wrapping_sub(base));
                     product.operands.variant.run(Singles {
                         outputs,
                         inputs,
                         values,
+                        residence,
                         conjugate: term.conjugate,
                         alpha,
                         x,
@@ -74,6 +81,7 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
                         outputs,
                         inputs,
                         values,
+                        residence,
                         base,
                         owned,
                         term,
@@ -84,6 +92,7 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
                         outputs,
                         inputs,
                         values,
+                        residence,
                         base,
                         owned,
                         term,
@@ -95,9 +104,9 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
     }
 }
 
-/// Whether entries often have the output of the one before. Judges by the first few.
-fn has_runs<I: Index>(outputs: &[I]) -> bool {
-    outputs.windows(2).take(16).filter(|pair| pair[0] == pair[1]).count() >= 6
+/// How many of 16 entries have the output of the one before. It judges by the first.
+fn repeats<I: Index>(outputs: &[I]) -> usize {
+    outputs.windows(2).take(16).filter(|pair| pair[0] == pair[1]).count()
 }
 
 /// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ for one vector, with no branch on the entries.
@@ -105,6 +114,7 @@ struct Singles<'a, T, I> {
     outputs: &'a [I],
     inputs: &'a [I],
     values: &'a [T],
+    residence: Residence,
     conjugate: bool,
     alpha: T,
     x: *const T,
@@ -116,7 +126,7 @@ impl<T: Scalar, I: Index> Kernel<T> for Singles<'_, T, I> {
 
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
-        let Self { outputs, inputs, values, conjugate, alpha, x, y } = self;
+        let Self { outputs, inputs, values, residence, conjugate, alpha, x, y } = self;
         let (outputs, inputs, whole) = (outputs.as_ptr(), inputs.as_ptr(), values.len() / GROUP * GROUP);
         unsafe {
             let add = std::convert::identity(
@@ -127,7 +137,7 @@ impl<T: Scalar, I: Index> Kernel<T> for Singles<'_, T, I> {
                 },
             );
             for first in (0..whole).step_by(GROUP) {
-                prefetch(values.as_ptr().wrapping_add(first + PREFETCH_AHEAD));
+                prefetch(values.as_ptr().wrapping_add(first).wrapping_offset(residence.ahead));
                 prefetch(outputs.wrapping_add(first + CHUNK));
                 each_of_group(values.as_ptr(), first as isize, add);
             }
@@ -143,6 +153,7 @@ struct Runs<'a, T, I, const FILTER: bool> {
     outputs: &'a [I],
     inputs: &'a [I],
     values: &'a [T],
+    residence: Residence,
     base: usize,
     owned: Range<usize>,
     term: Term,
@@ -152,7 +163,21 @@ struct Runs<'a, T, I, const FILTER: bool> {
 impl<T: Scalar, I: Index, const FILTER: bool> PanelKernel<T> for Runs<'_, T, I, FILTER> {
     #[inline(always)]
     unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
-        let Self { outputs, inputs, values, base, term, alpha, .. } = *self;
+        unsafe {
+            // A request for one line of each long run would only upset the hardware's own.
+            if const { P::SINGLE && !FILTER } && self.residence.is_far && repeats(self.outputs) < LONG_RUNS {
+                self.all::<P, true>(panel, x, y)
+            } else {
+                self.all::<P, false>(panel, x, y)
+            }
+        }
+    }
+}
+
+impl<T: Scalar, I: Index, const FILTER: bool> Runs<'_, T, I, FILTER> {
+    #[inline(always)]
+    unsafe fn all<P: Panel<T>, const ASKS: bool>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
+        let Self { outputs, inputs, values, residence, base, term, alpha, .. } = *self;
         let (x, y, owned) = (P::counted_from(x, base), P::counted_from(y, base), self.owned.clone());
         let mut at = 0;
         while at < values.len() {
@@ -160,22 +185,29 @@ impl<T: Scalar, I: Index, const FILTER: bool> PanelKernel<T> for Runs<'_, T, I, 
                 let output = *outputs.get_unchecked(at);
                 // The next chunk's outputs are scanned before it is begun.
                 prefetch(outputs.as_ptr().wrapping_add(at + CHUNK));
+                if ASKS {
+                    prefetch(inputs.as_ptr().add(at).wrapping_offset(residence.ahead));
+                    prefetch(values.as_ptr().add(at).wrapping_offset(residence.ahead));
+                }
                 let i = output.get() as usize;
                 if FILTER && !owned.contains(&i) {
                     at += 1;
                     continue;
                 }
                 let (columns, mut sum) = (term.band.columns(i), RowSum::<T, P>::new(P::zero()));
-                loop {
-                    let j = inputs.get_unchecked(at).get() as usize;
-                    if !FILTER || columns.holds(j) {
-                        sum.add(term.read(*values.get_unchecked(at)), panel.load(x, j));
-                    }
-                    at += 1;
-                    if at == values.len() || *outputs.get_unchecked(at) != output {
-                        break;
-                    }
-                }
+                let mut ends_run = std::convert::identity(
+                    #[inline(always)]
+                    || {
+                        let j = inputs.get_unchecked(at).get() as usize;
+                        if !FILTER || columns.holds(j) {
+                            sum.add(term.read(*values.get_unchecked(at)), panel.load(x, j));
+                        }
+                        at += 1;
+                        at == values.len() || *outputs.get_unchecked(at) != output
+                    },
+                );
+                // The speed of a loop of one short step would hang on where its code falls in a cache line.
+                while !(ends_run() || (const { P::SINGLE && !FILTER } && (ends_run() || ends_run() || ends_run()))) {}
                 panel.store(y, i, P::scale_add(alpha, sum.total(), panel.load(y, i)));
             }
         }

@@ -4,6 +4,7 @@ use super::Product;
 use crate::kernel::form::{Band, Term};
 use crate::kernel::line::Update;
 use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
+use crate::kernel::residence::Residence;
 use crate::kernel::rows::{Rows, overlap};
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -12,12 +13,13 @@ use std::ops::Range;
 pub unsafe fn gather<T: Scalar, R: Rows<T>>(product: &Product<T>, a: R, rows: Range<usize>, update: Update<T>) {
     let Some(term) = product.form.direct else { return };
     let update = Update { alpha: term.signed(update.alpha), ..update };
+    let announces = Residence::of(product.inputs, product.operands.columns * size_of::<T>()).is_far;
     // SAFETY: the caller owns these rows of Y.
     unsafe {
         if term.band == Band::ALL {
-            product.operands.run_panels(&Gather::<T, R, false> { a, rows, term, update });
+            product.operands.run_panels(&Gather::<T, R, false> { a, rows, term, update, announces });
         } else {
-            product.operands.run_panels(&Gather::<T, R, true> { a, rows, term, update });
+            product.operands.run_panels(&Gather::<T, R, true> { a, rows, term, update, announces });
         }
     }
 }
@@ -39,6 +41,8 @@ struct Gather<T, R, const FILTER: bool> {
     rows: Range<usize>,
     term: Term,
     update: Update<T>,
+    /// Whether the rows of X and Y come from memory, and are asked for ahead.
+    announces: bool,
 }
 
 impl<T: Scalar, R: Rows<T>, const FILTER: bool> PanelKernel<T> for Gather<T, R, FILTER> {
@@ -46,14 +50,19 @@ impl<T: Scalar, R: Rows<T>, const FILTER: bool> PanelKernel<T> for Gather<T, R, 
 
     #[inline(always)]
     unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
-        let Self { a, term, update, .. } = *self;
+        let Self { a, term, update, announces, .. } = *self;
         let x = P::counted_from(x, a.base());
         for i in self.rows.clone() {
             let columns = term.band.columns(i + a.base());
             unsafe {
+                if announces {
+                    P::announce(y, i, i);
+                    if let Some(j) = a.last_column(i) {
+                        P::announce(x, j, i);
+                    }
+                }
                 let mut sum = RowSum::<T, P>::new(P::zero());
-                a.each::<false>(
-                    i,
+                let visit = std::convert::identity(
                     #[inline(always)]
                     |j, value| {
                         if !FILTER || columns.holds(j) {
@@ -61,6 +70,11 @@ impl<T: Scalar, R: Rows<T>, const FILTER: bool> PanelKernel<T> for Gather<T, R, 
                         }
                     },
                 );
+                if const { P::UNROLLS && !FILTER } {
+                    a.each_unrolled::<false>(i, visit)
+                } else {
+                    a.each::<false>(i, visit)
+                }
                 let scaled = P::scale(update.alpha, sum.total());
                 panel.store(
                     y,

@@ -5,6 +5,7 @@ use crate::error::{Result, error};
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::load::chunks;
+use crate::kernel::residence::Residence;
 use crate::runtime::memory::{self, Grow};
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -36,6 +37,7 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize, T) -> Option<T>> Builder<'a, T
         let made = Sell {
             values: memory::with_capacity(entries + entries / 2)?,
             narrow: memory::with_capacity(entries)?,
+            ahead: Residence::of_rows(a.pattern, size_of::<T>()).ahead as usize,
             ..Sell::default()
         };
         Ok(Self {

@@ -23,8 +23,6 @@ use std::ops::Range;
 
 /// The most lanes of any scalar.
 const MOST: usize = 16;
-/// How far ahead of its use, in bytes, a value is asked for.
-const AHEAD: usize = 1536;
 
 /// The rows of a slice.
 #[inline(always)]
@@ -73,6 +71,8 @@ pub struct Sell<T> {
     narrow: Vec<u16>,
     /// The entries that lie in steps along diagonals.
     pub on_diagonals: usize,
+    /// How many entries ahead of their use the values and the indices are asked for.
+    ahead: usize,
 }
 
 /// A slice's sums, in up to four vectors.
@@ -161,7 +161,7 @@ impl<T: Scalar> Sell<T> {
             for &distance in self.wide.get_unchecked(slice.distances as usize..).get_unchecked(..slice.diagonals.into())
             {
                 let first = (slice.row as usize).wrapping_add_signed(distance as isize);
-                prefetch(values.wrapping_byte_add(AHEAD));
+                prefetch(values.wrapping_add(self.ahead));
                 for (v, sum) in sums.iter_mut().enumerate().take(vectors) {
                     let (values, j) = (V::load(values.add(v * V::LEN)), first + v * V::LEN);
                     sum.add(values, V::load(x.add(j)));
@@ -178,9 +178,9 @@ impl<T: Scalar> Sell<T> {
                     #[inline(always)]
                     |mirror| Mirror { y: mirror.y.add(base), ..mirror },
                 );
-                gathered(&mut sums, values, self.narrow.as_ptr().add(first), steps, x.add(base), mirror);
+                gathered(&mut sums, values, self.narrow.as_ptr().add(first), (steps, self.ahead), x.add(base), mirror);
             } else {
-                gathered(&mut sums, values, self.wide.as_ptr().add(first), steps, x, mirror);
+                gathered(&mut sums, values, self.wide.as_ptr().add(first), (steps, self.ahead), x, mirror);
             }
             let mut lanes = [V::zero(); 4];
             for v in 0..vectors {
@@ -246,13 +246,13 @@ unsafe fn gathered<T: Scalar, V: Vector<T>, O: Offset>(
     sums: &mut [Products<V>; 4],
     values: *const T,
     indices: *const O,
-    steps: usize,
+    (steps, ahead): (usize, usize),
     x: *const T,
     mirror: Option<Mirror<T, V>>,
 ) {
     for at in (0..steps).map(|step| step * height::<T>()) {
-        prefetch(values.wrapping_add(at).wrapping_byte_add(AHEAD));
-        prefetch(indices.wrapping_add(at + AHEAD / size_of::<T>()));
+        prefetch(values.wrapping_add(at + ahead));
+        prefetch(indices.wrapping_add(at + ahead));
         for (v, sum) in sums.iter_mut().enumerate().take(height::<T>() / V::LEN) {
             unsafe {
                 let (values, indices) = (V::load(values.add(at + v * V::LEN)), indices.add(at + v * V::LEN));

@@ -2,7 +2,8 @@
 
 use crate::index::Index;
 use crate::kernel::line::Update;
-use crate::kernel::rows::{Lengths, PREFETCH_AHEAD, RawRows};
+use crate::kernel::residence::Residence;
+use crate::kernel::rows::{Lengths, RawRows};
 use crate::kernel::simd::{Kernel, Products, Vector};
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -26,13 +27,24 @@ impl<T: Scalar, I: Index> Kernel<T> for RowDots<T, I> {
             match self.a.lengths {
                 Lengths::ShortAndErratic if !V::MASKED => self.all::<V, true, false>(),
                 Lengths::Erratic if !V::MASKED => self.all::<V, true, true>(),
-                _ => self.all::<V, false, false>(),
+                // As constants, these take no instruction in the loop.
+                _ => match self.a.residence {
+                    Residence::NEAR => self.given(Residence::NEAR).all::<V, false, false>(),
+                    Residence::LAST_CACHE => self.given(Residence::LAST_CACHE).all::<V, false, false>(),
+                    _ => self.given(Residence::MEMORY).all::<V, false, false>(),
+                },
             }
         }
     }
 }
 
 impl<T: Scalar, I: Index> RowDots<T, I> {
+    #[inline(always)]
+    fn given(mut self, residence: Residence) -> Self {
+        self.a.residence = residence;
+        self
+    }
+
     #[inline(always)]
     unsafe fn all<V: Vector<T>, const ERRATIC: bool, const LONG: bool>(self) {
         let Self { a, rows, conjugate, update, x, y } = self;
@@ -41,7 +53,7 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
         for i in rows {
             unsafe {
                 let Range { start: mut at, end } = a.span(i);
-                a.prefetch(at + PREFETCH_AHEAD as isize);
+                a.prefetch(true, at);
                 let mut sum = Products::<V>::zero();
                 if ERRATIC && end - at >= group {
                     // The last group overlaps the one before it, so that only the loop's end is mispredicted.
@@ -49,7 +61,7 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
                         Self::add(&mut sum, a, x, at, group, 0);
                         at += group;
                         if LONG {
-                            a.prefetch(at + PREFETCH_AHEAD as isize);
+                            a.prefetch(true, at);
                         }
                     }
                     Self::add(&mut sum, a, x, end - group, group, group - (end - at));
@@ -60,7 +72,9 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
                             Self::add(&mut sum, a, x, at, lanes, 0);
                             Self::add(&mut odd, a, x, at + lanes, lanes, 0);
                             at += 2 * lanes;
-                            a.prefetch(at + PREFETCH_AHEAD as isize);
+                            if a.residence.is_far {
+                                a.prefetch(true, at);
+                            }
                         }
                         sum = sum.merged(odd);
                     }

@@ -8,7 +8,7 @@ use crate::kernel::line::{GROUP, Multiplier, scatter};
 use crate::kernel::load::{RowLoad, share};
 use crate::kernel::product::schedule::Scatter;
 use crate::kernel::product::{Product, panels};
-use crate::kernel::rows::{PREFETCH_AHEAD, RawRows, columns_of, hull};
+use crate::kernel::rows::{RawRows, columns_of, hull};
 use crate::kernel::simd::{Kernel, Vector};
 use crate::kernel::triangle::{HalfRow, has_long_rows};
 use crate::scalar::{Scalar, sum_with};
@@ -76,12 +76,19 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
 
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
+        unsafe { if self.a.residence.is_far { self.all::<V, true>() } else { self.all::<V, false>() } }
+    }
+}
+
+impl<T: Scalar, I: Index> RowAxpys<T, I> {
+    #[inline(always)]
+    unsafe fn all<V: Vector<T>, const FAR: bool>(self) {
         let Self { a, rows, conjugate, alpha, x, y } = self;
         let y = y.wrapping_sub(a.base);
         for i in rows {
             unsafe {
                 let Range { start: mut at, end } = a.span(i);
-                a.prefetch_for_scan(at + PREFETCH_AHEAD as isize);
+                a.prefetch_for_scan(at);
                 let scaled = Multiplier::new(alpha * *x.add(i), conjugate);
                 while end - at >= GROUP as isize {
                     if V::LEN < GROUP {
@@ -98,7 +105,9 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
                         scatter(scaled.times(values), a.col_idx.wrapping_offset(at), GROUP, y);
                     }
                     at += GROUP as isize;
-                    a.prefetch_for_scan(at + PREFETCH_AHEAD as isize);
+                    if FAR {
+                        a.prefetch_for_scan(at);
+                    }
                 }
                 for _ in 1..GROUP {
                     if at >= end {
