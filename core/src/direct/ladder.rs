@@ -11,11 +11,12 @@ use super::factor::{Factors, Settings};
 use super::kind::Kind;
 use super::matching::{self, Exponents, Matching};
 use super::pivoting::Pivoting;
-use super::position::{LENIENT, NO_REMEDY, Order, Position, Remedy, Scaling};
+use super::position::{LENIENT, MODERATE, NO_REMEDY, Order, Position, Remedy, Scaling};
 use super::problem::Problem;
 use super::resources::Budget;
 use super::scaling::{self, Scales};
 use crate::error::{Result, error};
+use crate::runtime::memory;
 use crate::runtime::settings::log;
 use crate::scalar::{Real, Scalar};
 
@@ -144,13 +145,18 @@ impl<'a, T: Scalar> Climb<'a, T> {
         is_large && structure.kind == Kind::Hermitian && structure.schur.is_empty() && size_of::<T::Real>() == 8
     }
 
-    /// Tries the lenient threshold where delays cost too much. Unless that gives stable factors, it is forgotten.
+    /// Tries the lenient threshold where delays cost too much, and the moderate one if that is inaccurate. Unless one gives
+    /// stable factors, both are forgotten.
     fn is_stable_when_lenient(&mut self) -> Result<bool> {
         if self.best.is_some() || !self.may_be_lenient() {
             return Ok(false);
         }
         log!("remedy: a lenient pivot threshold");
         self.attempt(LENIENT, false)?;
+        if self.best.take_if(|best| best.1 == Verdict::Refinable).is_some() {
+            log!("remedy: a moderate pivot threshold");
+            self.attempt(MODERATE, false)?;
+        }
         (self.best, self.last) = (self.best.filter(|best| best.1 == Verdict::Stable), None);
         Ok(self.best.is_some())
     }
@@ -188,7 +194,7 @@ impl<'a, T: Scalar> Climb<'a, T> {
         (self.analysed, self.refused[remedy.order as usize]) = (true, self.position.order != remedy.order);
         self.attempt(remedy, reuse)?;
         let expected = match verdict {
-            _ if remedy == LENIENT => Verdict::Stable,
+            _ if remedy == LENIENT || remedy == MODERATE => Verdict::Stable,
             Verdict::Unstable | Verdict::Suspect => Verdict::Singular,
             _ => verdict.min(Verdict::Singular),
         };
@@ -269,10 +275,18 @@ impl<'a, T: Scalar> Climb<'a, T> {
         Ok((centred.unwrap_or(found), true))
     }
 
-    fn has_diagonal(&self) -> bool {
+    fn has_diagonal(&self, i: usize) -> bool {
         let pattern = &self.problem.structure.pattern;
-        let entries = |i: usize| pattern.of(i).iter().zip(&self.values[pattern.span(i)]);
-        (0..pattern.len()).all(|i| entries(i).any(|(&j, &value)| j as usize == i && value != T::ZERO))
+        let mut entries = pattern.of(i).iter().zip(&self.values[pattern.span(i)]);
+        entries.any(|(&j, &value)| j as usize == i && value != T::ZERO)
+    }
+
+    /// Whether the unknowns with a zero on the diagonal have a zero block, as constraints do. Elimination then fills it.
+    fn is_saddle_point(&self) -> Result<bool> {
+        let pattern = &self.problem.structure.pattern;
+        let is_zero = memory::collect((0..pattern.len()).map(|i| !self.has_diagonal(i)))?;
+        let stands_apart = |i: usize| pattern.of(i).iter().all(|&j| j as usize == i || !is_zero[j as usize]);
+        Ok((0..pattern.len()).filter(|&i| is_zero[i]).all(stands_apart))
     }
 
     fn has_weak_diagonal(&mut self) -> Result<bool> {
@@ -289,7 +303,7 @@ impl<'a, T: Scalar> Climb<'a, T> {
             factors.values.load(&factors.analysis, self.values)?;
         }
         let pivoting = self.scale(&mut factors, remedy, reuse)?;
-        let budget = self.budget(remedy, factors.analysis.forecast);
+        let budget = self.budget(remedy, factors.analysis.forecast)?;
         let factors = self.position.factors.insert(factors);
         if factors.compute(self.problem, pivoting, budget)? {
             return self.assess(remedy);
@@ -354,21 +368,23 @@ impl<'a, T: Scalar> Climb<'a, T> {
     }
 
     /// In the first order, delays may cost about what a new analysis would. A matrix with no zero on its diagonal may be
-    /// quasi-definite: it soon goes on to the lenient threshold, under which it may cost what the pairs of a matching would
-    /// add. For any other matrix, that threshold is soon given up.
-    fn budget(&self, remedy: Remedy, forecast: Cost) -> Budget {
+    /// quasi-definite, and soon goes on to the lower thresholds. Under those, a saddle-point matrix may cost what the pairs of
+    /// a matching would add, and any other is soon given up.
+    fn budget(&self, remedy: Remedy, forecast: Cost) -> Result<Budget> {
         if remedy.order != Order::First {
-            return Budget { allowance: self.limit().above(forecast), by_share: false };
+            return Ok(Budget { allowance: self.limit().above(forecast), by_share: false });
         }
         let (part, added_work) = match remedy {
-            LENIENT if self.has_diagonal() => (1, PAIRED_OPERATIONS),
-            LENIENT => (HASTY, 0.5),
-            NO_REMEDY if self.may_be_lenient() && self.has_diagonal() => (HASTY, 0.5),
+            LENIENT | MODERATE if self.is_saddle_point()? => (1, PAIRED_OPERATIONS),
+            LENIENT | MODERATE => (HASTY, 0.5),
+            NO_REMEDY if self.may_be_lenient() && (0..self.problem.order()).all(|i| self.has_diagonal(i)) => {
+                (HASTY, 0.5)
+            }
             _ => (1, 0.5),
         };
         let entries = FIRST_ORDER_ENTRIES.0 * forecast.entries / part + FIRST_ORDER_ENTRIES.1;
         let operations = added_work * forecast.operations + self.analysis_cost() / part as f64;
-        Budget { allowance: Cost { entries, operations }, by_share: true }
+        Ok(Budget { allowance: Cost { entries, operations }, by_share: true })
     }
 
     /// Takes the factors, with the analysis of `order`; or with the first, if that one predicts too much.

@@ -15,6 +15,8 @@ pub enum Pivoting {
     Strict,
     /// A low threshold, under which a quasi-definite matrix needs hardly a delay (Gill, Saunders and Shinnerl, 1996).
     Lenient,
+    /// Between the usual threshold and the lenient one, for a matrix whose entries grow too much under that.
+    Moderate,
     /// A pivot is refused only if it would cost half of the digits.
     Relaxed,
     /// As `Relaxed`, but no pivot is delayed: one that is too small is raised (Li and Demmel, 1998).
@@ -92,6 +94,7 @@ impl<T: Scalar> Rules<'_, T> {
             (Pivoting::Strict, Kind::General) => [0.5, 0.9, 0.05],
             (Pivoting::Strict, _) => [0.25, 0.25, 0.0],
             (Pivoting::Lenient, _) => [1e-7, 1e-7, 0.0],
+            (Pivoting::Moderate, _) => [1e-4, 1e-4, 0.0],
             (Pivoting::Relaxed | Pivoting::Static, _) => [epsilon.sqrt(), epsilon.sqrt(), 0.0],
         }
         .map(T::Real::from_f64);

@@ -36,6 +36,7 @@ pub struct Remedy {
 
 pub const NO_REMEDY: Remedy = Remedy { order: Order::First, scaling: Scaling::Cheapest, pivoting: Pivoting::Threshold };
 pub const LENIENT: Remedy = Remedy { pivoting: Pivoting::Lenient, ..NO_REMEDY };
+pub const MODERATE: Remedy = Remedy { pivoting: Pivoting::Moderate, ..NO_REMEDY };
 
 /// The factors of one matrix, and the remedy that gave them, so that a sequence of like matrices climbs only once.
 pub struct Position<T: Scalar> {

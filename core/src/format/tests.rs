@@ -90,7 +90,10 @@ fn diagonals_and_skylines_hold_the_sums_of_the_entries() {
             let (i, j) = (at % leading, (at % leading).wrapping_add_signed(distances[at / leading] as isize));
             assert_eq!(value, if i < n && j < n { dense[i][j] } else { 0.0 });
         }
-        for triangle in [Triangle::Lower, Triangle::Upper] {
+        let mut sorted = rows_of(n, &all, 1);
+        sorted.sum_duplicates().unwrap();
+        assert!(columns_rise(sorted.view().pattern) && !columns_rise(a.pattern));
+        for (triangle, a) in [(Triangle::Lower, a), (Triangle::Upper, a), (Triangle::Lower, sorted.view())] {
             let pointers = skyline_pointers(a.pattern, columns_rise(a.pattern), triangle, 0).unwrap();
             let mut values = vec![f64::NAN; pointers[n] as usize];
             fill_skyline(a, columns_rise(a.pattern), triangle, &pointers, &mut values);

@@ -29,8 +29,15 @@ const VERDICTS: [Verdict; 6] =
     [Verdict::Unstable, Verdict::Suspect, Verdict::Refinable, Verdict::Unbalanced, Verdict::Singular, Verdict::Stable];
 const ORDERS: [Order; 3] = [Order::First, Order::Matched, Order::Shallow];
 const SCALINGS: [Scaling; 3] = [Scaling::Cheapest, Scaling::Matching, Scaling::Solution];
-const PIVOTINGS: [Pivoting; 6] =
-    [Pivoting::Diagonal, Pivoting::Threshold, Pivoting::Strict, Pivoting::Lenient, Pivoting::Relaxed, Pivoting::Static];
+const PIVOTINGS: [Pivoting; 7] = [
+    Pivoting::Diagonal,
+    Pivoting::Threshold,
+    Pivoting::Strict,
+    Pivoting::Lenient,
+    Pivoting::Relaxed,
+    Pivoting::Static,
+    Pivoting::Moderate,
+];
 
 #[inline(never)]
 pub fn write<T: Scalar>(slot: &Slot<T>, out: &mut Writer<'_>) -> Result<()> {

@@ -3,6 +3,7 @@
 mod engine;
 mod families;
 mod faults;
+mod interior;
 mod ordering;
 mod savings;
 
