@@ -311,7 +311,8 @@ impl<T: Scalar, I: Index> Csr<T, I> {
     fn to_sky(&self, triangle: Triangle) -> Result<Sky<T, I>> {
         let pointers = convert::skyline_pointers(self.view().pattern, true, triangle, self.base)?;
         let mut values = memory::zeroed(pointers[self.ncols].offset(self.base))?;
-        convert::fill_skyline(self.view(), true, triangle, &pointers, &mut values);
+        // SAFETY: assembled rows are valid and sorted.
+        unsafe { convert::fill_skyline(self.view(), true, triangle, &pointers, &mut values) };
         Ok(Sky { triangle, pointers, values })
     }
 

@@ -134,7 +134,10 @@ pub fn skyline_pointers<I: Index>(a: Pattern<'_, I>, rise: bool, triangle: Trian
 }
 
 /// Columns that `rise` have no duplicates to add up.
-pub fn fill_skyline<T: Scalar, I: Index>(
+///
+/// # Safety
+/// The columns of `a` are in range, and do rise if they are said to. The `pointers` are those of [`skyline_pointers`].
+pub unsafe fn fill_skyline<T: Scalar, I: Index>(
     a: CsrRef<'_, T, I>,
     rise: bool,
     triangle: Triangle,

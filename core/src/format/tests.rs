@@ -96,7 +96,7 @@ fn diagonals_and_skylines_hold_the_sums_of_the_entries() {
         for (triangle, a) in [(Triangle::Lower, a), (Triangle::Upper, a), (Triangle::Lower, sorted.view())] {
             let pointers = skyline_pointers(a.pattern, columns_rise(a.pattern), triangle, 0).unwrap();
             let mut values = vec![f64::NAN; pointers[n] as usize];
-            fill_skyline(a, columns_rise(a.pattern), triangle, &pointers, &mut values);
+            unsafe { fill_skyline(a, columns_rise(a.pattern), triangle, &pointers, &mut values) };
             for line in 0..n {
                 let whole =
                     (0..=line).map(|k| if triangle == Triangle::Lower { dense[line][k] } else { dense[k][line] });
