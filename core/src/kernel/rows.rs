@@ -139,6 +139,8 @@ pub enum Lengths {
     Steady,
     Erratic,
     ShortAndErratic,
+    /// As in a mesh of tetrahedra.
+    MiddlingAndErratic,
 }
 
 impl Lengths {
@@ -151,15 +153,17 @@ impl Lengths {
         if rows < MANY / 4 {
             return Self::Steady;
         }
-        let (mut short, mut wild) = (0, 0);
+        let (mut short, mut middling, mut wild) = (0, 0, 0);
         for i in (0..SAMPLES).map(|sample| rows / SAMPLES * sample) {
             let (len, next) = (pattern.span(i).len(), pattern.span(i + 1).len());
             short += usize::from((1..=12).contains(&len) && len != next);
+            middling += usize::from((11..=32).contains(&len) && len != next);
             wild += usize::from(len.max(next) > 12 + 3 * len.min(next) / 2);
         }
-        match (rows >= MANY && 2 * short >= SAMPLES, 2 * wild >= SAMPLES) {
-            (true, _) => Self::ShortAndErratic,
-            (_, true) => Self::Erratic,
+        match [short, middling, wild].map(|count| 2 * count >= SAMPLES) {
+            [true, ..] if rows >= MANY => Self::ShortAndErratic,
+            [.., true] => Self::Erratic,
+            [_, true, _] if rows >= MANY => Self::MiddlingAndErratic,
             _ => Self::Steady,
         }
     }

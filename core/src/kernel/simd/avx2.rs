@@ -1,6 +1,6 @@
 //! 256-bit vectors with AVX2 and FMA.
 
-use super::{Kernel, Offset, Vector, unpack};
+use super::{Kernel, MOST_MASKED, Offset, Vector, unpack};
 use crate::scalar::Scalar;
 use std::arch::x86_64::*;
 use std::marker::PhantomData;
@@ -56,11 +56,11 @@ unsafe fn gather_half<T, O: Offset>(from: *const T, offsets: *const O, first: us
     }
 }
 
-/// Ones in the first `count` lanes, which are at most all.
+/// For entries `first..` of a list, ones in those before `end`.
 #[inline(always)]
-unsafe fn mask_of_first<T>(count: usize) -> __m256d {
-    const MASKS: &[i64; 8] = &[-1, -1, -1, -1, 0, 0, 0, 0];
-    unsafe { MASKS.as_ptr().byte_add(32 - count * size_of::<T>()).cast::<__m256d>().read_unaligned() }
+unsafe fn mask<T>(first: usize, end: usize) -> __m256d {
+    const MASKS: &[[u8; MOST_MASKED]; 2] = &[[u8::MAX; MOST_MASKED], [0; MOST_MASKED]];
+    unsafe { MASKS.as_ptr().cast::<T>().byte_add(MOST_MASKED).sub(end).add(first).cast::<__m256d>().read_unaligned() }
 }
 
 impl<T: Scalar> Vector<T> for Avx2<T> {
@@ -162,12 +162,17 @@ impl<T: Scalar> Vector<T> for Avx2<T> {
 
     #[inline(always)]
     unsafe fn without_first(self, count: usize) -> Self {
-        Self(unsafe { _mm256_andnot_pd(mask_of_first::<T>(count), self.0) }, PhantomData)
+        Self(unsafe { _mm256_andnot_pd(mask::<T>(0, count), self.0) }, PhantomData)
     }
 
     #[inline(always)]
     unsafe fn only_first(self, count: usize) -> Self {
-        Self(unsafe { _mm256_and_pd(mask_of_first::<T>(count), self.0) }, PhantomData)
+        unsafe { self.only_before(0, count) }
+    }
+
+    #[inline(always)]
+    unsafe fn only_before(self, first: usize, end: usize) -> Self {
+        Self(unsafe { _mm256_and_pd(mask::<T>(first, end), self.0) }, PhantomData)
     }
 
     #[inline(always)]

@@ -32,6 +32,9 @@ pub type Plain<T> = sse2::Sse2<T>;
 #[cfg(not(target_arch = "x86_64"))]
 pub type Plain<T> = Array<T, 16>;
 
+/// The bytes of a list that [`Vector::only_before`] can cut.
+pub const MOST_MASKED: usize = 192;
+
 /// What a gather can take its offsets from.
 pub trait Offset: Copy {
     fn widened(self) -> isize;
@@ -130,6 +133,12 @@ pub trait Vector<T: Scalar>: Copy {
             lanes.iter_mut().enumerate().for_each(|(lane, value)| *value = if lane < count { *value } else { T::ZERO });
             Self::load(lanes.as_ptr())
         }
+    }
+
+    /// For a vector that is entries `first..` of a list, zero from entry `end`. Both are within [`MOST_MASKED`] bytes.
+    #[inline(always)]
+    unsafe fn only_before(self, first: usize, end: usize) -> Self {
+        unsafe { self.only_first(end.saturating_sub(first).min(Self::LEN)) }
     }
 
     #[inline(always)]
@@ -332,6 +341,12 @@ pub fn keep_order() {
 pub fn no_speculation() {
     // SAFETY: there is no instruction.
     unsafe { std::arch::asm!("", options(nomem, nostack, preserves_flags)) }
+}
+
+/// Keeps the loop that it is in from being unrolled. A loop of a few steps would mispredict the branches of its remainder.
+#[inline(always)]
+pub fn stay_rolled() {
+    no_speculation();
 }
 
 /// `address`, which the compiler must then use as it is, and not compute again for each offset from it.

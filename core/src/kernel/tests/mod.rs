@@ -2,11 +2,13 @@
 
 mod storage;
 
+use super::rows::{Lengths, RawRows};
 use super::simd::Variant;
 use super::{multiply, solve};
 use crate::format::Csr;
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
+use crate::format::view::MatrixRef;
 use crate::runtime::threads;
 use crate::scalar::Scalar;
 use crate::testing::{epsilon, guarded, random};
@@ -231,6 +233,57 @@ fn large_rows_of_every_shape() {
     }
 }
 
+/// Rows of erratic lengths go by segments. Some are empty, and some longer than a usual row or than a block.
+fn check_erratic_rows<T: Scalar>(rng: &mut Rng, usual: std::ops::Range<usize>) {
+    let (n, base) = (rng.usize(2000..2300), rng.usize(..2));
+    let (mut entries, mut row_ptr) = (Entries::new(), vec![base as i32]);
+    for i in 0..n {
+        let len =
+            [0, rng.usize(..80), rng.usize(190..260)].get(rng.usize(..40)).copied().unwrap_or(rng.usize(usual.clone()));
+        entries.extend((0..len).map(|_| (i, rng.usize(..n), random::<T>(rng).convert())));
+        row_ptr.push((entries.len() + base) as i32);
+    }
+    let (col_idx, values) = entries.iter().map(|&(_, j, value)| ((j + base) as i32, value.convert::<T>())).unzip();
+    let a = Csr::<T, i32> { ncols: n, base, row_ptr, col_idx, values };
+    let lengths = RawRows::of(a.view()).lengths;
+    assert!(lengths == if usual.start < 11 { Lengths::ShortAndErratic } else { Lengths::MiddlingAndErratic });
+    let ([x, z], [alpha, beta]) =
+        ([(); 2].map(|()| Dense::new(rng, (n, 1), Layout::ColumnMajor, true)), [random(rng), random(rng)]);
+    let product = |op, x: &Dense<T>, count| {
+        let mut y = z.clone();
+        threads::set_local(count);
+        unsafe {
+            multiply(alpha, op, MatrixRef::Csr(a.view()), Descriptor::General, x.view(), beta, &mut y.view_mut())
+        }
+        .unwrap();
+        y
+    };
+    let (mut spoilt, column) = (x.clone(), entries[entries.len() / 2].1);
+    spoilt.values[column] = T::from_real(<T::Real as num_traits::Float>::infinity());
+    for variant in Variant::all() {
+        variant.force();
+        for (op, count) in [Op::None, Op::Transpose].into_iter().flat_map(|op| [(op, 1), (op, 5)]) {
+            let meant = meaning(&entries, Descriptor::General, op, n);
+            product(op, &x, count).assert_is(alpha, &meant, &x, beta, &z, &format!("{variant:?} {op:?} {count}"));
+            let (y, mut is_reached) = (product(op, &spoilt, count), vec![false; n]);
+            meant.iter().for_each(|&(i, j, _)| is_reached[i] |= j == column);
+            assert!((0..n).all(|i| y.values[i].finite() != is_reached[i]), "{variant:?} {op:?} {count}");
+        }
+        assert!(product(Op::None, &x, 1).values == product(Op::None, &x, 7).values, "{variant:?}");
+    }
+}
+
+#[test]
+fn erratic_rows_keep_to_their_own_entries() {
+    let rng = &mut Rng::with_seed(13);
+    guarded(|| {
+        for usual in [1..11, 13..24] {
+            check_erratic_rows::<f32>(rng, usual.clone());
+            check_erratic_rows::<f64>(rng, usual);
+        }
+    });
+}
+
 /// Triangles of compressed rows have a loop for each side, length of row and kind of solve.
 #[test]
 fn triangles_of_every_arrangement() {
@@ -329,8 +382,7 @@ fn extreme_diagonals_divide_exactly_and_a_missing_one_gives_infinity() {
 fn an_infinite_input_reaches_only_the_outputs_that_have_an_entry_for_it() {
     let a =
         Csr::<f64, i32> { ncols: 3, base: 0, row_ptr: vec![0, 1, 1, 2], col_idx: vec![1, 2], values: vec![2.0, 3.0] };
-    let (a, upper) =
-        (crate::format::view::MatrixRef::Csr(a.view()), Descriptor::Symmetric(Triangle::Upper, Diagonal::Stored));
+    let (a, upper) = (MatrixRef::Csr(a.view()), Descriptor::Symmetric(Triangle::Upper, Diagonal::Stored));
     let (x, mut y) = ([f64::INFINITY, 5.0, 1.0], [0.0; 3]);
     unsafe { multiply(1.0, Op::None, a, upper, DenseRef::vector(&x), 0.0, &mut DenseMut::vector(&mut y)) }.unwrap();
     assert_eq!(y, [10.0, f64::INFINITY, 3.0]);

@@ -1,6 +1,7 @@
 //! Products with compressed rows, which serve CSR and CSC.
 
 mod dots;
+mod segments;
 mod sweep;
 
 use super::{Product, panels, private, schedule, window};
@@ -12,6 +13,7 @@ use crate::kernel::load::{Load, RowLoad, chunks};
 use crate::kernel::rows::RawRows;
 use crate::scalar::Scalar;
 use dots::RowDots;
+use segments::{Segments, Way};
 use sweep::Sweep;
 
 /// Shorter rows, on average, leave most lanes of the widest gathers empty.
@@ -31,16 +33,24 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
     unsafe {
         match (product.form.direct, product.form.mirrored) {
             (Some(_), None) if window::multiply(product, a, &load) => {}
-            (Some(term), None) => schedule::by_rows(product, &load, &|rows| {
-                let (a, update, operands) = (RawRows::of(a), product.update(rows.clone()), product.operands);
-                if operands.is_vector() && term.band == Band::ALL {
-                    let (x, y) = (operands.x.start, operands.y.start);
-                    let long = load.total() >= LONG_ROW * load.units();
-                    let variant = if long { operands.variant.for_gathers() } else { operands.variant.narrow() };
-                    variant.run(RowDots { a, rows, conjugate: term.conjugate, update, x, y });
-                } else {
-                    panels::gather(product, a, rows, update);
-                }
+            (Some(term), None) if operands.is_vector() && term.band == Band::ALL => {
+                let (raw, long) = (RawRows::of(a), load.total() >= LONG_ROW * load.units());
+                let variant = if long { operands.variant.for_gathers() } else { operands.variant.narrow() };
+                let by_segments = segments::pay::<T, I>(a.pattern, raw.lengths, variant);
+                schedule::by_rows(product, &load, &|rows| {
+                    let (update, x, y) =
+                        (product.update(rows.clone()), product.operands.x.start, product.operands.y.start);
+                    let by_rows =
+                        &|rows| variant.run(RowDots { a: raw, rows, conjugate: term.conjugate, update, x, y });
+                    if const { !T::IS_COMPLEX } && by_segments {
+                        variant.run(Segments { a: raw, rows, way: Way::Dots(update), x, y, by_rows })
+                    } else {
+                        by_rows(rows)
+                    }
+                })
+            }
+            (Some(_), None) => schedule::by_rows(product, &load, &|rows| {
+                panels::gather(product, RawRows::of(a), rows.clone(), product.update(rows))
             }),
             _ if operands.is_vector() => private::multiply(product, &load, &Sweep::new(product, a, &load)),
             _ => schedule::by_owners(product, &load, &Sweep::new(product, a, &load)),

@@ -1,5 +1,6 @@
 //! Rows that add to the outputs of their columns: transposed and symmetric products.
 
+use super::segments::{self, Segments, Way};
 use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
 use crate::index::Index;
@@ -18,12 +19,16 @@ pub struct Sweep<'a, T, I> {
     a: CsrRef<'a, T, I>,
     raw: RawRows<T, I>,
     long: bool,
+    by_segments: bool,
     product: &'a Product<T>,
 }
 
 impl<'a, T: Scalar, I: Index> Sweep<'a, T, I> {
     pub fn new(product: &'a Product<T>, a: CsrRef<'a, T, I>, load: &RowLoad<'_, I>) -> Self {
-        Self { a, raw: RawRows::of(a), long: has_long_rows(load), product }
+        let (raw, variant) = (RawRows::of(a), product.operands.variant.narrow());
+        let is_transpose = product.form.direct.is_none() && product.operands.is_vector();
+        let by_segments = is_transpose && segments::pay::<T, I>(a.pattern, raw.lengths, variant);
+        Self { a, raw, long: has_long_rows(load), by_segments, product }
     }
 }
 
@@ -53,7 +58,12 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
                     }
                 }
                 (None, Some(term)) if operands.is_vector() && term.band == Band::ALL => {
-                    variant.run(RowAxpys { a, rows, conjugate: term.conjugate, alpha, x, y });
+                    let by_rows = &|rows| variant.run(RowAxpys { a, rows, conjugate: term.conjugate, alpha, x, y });
+                    if const { !T::IS_COMPLEX } && self.by_segments {
+                        variant.run(Segments { a, rows, way: Way::Axpys { alpha }, x, y, by_rows })
+                    } else {
+                        by_rows(rows)
+                    }
                 }
                 _ => panels::add(product, a, rows, owned),
             }
