@@ -174,8 +174,9 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
         // before.
         let penalty = if matches!(self.a, MatrixRef::Coo(_)) { COORDINATE_PENALTY } else { 1.0 };
         let unplanned = (self.entries / 3 + rows.nrows()) as f64 * penalty;
-        let planned =
-            (plan.cost() * sell::height::<T>() / 8) as f64 / if plan.is_threaded() { plan.speedup } else { 1.0 };
+        // One of sixteen lanes takes half as long again.
+        let step = (sell::height::<T>() as f64 / 8.0).min(1.5);
+        let planned = plan.cost() as f64 * step / if plan.is_threaded() { plan.speedup } else { 1.0 };
         Ok(if planned > unplanned {
             Err("the rows depend on each other too closely")
         } else if plan.bytes() > self.budget {
