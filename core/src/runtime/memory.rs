@@ -164,8 +164,13 @@ pub fn text(characters: impl IntoIterator<Item = char>) -> Result<String> {
 /// What `items` yields.
 pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
     let mut items = items.into_iter();
-    let mut all = with_capacity(items.size_hint().0)?;
-    items.try_for_each(|item| all.try_push(item))?;
+    let (least, most) = items.size_hint();
+    let mut all = with_capacity(least)?;
+    if most == Some(least) {
+        all.extend(items);
+    } else {
+        items.try_for_each(|item| all.try_push(item))?;
+    }
     Ok(all)
 }
 

@@ -146,8 +146,13 @@ impl Graph {
     /// The vertices in an order that gives neighbours near numbers, if the graph is large and its own does not.
     pub fn local_numbering(&self) -> Result<Option<Vec<u32>>> {
         let (n, sample) = (self.len(), (0..self.len() as u32).step_by(self.len() / 200 + 1));
-        let distances = sample.flat_map(|v| self.neighbours(v).iter().map(move |&u| u.abs_diff(v) as usize));
-        let (far, all) = distances.fold((0, 0), |(far, all), distance| (far + usize::from(distance > n / 8), all + 1));
+        // Where blocks are numbered alike, as in a KKT matrix, a far neighbour lies beside one of the vertex before.
+        let is_far = |v: u32, u: u32| {
+            let mut before = self.neighbours(v.saturating_sub(1)).iter().take(32);
+            u.abs_diff(v) as usize > n / 8 && before.all(|&other| other.abs_diff(u) > 8)
+        };
+        let edges = sample.flat_map(|v| self.neighbours(v).iter().map(move |&u| is_far(v, u)));
+        let (far, all) = edges.fold((0, 0), |(far, all), is_far| (far + usize::from(is_far), all + 1));
         if n < CACHED || 3 * far <= all {
             return Ok(None);
         }

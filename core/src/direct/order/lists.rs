@@ -104,7 +104,7 @@ impl Lists {
 
     /// Each of `items` in a list of its own.
     pub fn singletons(items: Vec<u32>) -> Result<Self> {
-        Ok(Self { start: memory::collect(0..=items.len() as u32)?, items })
+        Ok(Self { start: memory::collect(0..items.len() as u32 + 1)?, items })
     }
 
     pub fn copy(&self) -> Result<Self> {
@@ -136,6 +136,9 @@ impl Lists {
 
     /// The lists that `order` names, in that order.
     pub fn reordered(&self, order: &[u32]) -> Result<Self> {
+        if order.len() == self.len() && (0..).zip(&self.start).all(|(list, &start)| start == list) {
+            return Self::singletons(memory::collect(order.iter().map(|&list| self.items[list as usize]))?);
+        }
         let len = order.iter().map(|&list| self.span(list as usize).len()).sum();
         let mut all = Self { start: memory::with_capacity(order.len() + 1)?, items: memory::with_capacity(len)? };
         all.start.push(0);

@@ -6,7 +6,8 @@
 //! The list of a nearly dense row would be scanned at each of its many neighbours, in quadratic time. Such a variable
 //! is *stale* between scans: it joins new elements as any other, but its list and degree wait.
 
-use super::graph::{Graph, NONE};
+use super::etree::EliminationTree;
+use super::graph::{Graph, NONE, inverse};
 use crate::error::Result;
 use crate::runtime::memory::{self, Grow};
 
@@ -17,16 +18,23 @@ const PATIENCE: u32 = 16;
 
 /// The order in which to eliminate the first `free` vertices. The others stay, and only add to degrees.
 pub fn minimum_degree(graph: &Graph, free: usize) -> Result<Vec<u32>> {
-    let mut state = Elimination::new(graph, free)?;
-    let mut order = memory::with_capacity(free)?;
-    (0..free as u32).rev().for_each(|v| state.link(v));
-    while let Some(pivot) = state.least() {
-        state.eliminate(pivot)?;
-        order.extend(std::iter::successors(Some(pivot), |&v| {
-            Some(state.nodes[v as usize].follower).filter(|&v| v != NONE)
-        }));
+    Elimination::new(graph, free)?.order()
+}
+
+/// The tree of the order of all vertices. The element of a pivot is its column of the factor, so nothing need be counted.
+pub fn minimum_degree_tree(graph: &Graph) -> Result<EliminationTree> {
+    let (n, mut state) = (graph.len(), Elimination::new(graph, graph.len())?);
+    let order = state.order()?;
+    let (place, mut parent, mut below) = (inverse(&order, n)?, memory::collect(1..n as u32 + 1)?, memory::zeroed(n)?);
+    let mut first = 0;
+    while first < n {
+        let Node { start, len, degree, last, .. } = state.nodes[order[first] as usize];
+        let (last, rows) = (place[last as usize] as usize, &state.lists[start..][..len as usize]);
+        (parent[last], below[last]) = (rows.iter().map(|&v| place[v as usize]).min().unwrap_or(NONE), degree);
+        (first..last).rev().for_each(|at| below[at] = below[at + 1] + graph.weight[order[at + 1] as usize]);
+        first = last + 1;
     }
-    Ok(order)
+    Ok(EliminationTree { order, parent, below })
 }
 
 #[derive(Clone, Copy)]
@@ -87,6 +95,18 @@ impl Elimination {
             memory::filled(free.next_power_of_two().min(1 << 14), NONE)?,
         );
         Ok(Self { nodes, lists, by_degree, by_hash, lowest: 0, free: free as u32, remaining, now: 2 })
+    }
+
+    /// Each pivot, and then the variables that go with it.
+    fn order(&mut self) -> Result<Vec<u32>> {
+        let mut order = memory::with_capacity(self.free as usize)?;
+        (0..self.free).rev().for_each(|v| self.link(v));
+        while let Some(pivot) = self.least() {
+            self.eliminate(pivot)?;
+            let follower = |&v: &u32| Some(self.nodes[v as usize].follower).filter(|&v| v != NONE);
+            order.extend(std::iter::successors(Some(pivot), follower));
+        }
+        Ok(order)
     }
 
     #[inline(always)]

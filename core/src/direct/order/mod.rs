@@ -16,7 +16,7 @@ use crate::runtime::settings::log;
 use dissection::{Leaves, dissect};
 use etree::EliminationTree;
 use graph::{Graph, Levels, NONE, inverse};
-use minimum_degree::minimum_degree;
+use minimum_degree::minimum_degree_tree;
 
 /// Dissection pays once minimum degree leaves this many operations for each edge and vertex.
 const WORTH_DISSECTING: f64 = 3000.0;
@@ -79,7 +79,7 @@ fn better_of_two(graph: &Graph, may_dissect: bool) -> Result<EliminationTree> {
         log!("order: nested dissection, for a large mesh");
         return dissected();
     }
-    let first = EliminationTree::new(graph, minimum_degree(graph, graph.len())?)?;
+    let first = minimum_degree_tree(graph)?;
     let operations = first.operations(graph);
     if !may_dissect || operations <= WORTH_DISSECTING * (graph.edges.items.len() + graph.len()) as f64 {
         log!("order: minimum degree, {operations:.2e} operations");

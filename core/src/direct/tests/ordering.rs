@@ -56,7 +56,39 @@ fn nearly_dense_rows_do_not_spoil_minimum_degree() {
         input::permutation(&found.order.iter().map(|&v| v as i32).collect::<Vec<_>>(), 0).unwrap();
         let natural = EliminationTree::new(&graph, (0..n as u32).collect()).unwrap();
         assert!(found.order.len() == n && found.operations(&graph) < 1.5 * natural.operations(&graph), "order {n}");
+        let counted = EliminationTree::new(&graph, found.order).unwrap();
+        assert!(found.parent == counted.parent && found.below == counted.below, "order {n}");
     }
+}
+
+#[test]
+fn minimum_degree_knows_the_tree_of_its_order() {
+    let mut rng = Rng::with_seed(15);
+    for round in 0..300 {
+        let (n, edges) = if round % 3 == 0 {
+            grid([1 + round % 17, 1 + round % 7, 1 + round % 4])
+        } else {
+            scattered(1 + round / 2, round % 7, &mut rng)
+        };
+        let mut graph = graph_of(n, &edges);
+        graph.weight.iter_mut().for_each(|weight| *weight = rng.u32(1..4));
+        let found = order::choose(&graph, false).unwrap();
+        for (j, rows) in symbolic_factor(n, &edges, &found.order).iter().enumerate() {
+            let below: u32 = rows.iter().map(|&i| graph.weight[found.order[i as usize] as usize]).sum();
+            assert_eq!((found.parent[j], found.below[j]), (rows.first().map_or(NONE, |&i| i), below), "round {round}");
+        }
+    }
+}
+
+#[test]
+fn only_a_scattered_numbering_is_replaced() {
+    let (n, edges) = grid([100, 100, 1]);
+    let coupled = edges.iter().map(|&(i, j)| (i, n + j)).chain((0..n).map(|i| (i, n + i)));
+    let (saddle, mut names) = (Vec::from_iter(coupled), Vec::from_iter(0..2 * n));
+    assert!(graph_of(2 * n, &saddle).local_numbering().unwrap().is_none());
+    Rng::with_seed(16).shuffle(&mut names);
+    let shuffled = Vec::from_iter(saddle.iter().map(|&(i, j)| (names[i], names[j])));
+    assert!(graph_of(2 * n, &shuffled).local_numbering().unwrap().is_some());
 }
 
 /// Points in a cube, each joined to those near it, and numbered at random.
