@@ -10,7 +10,7 @@ use crate::runtime::memory;
 #[derive(Default)]
 pub struct Contribution<T> {
     /// The block is on this stack at this place, unless it is on the heap.
-    pub stack: usize,
+    pub stack: u8,
     pub place: usize,
     pub heap: Option<Box<OnHeap<T>>>,
     /// Whether there is no block.

@@ -92,9 +92,9 @@ impl Routes {
         Ok(Self { buffers, targets })
     }
 
-    /// Those of the passed rows of a front.
+    /// Those of the passed rows of all fronts.
     #[inline(always)]
-    pub fn targets<'a>(&'a self, tree: &'a Tree, front: usize) -> &'a [u32] {
-        &(if self.targets.is_empty() { &tree.rows.items } else { &self.targets })[tree.rows.span(front)]
+    pub fn targets<'a>(&'a self, tree: &'a Tree) -> &'a [u32] {
+        if self.targets.is_empty() { &tree.rows.items } else { &self.targets }
     }
 }

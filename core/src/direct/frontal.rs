@@ -10,6 +10,7 @@ use super::dense::Columns;
 use super::kind::Kind;
 use super::values::Entries;
 use crate::error::Result;
+use crate::kernel::simd::stay_rolled;
 use crate::runtime::memory::Grow;
 use crate::runtime::pool;
 use crate::scalar::Scalar;
@@ -17,6 +18,9 @@ use std::ops::Range;
 
 /// The entries that are worth a thread when they are only moved.
 pub const GRAIN: usize = 1 << 15;
+
+/// A block of so many rows is added entry by entry: looking for runs in it would cost more than they save.
+const SHORT: usize = 20;
 
 /// The fully summed columns of a front.
 pub struct Frontal<T> {
@@ -39,7 +43,11 @@ impl<T: Scalar> Frontal<T> {
         planned as usize + if planned as usize >= self.own { self.summed - self.own } else { 0 }
     }
 
+    #[inline(always)]
     pub unsafe fn clear(&self, start: *mut T, len: usize) {
+        if self.threads == 1 {
+            return unsafe { start.write_bytes(0, len) };
+        }
         let (all, each) = (Columns { start, height: len }, len.div_ceil(self.threads));
         // SAFETY: each part clears entries of its own.
         pool::run(self.threads, |part| unsafe {
@@ -67,7 +75,7 @@ impl<T: Scalar> Frontal<T> {
     /// Adds those columns of a child's contribution block that are fully summed here. `rows` are its rows in this front.
     #[inline]
     pub unsafe fn add_summed_part(&self, from: [Columns<T>; 2], rows: &[u32], map: &mut Vec<u32>) -> Result<()> {
-        let columns = 0..rows.partition_point(|&row| (row as usize) < self.own);
+        let columns = 0..self.summed_among(rows);
         if self.summed > self.own {
             map.clear();
             map.try_grow(rows.len())?;
@@ -80,12 +88,51 @@ impl<T: Scalar> Frontal<T> {
     /// Adds its other columns to this front's contribution block.
     #[inline]
     pub unsafe fn add_passed_part(&self, from: [Columns<T>; 2], rows: &[u32], to: [Columns<T>; 2]) {
-        let columns = rows.partition_point(|&row| (row as usize) < self.own)..rows.len();
+        let columns = self.summed_among(rows)..rows.len();
         unsafe { self.extend_add(from, rows, columns, to, self.own) }
     }
 
+    /// How many of a child's rows are this front's own.
+    #[inline(always)]
+    fn summed_among(&self, rows: &[u32]) -> usize {
+        let is_own = |row: &u32| (*row as usize) < self.own;
+        if rows.len() <= SHORT {
+            rows.iter().take_while(|row| is_own(row)).count()
+        } else {
+            rows.partition_point(is_own)
+        }
+    }
+
     /// `to` starts at row and column `shift` of `rows`.
+    #[inline(always)]
     unsafe fn extend_add(
+        &self,
+        from: [Columns<T>; 2],
+        rows: &[u32],
+        columns: Range<usize>,
+        to: [Columns<T>; 2],
+        shift: usize,
+    ) {
+        if rows.len() > SHORT {
+            return unsafe { self.extend_add_long(from, rows, columns, to, shift) };
+        }
+        for (from, to) in from.iter().zip(to).take(self.kind.sides()) {
+            let mut next = from.at(columns.start, columns.start);
+            for j in columns.clone() {
+                let target = to.at(0, rows[j] as usize - shift).wrapping_sub(shift);
+                for &row in &rows[j..] {
+                    stay_rolled();
+                    unsafe {
+                        (*target.wrapping_add(row as usize), next) =
+                            (*target.wrapping_add(row as usize) + *next, next.add(1))
+                    };
+                }
+            }
+        }
+    }
+
+    /// The same by runs of rows, and on several threads.
+    unsafe fn extend_add_long(
         &self,
         from: [Columns<T>; 2],
         rows: &[u32],

@@ -25,6 +25,7 @@ pub mod krylov;
 mod ladder;
 pub mod matching;
 mod multifrontal;
+mod narrow_run;
 pub mod order;
 pub mod out_of_core;
 mod pivoting;

@@ -12,7 +12,7 @@ use super::deferred::{Pending, Receiver};
 use super::dense::eliminate::Front;
 use super::dense::product::Target;
 use super::dense::update::Update;
-use super::dense::{Columns, Pivot, pair, trapezoid};
+use super::dense::{Columns, Pivot, narrow_factor, pair, trapezoid};
 use super::disk::{Disk, PAGE};
 use super::forest::Forest;
 use super::frontal::{Frontal, GRAIN};
@@ -210,7 +210,9 @@ impl<T: Scalar> Multifrontal<'_, T> {
         let Contribution { unknowns, added: [entries, operations], .. } = *unsafe { self.contribution(front) };
         let mut allowance = self.budget.allowance;
         if self.budget.by_share {
-            allowance.operations *= (0.02 + 1.5 * f64::from(unknowns) / self.analysis.order() as f64).min(1.0);
+            // Operations grow faster than unknowns, so a small subtree may use only half of its share.
+            let share = f64::from(unknowns) / self.analysis.order() as f64;
+            allowance.operations *= (0.01 + share * (0.5 + share)).min(1.0);
         }
         let below = Cost { entries: entries as usize, operations: operations.into() };
         !(below + self.added_cost(front, summed, summed)).exceeds(allowance)
@@ -318,6 +320,11 @@ impl<T: Scalar> Multifrontal<'_, T> {
     ) -> Result<usize> {
         let (height, is_root, first_pivot) =
             (frontal.height(), self.tree.is_root(front), store.pivots.len() - frontal.summed);
+        if narrow_factor::suits::<T>(frontal.summed, height)
+            && unsafe { narrow_factor::eliminate(frontal.sides, &mut store.pivots[first_pivot..], self.rules) }
+        {
+            return Ok(frontal.summed);
+        }
         if space.columns.len() < 2 * height {
             space.columns = memory::zeroed(4 * height)?;
         }
@@ -349,7 +356,8 @@ impl<T: Scalar> Multifrontal<'_, T> {
         let len = if contribution.is_deferred { 0 } else { self.analysis.kind.sides() * trapezoid(passed, passed) };
         let stacked = (self.tree.parent[fronts.start] as usize) < fronts.end && !contribution.is_deferred;
         if stacked {
-            let (stack, top) = (&mut space.stacks[contribution.stack], &mut space.tops[contribution.stack]);
+            let (stack, top) =
+                (&mut space.stacks[contribution.stack as usize], &mut space.tops[contribution.stack as usize]);
             (contribution.place, *top) = (*top, *top + len);
             if stack.len() < *top {
                 stack.try_grow(*top - stack.len())?;
@@ -372,7 +380,7 @@ impl<T: Scalar> Multifrontal<'_, T> {
         let (contribution, height) = (unsafe { self.contribution(front) }, self.tree.rows.span(front).len());
         let start = match &mut contribution.heap {
             Some(heap) if heap.block.capacity() > 0 => heap.block.as_mut_ptr(),
-            _ => stacks[contribution.stack].as_mut_ptr().wrapping_add(contribution.place),
+            _ => stacks[contribution.stack as usize].as_mut_ptr().wrapping_add(contribution.place),
         };
         pair(start, trapezoid(height, height) * (self.analysis.kind.sides() - 1), height)
     }
@@ -402,7 +410,11 @@ impl<T: Scalar> Multifrontal<'_, T> {
                 conjugate: frontal.kind.conjugates(),
                 overwrite: true,
             };
-            unsafe { update.run(passed.clone(), team) }?;
+            if narrow_factor::suits::<T>(pivots.len(), frontal.height()) {
+                unsafe { narrow_factor::form_block(&update) };
+            } else {
+                unsafe { update.run(passed.clone(), team) }?;
+            }
         }
         for child in self.children(front).filter(|&child| !unsafe { self.contribution(child) }.is_deferred) {
             unsafe {
@@ -449,7 +461,7 @@ impl<T: Scalar> Multifrontal<'_, T> {
         for child in self.children(front).rev().map(|child| unsafe { self.contribution(child) }) {
             match child.heap.take().map(|heap| heap.block).filter(|block| block.capacity() > 0) {
                 None if child.is_deferred => {}
-                None => space.tops[child.stack] = child.place,
+                None => space.tops[child.stack as usize] = child.place,
                 Some(block) => {
                     self.resources.held[0].fetch_sub(block.capacity() * size_of::<T>(), Relaxed);
                     memory::release(block);

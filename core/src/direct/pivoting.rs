@@ -115,12 +115,17 @@ impl<T: Scalar> Rules<'_, T> {
         }
     }
 
+    /// Whether a pivot is not tiny, and is positive if the matrix is said to be definite.
+    #[inline(always)]
+    pub fn is_clear_of_zero(&self, pivot: T) -> bool {
+        (if self.kind == Kind::Definite { pivot.re() } else { size(pivot) }) > self.tiny
+    }
+
     /// The pivot to divide by, or `None` if it shows a definite matrix not to be. `largest` is the largest entry
     /// that it must answer for, or 0 if it has passed the threshold already.
     #[inline(always)]
     pub fn settle(&self, slot: u32, pivot: T, largest: T::Real, tally: &mut Tally) -> Option<T> {
-        let size = if self.kind == Kind::Definite { pivot.re() } else { size(pivot) };
-        if size > self.tiny && size >= self.threshold * largest && self.hook.is_none() {
+        if self.is_clear_of_zero(pivot) && size(pivot) >= self.threshold * largest && self.hook.is_none() {
             return Some(pivot);
         }
         self.settle_doubtful(self.first + slot as usize, pivot, largest, tally)

@@ -64,7 +64,7 @@ fn is_good_normwise<T: Scalar>(residuals: Residuals<'_, T>, goal: Goal, x: &[T],
     Ok(of_r.iter().zip(of_x).all(|(r, x)| x.is_finite() && r.as_f64() <= 2.0 * goal.good * x.as_f64()))
 }
 
-/// Refines the solutions `x`, each for as long as it gains. `load` writes the right-hand sides, and `r` is work space.
+/// Refines the solutions `x`, each for as long as it gains. `load` writes the right-hand sides, which `r` holds at first.
 /// Returns the steps, and the errors that are left.
 pub fn refine<T: Scalar>(
     residuals: Residuals<'_, T>,
@@ -74,16 +74,20 @@ pub fn refine<T: Scalar>(
 ) -> Result<(usize, [BackwardError; LANES])> {
     let (system, mut last) = (residuals.system, [BackwardError::default(); LANES]);
     if system.factors.is_stable_by_theory() && !system.is_coupled() && !goal.extended {
-        load(r);
         if is_good_normwise(residuals, goal, x, r)? {
             return Ok((0, last));
         }
+        load(r);
     }
-    let (mut magnitudes, mut unfloored, mut active) = (memory::zeroed(x.len())?, Vec::new(), [true; LANES]);
+    // SAFETY: each residual starts by clearing the magnitudes.
+    let (mut magnitudes, mut unfloored, mut active) =
+        (unsafe { memory::unwritten(x.len()) }?, Vec::new(), [true; LANES]);
     let mut lost = memory::zeroed(if goal.extended { x.len() } else { 0 })?;
     let (mut converging, mut last_changes) = ([goal.extended; LANES], [T::Real::infinity(); LANES]);
     for steps in 0.. {
-        load(r);
+        if steps > 0 {
+            load(r);
+        }
         // No floor counts before the first step.
         if steps == 1 {
             unfloored = residuals.unfloored(r)?;

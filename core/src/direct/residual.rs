@@ -1,6 +1,6 @@
 //! Residuals, and the backward errors that they show.
 
-use super::dense::size;
+use super::dense::{Largest, size};
 use super::inverse::System;
 use super::kind::Kind;
 use super::order::graph::Lists;
@@ -222,25 +222,24 @@ impl<'a, T: Scalar> Residuals<'a, T> {
         pool::run((n * width).div_ceil(CHUNK), |chunk| {
             let (rows, mut own) =
                 (chunk * (CHUNK / width)..n.min((chunk + 1) * (CHUNK / width)), [[T::Real::ZERO; LANES]; K]);
-            if width == 1 {
-                let most = rows.fold([T::Real::ZERO; K], |most, i| {
-                    let sizes = sizes(of_row(i), i, 0);
-                    std::array::from_fn(|k| larger(most[k], sizes[k]))
-                });
-                (0..K).for_each(|k| own[k][0] = most[k]);
-            } else {
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        for (i, row) in rows.map(|i| (i, of_row(i))) {
-                            for c in 0..width.min(LANES) {
-                                let sizes = sizes(row, i * width + c, c);
-                                own.iter_mut().zip(sizes).for_each(|(own, size)| own[c] = larger(own[c], size));
-                            }
+            vectorized(
+                #[inline(always)]
+                || {
+                    if width == 1 {
+                        let mut most = [Largest::default(); K];
+                        for i in rows {
+                            most.iter_mut().zip(sizes(of_row(i), i, 0)).for_each(|(most, size)| *most = most.and(size));
                         }
-                    },
-                );
-            }
+                        return (0..K).for_each(|k| own[k][0] = most[k].get());
+                    }
+                    for (i, row) in rows.map(|i| (i, of_row(i))) {
+                        for c in 0..width.min(LANES) {
+                            let sizes = sizes(row, i * width + c, c);
+                            own.iter_mut().zip(sizes).for_each(|(own, size)| own[c] = larger(own[c], size));
+                        }
+                    }
+                },
+            );
             let all = &mut *pool::lock(&all);
             all.as_flattened_mut()
                 .iter_mut()

@@ -247,12 +247,18 @@ impl<'a, T: Scalar> Block<'a, T> {
         let pivots = factors.statistics.pivots;
         let extended = self.request.extended && demand != Demand::Finite;
         self.gather(b, y);
-        self.system.apply_inverse_within([self.reaches[0], None], y)?;
         // Substitution alone has the least componentwise error that there can be.
         let is_exact = factors.analysis.is_triangular() && pivots.tiny == 0 && changed.is_none() && !extended;
         let is_unchecked = steps == 0 && (factors.is_stable_by_theory() || pivots.hooked);
-        if (is_exact || is_unchecked) && first_not_finite(y).is_none() {
-            return Ok(());
+        if !(is_exact || is_unchecked) {
+            spare.copy_from_slice(y);
+        }
+        self.system.apply_inverse_within([self.reaches[0], None], y)?;
+        if is_exact || is_unchecked {
+            if first_not_finite(y).is_none() {
+                return Ok(());
+            }
+            self.gather(b, spare);
         }
         let (residuals, goal) = (
             Residuals {

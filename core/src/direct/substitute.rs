@@ -4,25 +4,22 @@
 //! Every `unsafe fn` here needs the fronts that come before its own in the pass to be finished, no other task to have
 //! its own, and work space for the tallest of them.
 
-use super::dense::narrow::by_narrow_width;
-use super::dense::{Columns, Pivot, narrow, sweep, trapezoid};
+use super::dense::{Columns, Pivot, sweep, trapezoid};
 use super::disk::{Disk, PAGE, Window};
 use super::forest::{Forest, Routes};
 use super::kind::Kind;
+use super::narrow_run::{Run, is_narrow};
 use super::order::graph::NONE;
 use super::store::{Factored, Store};
 use super::tree::Tree;
 use super::vectors::{Width, by_width};
 use crate::error::Result;
-use crate::kernel::simd::{Variant, build, prefetch};
+use crate::kernel::simd::Variant;
 use crate::runtime::memory;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
 use num_traits::Float;
 use std::ops::Range;
-
-/// How many fronts ahead the factors are asked for.
-const AHEAD: usize = 3;
 
 /// What is divided out after L, on the way up.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -157,22 +154,6 @@ impl<T: Scalar> Substitution<'_, T> {
         Ok(())
     }
 
-    /// Asks for the start of a front that is needed soon. The hardware finds the rest of a large one.
-    #[inline(always)]
-    fn announce(&self, front: Option<&Factored<T>>, backward: bool) {
-        if let Some(front) = front.filter(|_| self.disk.is_none()) {
-            let bytes = front.side_len() * size_of::<T>();
-            let start = self.side(front, backward).start.wrapping_byte_add(if backward {
-                bytes.saturating_sub(4096)
-            } else {
-                0
-            });
-            for lines in 0..bytes.min(4095) / 1024 + 1 {
-                (0..16).for_each(|line| prefetch(start.wrapping_byte_add(1024 * lines + 64 * line)));
-            }
-        }
-    }
-
     #[inline(always)]
     unsafe fn task_up(&self, block: impl Width, task: &mut Task<'_, T>, ascent: Ascent<'_, '_, T>) -> Result<()> {
         let (Forest { schedule, routes, .. }, Ascent { y, buffers, lower, divide }) = (self.forest, ascent);
@@ -185,33 +166,29 @@ impl<T: Scalar> Substitution<'_, T> {
                 .wrapping_add((target & !Routes::IN_BUFFER) as usize * block.get())
         };
         let row = |target: u32| unsafe { std::slice::from_raw_parts_mut(address(target), block.get()) };
+        let (first, entering) = (schedule.tasks[task.number].start, usize::from(self.transposed || !lower));
+        let run = self.run(task, routes.targets(self.tree), entering);
+        let targets_of = |at: usize| &run.passed[self.tree.rows.span(first + at)];
         for &child in schedule.children.of(task.number).iter().filter(|_| lower) {
-            let front = schedule.tasks[task.number].start;
-            let targets =
-                self.tree.own(front).map(|i| i as u32).chain(routes.targets(self.tree, front).iter().copied());
+            let targets = self.tree.own(first).map(|i| i as u32).chain(targets_of(0).iter().copied());
             targets
                 .zip(buffer(child as usize).chunks_exact(block.get()))
                 .for_each(|(target, from)| add(row(target), from));
         }
-        for (at, (number, front)) in schedule.tasks[task.number].clone().zip(&store.fronts).enumerate() {
-            if task.skips(at) {
+        let mut left = 0..store.fronts.len();
+        while let Some(at) = left.next() {
+            let front = &store.fronts[at];
+            if task.skips(at) || (front.eliminated == 0 && self.kind != Kind::General) {
                 continue;
             }
-            let pivots = &store.pivots[front.pivots()];
-            let (targets, entering) = (routes.targets(self.tree, number), usize::from(self.transposed || !lower));
-            self.announce(store.fronts.get(at + AHEAD), false);
-            if block.get() == 1 && lower && self.is_narrow(front) {
-                let (l, passed) = (self.side(front, false), |k: usize| address(unsafe { *targets.get_unchecked(k) }));
-                by_narrow_width!(pivots.len(), |W| unsafe {
-                    let mut x = narrow::forward::<T, W>(
-                        l,
-                        build(|k| *bases[0].add(pivots[k].slots[entering] as usize)),
-                        passed,
-                    );
-                    divide_by(&pivots[..W], divide, &mut x, 1);
-                    (0..W).for_each(|k| *bases[0].add(pivots[k].slots[1] as usize) = x[k]);
-                });
+            if block.get() == 1 && lower && self.disk.is_none() && is_narrow(front) {
+                let end = if task.visited.is_some() { at + 1 } else { left.end };
+                left.start = unsafe { run.up(at..end, bases, divide) }.start;
                 continue;
+            }
+            let (pivots, targets) = (&store.pivots[front.pivots()], targets_of(at));
+            if self.disk.is_none() {
+                run.announce(at, 1);
             }
             let (summed, passed) =
                 (0..pivots.len() * block.get(), pivots.len() * block.get()..front.lower.height * block.get());
@@ -240,24 +217,20 @@ impl<T: Scalar> Substitution<'_, T> {
         let (leaving, y) = (usize::from(!self.transposed), y.start());
         let address = |slot: u32| y.wrapping_add(slot as usize * block.get());
         let row = |slot: u32| unsafe { std::slice::from_raw_parts(address(slot), block.get()) };
-        for (at, front) in store.fronts.iter().enumerate().rev() {
-            if task.skips(at) {
+        let (run, mut left) = (self.run(task, &self.tree.rows.items, leaving), 0..store.fronts.len());
+        while let Some(at) = left.next_back() {
+            let front = &store.fronts[at];
+            if task.skips(at) || (front.eliminated == 0 && self.kind != Kind::General) {
+                continue;
+            }
+            if block.get() == 1 && self.disk.is_none() && is_narrow(front) {
+                let start = if task.visited.is_some() { at } else { 0 };
+                left.end = unsafe { run.down(start..at + 1, y, self.kind.conjugates()) }.end;
                 continue;
             }
             let (pivots, rows) = (&store.pivots[front.pivots()], self.tree.rows.of(first + at));
-            self.announce(store.fronts.get(at.wrapping_sub(AHEAD)), true);
-            if block.get() == 1 && self.is_narrow(front) {
-                let (l, passed) = (self.side(front, true), |k: usize| unsafe { *address(*rows.get_unchecked(k)) });
-                by_narrow_width!(pivots.len(), |W| unsafe {
-                    let x = narrow::backward::<T, W>(
-                        l,
-                        build(|k| *address(pivots[k].slots[1])),
-                        passed,
-                        self.kind.conjugates(),
-                    );
-                    (0..W).for_each(|k| *address(pivots[k].slots[leaving]) = x[k]);
-                });
-                continue;
+            if self.disk.is_none() {
+                run.announce(at, -1);
             }
             let (summed, passed) = task.w.split_at_mut(pivots.len() * block.get());
             pivots
@@ -275,11 +248,12 @@ impl<T: Scalar> Substitution<'_, T> {
         Ok(())
     }
 
-    /// Whether one vector goes through a front fastest in registers.
+    /// The fronts of a task for the narrow kernels.
     #[inline(always)]
-    fn is_narrow(&self, front: &Factored<T>) -> bool {
-        let is_small = front.summed as usize <= narrow::WIDEST && front.lower.height <= narrow::TALLEST;
-        is_small && front.summed == front.eliminated && self.disk.is_none()
+    fn run<'b>(&'b self, task: &Task<'b, T>, passed: &'b [u32], slot: usize) -> Run<'b, T> {
+        let starts = &self.tree.rows.start[self.forest.schedule.tasks[task.number].clone()];
+        let second_side = self.kind == Kind::General && task.backward != self.transposed;
+        Run { store: task.store, starts, passed, second_side, slot }
     }
 }
 
@@ -304,7 +278,7 @@ fn by_panels<T: Scalar>(
 }
 
 #[inline(always)]
-fn divide_by<T: Scalar>(pivots: &[Pivot<T>], divide: Divide, w: &mut [T], block: usize) {
+pub fn divide_by<T: Scalar>(pivots: &[Pivot<T>], divide: Divide, w: &mut [T], block: usize) {
     if divide == Divide::Nothing {
         return;
     }

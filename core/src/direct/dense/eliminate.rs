@@ -8,11 +8,12 @@
 use super::product::{Packs, Target};
 use super::sweep::combine;
 use super::update::Update;
-use super::{Columns, Pivot, scaled_entry, size};
+use super::{Columns, Largest, Pivot, scaled_entry, size};
 use crate::direct::kind::Kind;
 use crate::direct::pivoting::{Rules, Tally};
 use crate::error::Result;
 use crate::kernel::simd::{Kernel, Variant, Vector};
+use crate::runtime::cpu::vectorized;
 use crate::runtime::{memory, pool};
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
@@ -234,15 +235,21 @@ impl<T: Scalar> Kernel<T> for &mut Window<'_, '_, T> {
 }
 
 /// The largest size among `entries` from `k` on, apart from entries `k` and `t`; NaN if there is one.
-#[inline]
+#[inline(never)]
 fn largest<T: Scalar>(entries: &[T], k: usize, t: usize) -> T::Real {
-    let (larger, mut lanes) = (|a: T::Real, b: T::Real| if b > a || b.is_nan() { b } else { a }, [T::Real::ZERO; 4]);
-    for part in [entries.get(k + 1..t.min(entries.len())), entries.get(t + 1..)].into_iter().flatten() {
-        let (groups, rest) = part.as_chunks::<4>();
-        groups.iter().for_each(|group| (0..4).for_each(|lane| lanes[lane] = larger(lanes[lane], size(group[lane]))));
-        lanes[0] = rest.iter().map(|&entry| size(entry)).fold(lanes[0], larger);
-    }
-    lanes.into_iter().fold(T::Real::ZERO, larger)
+    let parts = [entries.get(k + 1..t.min(entries.len())), entries.get(t + 1..)].map(Option::unwrap_or_default);
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut most = Largest::default();
+            for part in parts {
+                for &entry in part {
+                    most = most.and(size(entry));
+                }
+            }
+            most.get()
+        },
+    )
 }
 
 impl<T: Scalar> Window<'_, '_, T> {

@@ -12,11 +12,12 @@
 pub mod eliminate;
 pub mod invert;
 pub mod narrow;
+pub mod narrow_factor;
 pub mod product;
 pub mod sweep;
 pub mod update;
 
-use crate::scalar::Scalar;
+use crate::scalar::{Real, Scalar};
 
 /// The entries of `width` columns of `height` rows, from the diagonal down.
 #[inline(always)]
@@ -79,6 +80,23 @@ pub struct Pivot<T> {
 pub fn size<T: Scalar>(value: T) -> T::Real {
     use num_traits::Float;
     if T::IS_COMPLEX { value.re().abs() + value.im().abs() } else { value.re().abs() }
+}
+
+/// The largest of some sizes, or NaN if one is. Their bits have the same order, and the compiler vectorizes a maximum
+/// only of integers.
+#[derive(Clone, Copy, Default)]
+pub struct Largest(u64);
+
+impl Largest {
+    #[inline(always)]
+    pub fn and(self, size: impl Real) -> Self {
+        Self(self.0.max(size.as_f64().to_bits()))
+    }
+
+    #[inline(always)]
+    pub fn get<R: Real>(self) -> R {
+        R::from_f64(f64::from_bits(self.0))
+    }
 }
 
 /// Entry (k, i) of D·Rᵀ, or of D·Rᴴ if `conjugate`.

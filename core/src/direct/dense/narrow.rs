@@ -2,7 +2,7 @@
 //! mispredicted branches; with the width a constant, only the loop over the passed rows has one.
 
 use super::Columns;
-use crate::kernel::simd::build;
+use crate::kernel::simd::{build, stay_rolled};
 use crate::scalar::Scalar;
 
 /// The largest front for these kernels. Vector instructions win on a larger one.
@@ -39,6 +39,7 @@ pub unsafe fn forward<T: Scalar, const W: usize>(
         x[i] = (0..i).fold(x[i], |sum, c| sum - entry(i, c) * x[c]);
     }
     for i in W..l.height {
+        stay_rolled();
         let sum = (1..W).fold(entry(i, 0) * x[0], |sum, c| sum + entry(i, c) * x[c]);
         unsafe { *passed(i - W) -= sum };
     }
@@ -56,6 +57,7 @@ pub unsafe fn backward<T: Scalar, const W: usize>(
     let columns: [*mut T; W] = build(|c| l.at(0, c));
     let entry = |i: usize, c: usize| unsafe { *columns[c].wrapping_add(i) }.conj_if(T::IS_COMPLEX && conjugate);
     for i in W..l.height {
+        stay_rolled();
         let known = passed(i - W);
         (0..W).for_each(|c| x[c] -= entry(i, c) * known);
     }

@@ -4,6 +4,7 @@ mod engine;
 mod families;
 mod faults;
 mod interior;
+mod narrow;
 mod ordering;
 mod savings;
 
