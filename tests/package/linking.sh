@@ -46,4 +46,3 @@ cc $strict "$work/null.c" -o "$work/null" $(pkg-config --cflags --libs spkl)
 # So too beside a BLAS, whose xerbla is not the program's own.
 cc $strict "$work/null.c" -o "$work/null" $(pkg-config --cflags --libs spkl) -Wl,--no-as-needed -lopenblas
 [ "$("$work/null" 2>&1)" = "SPKL: mkl_dcsrgemv: argument m is a null pointer" ]
-[ -z "${SPKL_CORPUS-}" ] || CARGO_PROFILE_RELEASE_OPT_LEVEL=0 scripts/demo "$SPKL_CORPUS/large/bcsstk16.mtx.gz"

@@ -52,6 +52,8 @@ cargo build --quiet --locked --release --manifest-path "$work/spkl/Cargo.toml" -
 cc -I"$root/include" -I"$root/include/spkl/mkl" solver.c -L"$work/spkl/target/release" -Wl,-rpath,"$work/spkl/target/release" -lspkl -lm -o solver
 readelf -d solver | grep -F '[libspkl.so.0]' >/dev/null
 ./solver "$matrix"
+# The demonstration finds that build.
+[ -z "${SPKL_CORPUS-}" ] || (cd "$root" && "$work/spkl/scripts/demo" "$SPKL_CORPUS/large/bcsstk16.mtx.gz")
 
 # A Rust program depends on the repository, and then on the packaged crates alone.
 cargo new --quiet --vcs none "$work/client"

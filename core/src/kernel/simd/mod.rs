@@ -381,9 +381,9 @@ pub trait Kernel<T: Scalar> {
 #[derive(Clone, Copy, Debug)]
 pub enum Variant {
     Native(Isa),
-    /// Plain arrays of 32 or 64 bytes, which check the logic of the wide kernels on any CPU.
-    #[cfg(test)]
-    Arrays(usize),
+    /// Plain arrays of 64 bytes, which check the logic of the widest kernels on a CPU without AVX-512.
+    #[cfg(all(test, target_arch = "x86_64"))]
+    Arrays,
 }
 
 impl Variant {
@@ -425,8 +425,8 @@ impl Variant {
             #[cfg(target_arch = "x86_64")]
             Self::Native(Isa::Avx512(_)) => 64,
             Self::Native(_) => 16,
-            #[cfg(test)]
-            Self::Arrays(bytes) => bytes,
+            #[cfg(all(test, target_arch = "x86_64"))]
+            Self::Arrays => 64,
         };
         bytes / size_of::<T>()
     }
@@ -453,12 +453,14 @@ impl Variant {
                         avx2::run(kernel)
                     }
                 }
-                #[cfg(test)]
-                Self::Arrays(bytes) => match (K::WIDE, bytes) {
-                    (true, 32) => Array::<T, 32>::apart(kernel),
-                    (true, _) => Array::<T, 64>::apart(kernel),
-                    (false, _) => Array::<T, 16>::apart(kernel),
-                },
+                #[cfg(all(test, target_arch = "x86_64"))]
+                Self::Arrays => {
+                    if K::WIDE {
+                        Array::<T, 64>::apart(kernel)
+                    } else {
+                        Array::<T, 16>::apart(kernel)
+                    }
+                }
             }
         }
     }
@@ -473,8 +475,10 @@ thread_local! {
 impl Variant {
     /// Every variant that this CPU can run.
     pub fn all() -> Vec<Self> {
-        let native = Isa::NAMES.into_iter().filter_map(Isa::named).map(Self::Native);
-        native.chain([Self::Arrays(32), Self::Arrays(64)]).collect()
+        let variants = Isa::NAMES.into_iter().filter_map(Isa::named).map(Self::Native);
+        #[cfg(target_arch = "x86_64")]
+        let variants = variants.chain([Self::Arrays]);
+        variants.collect()
     }
 
     /// Makes this the variant of the calling thread. Workers keep theirs, so the bits of a test may depend on who runs a task.
