@@ -43,7 +43,7 @@ cmake -S . -B build -DSPKL_URL="file://$work/spkl" -DSPKL_FEATURES=classic,servi
 build/solver "$matrix"
 
 project installed
-cargo install --quiet --locked --git "file://$work/spkl" --root "$PWD"
+cargo install --quiet --locked --git "file://$work/spkl" --root "$PWD" --no-default-features --features command
 bin/spkl solve "$matrix" >/dev/null
 
 # What Cargo alone builds is a library that programs link and load.
