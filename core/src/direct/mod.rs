@@ -51,6 +51,7 @@ mod stale;
 mod store;
 pub mod stored;
 mod substitute;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod tree;

@@ -3,6 +3,7 @@
 use super::residual::{BackwardError, LANES, Residuals};
 use super::vectors::each_row;
 use crate::error::Result;
+use crate::runtime::aligned::Aligned;
 use crate::runtime::memory;
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
@@ -80,8 +81,8 @@ pub fn refine<T: Scalar>(
         load(r);
     }
     // SAFETY: each residual starts by clearing the magnitudes.
-    let (mut magnitudes, mut unfloored, mut active) =
-        (unsafe { memory::unwritten(x.len()) }?, Vec::new(), [true; LANES]);
+    let mut magnitudes = Aligned::new(x.len(), |len| unsafe { memory::unwritten(len) })?;
+    let (mut unfloored, mut active) = (Vec::new(), [true; LANES]);
     let mut lost = memory::zeroed(if goal.extended { x.len() } else { 0 })?;
     let (mut converging, mut last_changes) = ([goal.extended; LANES], [T::Real::infinity(); LANES]);
     for steps in 0.. {

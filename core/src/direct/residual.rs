@@ -3,26 +3,22 @@
 use super::dense::{Largest, size};
 use super::inverse::System;
 use super::kind::Kind;
-use super::order::graph::Lists;
+use super::terms::Terms;
 use super::values::{Entries, Values};
-use super::vectors::{CHUNK, Width, by_width};
+use super::vectors::CHUNK;
 use crate::error::Result;
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
 use crate::format::view::{CsrRef, MatrixRef, Pattern};
 use crate::kernel;
 use crate::runtime::cpu::vectorized;
-use crate::runtime::shared::SharedSlice;
-use crate::runtime::{memory, pool, threads};
+use crate::runtime::{memory, pool};
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
-use std::ops::Range;
 use std::sync::Mutex;
 
 /// The most vectors side by side.
 pub const LANES: usize = 64;
-/// So many entries of each list are worth a thread that needs vectors of its own.
-const LONG_LIST: usize = 3;
 
 /// The largest |b − A·x|ᵢ / ((|A|·|x|)ᵢ + θ·‖x‖) of a vector, for four values of θ; the last term is in the units of the
 /// scaled matrix. Each is infinite if anything is not finite.
@@ -61,38 +57,12 @@ impl<'a, T: Scalar> Residuals<'a, T> {
 
     /// R ← R − A·X, and `magnitudes` ← |A|·|X|.
     pub fn subtract(&self, x: &[T], r: &mut [T], magnitudes: &mut [T::Real]) {
-        magnitudes.fill(T::Real::ZERO);
+        let System { factors, transposed, width, .. } = self.system;
+        pool::each_chunk(magnitudes, CHUNK, |_, magnitudes| magnitudes.fill(T::Real::ZERO));
         for side in self.sides() {
-            by_width!(self.system.width, self.subtract_side(side, x, r, magnitudes));
+            Terms::new(side, transposed, factors.analysis.kind.conjugates(), width, x).subtract(r, magnitudes);
         }
-        r[self.system.order() * self.system.width..].fill(T::ZERO);
-    }
-
-    #[inline(always)]
-    fn subtract_side(&self, width: impl Width, side: Entries<'_, T>, x: &[T], r: &mut [T], magnitudes: &mut [T::Real]) {
-        let (width, conjugate) = (width.get(), self.system.factors.analysis.kind.conjugates());
-        let (gathers, scatters) = (
-            side.mirrored || side.are_rows != self.system.transposed,
-            side.mirrored || side.are_rows == self.system.transposed,
-        );
-        if width == 1 {
-            let terms = |lists: Range<usize>, r: &mut [T], magnitudes: &mut [T::Real]| match (gathers, scatters) {
-                (true, true) => subtract_one::<T, true, true>((side, lists), conjugate, x, r, magnitudes),
-                (true, false) => subtract_one::<T, true, false>((side, lists), conjugate, x, r, magnitudes),
-                (false, _) => subtract_one::<T, false, true>((side, lists), conjugate, x, r, magnitudes),
-            };
-            return sum_in_parts(side.lists, &terms, r, magnitudes);
-        }
-        for j in 0..side.lists.len() {
-            for (i, a) in side.of(j) {
-                if gathers {
-                    subtract_term(a.conj_if(conjugate), &x[i * width..][..width], j * width, r, magnitudes);
-                }
-                if scatters && !(gathers && i == j) {
-                    subtract_term(a, &x[j * width..][..width], i * width, r, magnitudes);
-                }
-            }
-        }
+        r[self.system.order() * width..].fill(T::ZERO);
     }
 
     /// R ← R − A·X as if in twice the precision: the rounding errors of the products and of the sums are collected in
@@ -247,82 +217,6 @@ impl<'a, T: Scalar> Residuals<'a, T> {
                 .for_each(|(most, &size)| *most = larger(*most, size));
         });
         *pool::lock(&all)
-    }
-}
-
-/// Subtracts the terms of some lists from a residual, and adds their sizes to its magnitudes.
-type Terms<'a, T> = &'a (dyn Fn(Range<usize>, &mut [T], &mut [<T as Scalar>::Real]) + Sync);
-
-/// Shares the lists among threads. All but the first have vectors of their own, which long lists repay.
-fn sum_in_parts<T: Scalar>(lists: &Lists, terms: Terms<'_, T>, r: &mut [T], magnitudes: &mut [T::Real]) {
-    let (n, entries) = (r.len(), lists.items.len());
-    let others = threads::parts_for(entries, CHUNK).min(entries / (LONG_LIST * n).max(1)).saturating_sub(1);
-    let Some((mut sums, mut sizes)) = memory::zeroed(others * n).ok().zip(memory::zeroed(others * n).ok()) else {
-        return terms(0..lists.len(), r, magnitudes);
-    };
-    let (first, own) = (
-        (SharedSlice::new(r), SharedSlice::new(magnitudes)),
-        (SharedSlice::new(&mut sums), SharedSlice::new(&mut sizes)),
-    );
-    pool::run(others + 1, |part| {
-        let ((sums, sizes), start) = if part == 0 { (&first, 0) } else { (&own, (part - 1) * n) };
-        // SAFETY: each part has vectors of its own.
-        unsafe { terms(lists.part(part, others + 1), sums.part(start..start + n), sizes.part(start..start + n)) }
-    });
-    for (sums, sizes) in sums.chunks_exact(n.max(1)).zip(sizes.chunks_exact(n.max(1))) {
-        r.iter_mut().zip(sums).for_each(|(r, &sum)| *r += sum);
-        magnitudes.iter_mut().zip(sizes).for_each(|(magnitude, &size)| *magnitude += size);
-    }
-}
-
-/// The terms of one vector: those of each of some lists as a row if `GATHERS`, and as a column if `SCATTERS`.
-#[inline(never)]
-fn subtract_one<T: Scalar, const GATHERS: bool, const SCATTERS: bool>(
-    (side, lists): (Entries<'_, T>, Range<usize>),
-    conjugate: bool,
-    x: &[T],
-    r: &mut [T],
-    magnitudes: &mut [T::Real],
-) {
-    assert!([x.len(), r.len(), magnitudes.len()].iter().all(|&len| len >= side.lists.len()));
-    let (x, r, magnitudes) = (x.as_ptr(), r.as_mut_ptr(), magnitudes.as_mut_ptr());
-    // SAFETY: there is a list for each position, and the items are positions.
-    unsafe {
-        for j in lists {
-            let (own, before, mut sum, mut magnitude) =
-                (*x.add(j), (*r.add(j), *magnitudes.add(j)), T::ZERO, T::Real::ZERO);
-            for (i, a) in side.of(j) {
-                if GATHERS {
-                    let term = a.conj_if(conjugate) * *x.add(i);
-                    (sum, magnitude) = (sum + term, magnitude + size_of_term(term, a, *x.add(i)));
-                }
-                if SCATTERS {
-                    *r.add(i) -= a * own;
-                    *magnitudes.add(i) += size_of_term(a * own, a, own);
-                }
-            }
-            // This drops what the diagonal has scattered, so that it counts once.
-            if GATHERS {
-                (*r.add(j), *magnitudes.add(j)) = (before.0 - sum, before.1 + magnitude);
-            }
-        }
-    }
-}
-
-/// |a|·|x|, which for real numbers needs no second product.
-#[inline(always)]
-fn size_of_term<T: Scalar>(term: T, a: T, x: T) -> T::Real {
-    if T::IS_COMPLEX { size(a) * size(x) } else { size(term) }
-}
-
-/// Subtracts a·`x` from the row of `r` that starts at `first`, and adds its size to that of `magnitudes`.
-#[inline(always)]
-fn subtract_term<T: Scalar>(a: T, x: &[T], first: usize, r: &mut [T], magnitudes: &mut [T::Real]) {
-    for (r, &x) in r[first..][..x.len()].iter_mut().zip(x) {
-        *r -= a * x;
-    }
-    for (magnitude, &x) in magnitudes[first..][..x.len()].iter_mut().zip(x) {
-        *magnitude += size(a) * size(x);
     }
 }
 

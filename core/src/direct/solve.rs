@@ -6,13 +6,15 @@ use super::input::first_not_finite;
 use super::inverse::{Part, Scope, System};
 use super::kind::Kind;
 use super::krylov::{self, Iterated, refine_by_fgmres};
+use super::order::graph::inverse;
 use super::reach::Reach;
 use super::refine::{Goal, refine};
 use super::residual::{BackwardError, LANES, Residuals};
 use super::values::Values;
-use super::vectors::{CHUNK, each_row};
+use super::vectors::{CHUNK, each_row, each_row_by_name};
 use crate::error::{Result, ensure, error};
 use crate::format::descriptor::Op;
+use crate::runtime::aligned::Aligned;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::pool;
 use crate::runtime::settings::log;
@@ -101,7 +103,9 @@ pub fn solve<T: Scalar>(
     );
     let all = x.len() / n.max(1);
     // SAFETY: each half is gathered into before it is read.
-    let (mut done, mut work) = (0, unsafe { memory::unwritten(2 * n * sweep::block_width::<T>(all)) }?);
+    let mut work = Aligned::new(2 * n * sweep::block_width::<T>(all), |len| unsafe { memory::unwritten(len) })?;
+    let [rows, columns] = analysis.names().map(|names| if all > 1 { inverse(names, n) } else { Ok(Vec::new()) });
+    let (mut done, places) = (0, [&rows?[..], &columns?[..]]);
     let transposed = analysis.kind == Kind::General && request.op != Op::None;
     let reach = |marks: &[bool], transposed| {
         (request.part == Part::Whole && !marks.is_empty()).then(|| Reach::new(analysis, marks, transposed)).transpose()
@@ -111,7 +115,7 @@ pub fn solve<T: Scalar>(
         (reach(request.selected, transposed)?, if is_shared { None } else { reach(request.wanted, !transposed)? });
     let reaches = [of_b.as_ref(), if is_shared { of_b.as_ref() } else { of_x.as_ref() }];
     while done < all {
-        let mut block = Block { reaches, ..Block::new(factors, request, done, all - done) };
+        let mut block = Block { reaches, places, ..Block::new(factors, request, done, all - done) };
         let (span, work) = (done * n..(done + block.count) * n, &mut work[..2 * n * block.system.width]);
         let b = b.map(|b| &b[span.clone()]);
         block.set_aside_not_finite(b.unwrap_or(&x[span.clone()]), &mut outcome);
@@ -178,6 +182,8 @@ struct Block<'a, T: Scalar> {
     conjugate: bool,
     /// Those of the rows that are selected, and of the components that are wanted.
     reaches: [Option<&'a Reach>; 2],
+    /// The position of each of the caller's rows, and columns. One vector does without.
+    places: [&'a [u32]; 2],
     /// The number of the first, and how many there are.
     first: usize,
     count: usize,
@@ -192,7 +198,7 @@ impl<'a, T: Scalar> Block<'a, T> {
         let conjugate = request.op == if kind.conjugates() { Op::Transpose } else { Op::ConjugateTranspose };
         let (system, count) = (System { factors, scope: Scope::All, transposed, width }, width.min(left));
         let states = std::array::from_fn(|c| if c < count { State::Wanted } else { State::Padding });
-        Self { system, request, conjugate, reaches: [None; 2], first, count, states }
+        Self { system, request, conjugate, reaches: [None; 2], places: [&[]; 2], first, count, states }
     }
 
     fn set_aside_not_finite(&mut self, b: &[T], outcome: &mut Outcome) {
@@ -251,7 +257,7 @@ impl<'a, T: Scalar> Block<'a, T> {
         let is_exact = factors.analysis.is_triangular() && pivots.tiny == 0 && changed.is_none() && !extended;
         let is_unchecked = steps == 0 && (factors.is_stable_by_theory() || pivots.hooked);
         if !(is_exact || is_unchecked) {
-            spare.copy_from_slice(y);
+            pool::each_chunk(spare, CHUNK, |first, spare| spare.copy_from_slice(&y[first..][..spare.len()]));
         }
         self.system.apply_inverse_within([self.reaches[0], None], y)?;
         if is_exact || is_unchecked {
@@ -320,25 +326,34 @@ impl<'a, T: Scalar> Block<'a, T> {
         self.system.width == 1 && self.states[0] == State::Wanted && !(T::IS_COMPLEX && self.conjugate)
     }
 
+    /// Calls `visit(name, row)` for each row of `y`, which it copies from or to the caller's `columns`.
+    #[inline(always)]
+    fn each_row(&self, y: &mut [T], side: usize, columns: *const T, visit: impl Fn(usize, &mut [T]) + Sync) {
+        if self.system.width > 1 {
+            return each_row_by_name(y, self.places[side], (columns, self.count), visit);
+        }
+        let names = self.system.factors.analysis.names()[side];
+        each_row(y, 1, |i, row| visit(names[i] as usize, row));
+    }
+
     fn gather(&self, b: &[T], y: &mut [T]) {
-        let (n, names) =
-            (self.system.order(), self.system.factors.analysis.names()[usize::from(self.system.transposed)]);
+        let (side, width) = (usize::from(self.system.transposed), self.system.width);
+        let (n, names) = (self.system.order(), self.system.factors.analysis.names()[side]);
         if self.is_plain() && self.request.selected.is_empty() {
             return pool::each_chunk(y, CHUNK, |first, y| {
                 y.iter_mut().zip(&names[first..]).for_each(|(y, &name)| *y = b[name as usize])
             });
         }
-        let fill = |i: usize, row: &mut [T]| {
-            let name = names[i] as usize;
+        let fill = |name: usize, row: &mut [T]| {
             let counts = self.request.selected.get(name) != Some(&false);
             for (c, (entry, &state)) in row.iter_mut().zip(&self.states).enumerate() {
                 *entry =
                     if counts && state == State::Wanted { b[c * n + name].conj_if(self.conjugate) } else { T::ZERO };
             }
         };
-        let Some(Reach { positions, .. }) = self.reaches[0] else { return each_row(y, self.system.width, fill) };
+        let Some(Reach { positions, .. }) = self.reaches[0] else { return self.each_row(y, side, b.as_ptr(), fill) };
         y.fill(T::ZERO);
-        positions.iter().for_each(|&i| fill(i as usize, &mut y[i as usize * self.system.width..][..self.system.width]));
+        positions.iter().for_each(|&i| fill(names[i as usize] as usize, &mut y[i as usize * width..][..width]));
     }
 
     /// Writes the solutions at some positions, and zeros elsewhere. False if it did not, as something is not finite.
@@ -368,7 +383,7 @@ impl<'a, T: Scalar> Block<'a, T> {
             });
         }
         let not_a_number = T::from_parts(T::Real::nan(), T::Real::nan());
-        each_row(y, self.system.width, |i, row| {
+        self.each_row(y, side, x.start(), |name, row| {
             for (c, (entry, &state)) in row.iter().zip(&self.states).enumerate() {
                 let entry = match state {
                     State::Wanted => entry.conj_if(self.conjugate),
@@ -376,7 +391,7 @@ impl<'a, T: Scalar> Block<'a, T> {
                     State::Unsolved | State::Padding => continue,
                 };
                 // SAFETY: each position has a name of its own.
-                unsafe { *x.item(c * n + names[i] as usize) = entry };
+                unsafe { *x.item(c * n + name) = entry };
             }
         });
     }

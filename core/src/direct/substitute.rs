@@ -15,6 +15,7 @@ use super::tree::Tree;
 use super::vectors::{Width, by_width};
 use crate::error::Result;
 use crate::kernel::simd::Variant;
+use crate::runtime::aligned::Aligned;
 use crate::runtime::memory;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
@@ -54,7 +55,7 @@ struct Task<'a, T> {
     visited: Option<&'a [bool]>,
     window: Option<Window<'a, T>>,
     /// Room for the rows of its tallest front.
-    w: Vec<T>,
+    w: &'a mut [T],
 }
 
 impl<T> Task<'_, T> {
@@ -87,8 +88,8 @@ impl<T: Scalar> Substitution<'_, T> {
             if visited.is_some_and(|visited| !visited.contains(&true)) {
                 return Ok(());
             }
-            let (window, w) =
-                (self.disk.map(|disk| Window::new(disk, backward)), memory::zeroed(store.tallest * self.width)?);
+            let window = self.disk.map(|disk| Window::new(disk, backward));
+            let w = &mut Aligned::new(store.tallest * self.width, memory::zeroed)?;
             work(&mut Task { number, threads, backward, store, visited, window, w })
         })
     }
@@ -96,7 +97,7 @@ impl<T: Scalar> Substitution<'_, T> {
     /// Y ← D⁻¹·L⁻¹·Y, with L only if `lower`. The interior also brings the rows of a Schur complement up to date.
     pub fn up(&self, y: &mut [T], lower: bool, divide: Divide) -> Result<()> {
         let (Forest { schedule, routes, .. }, width) = (self.forest, self.width);
-        let mut buffers = memory::zeroed(routes.buffers[schedule.tasks.len()] * width)?;
+        let mut buffers = Aligned::new(routes.buffers[schedule.tasks.len()] * width, memory::zeroed)?;
         let ascent = Ascent { y: &SharedSlice::new(y), buffers: &SharedSlice::new(&mut buffers), lower, divide };
         // SAFETY: a task uses the rows of its subtrees, which no task beside it has, and its own and its children's buffers.
         self.pass(false, &|task| unsafe { by_width!(width, self.task_up(task, ascent)) })?;

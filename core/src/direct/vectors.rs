@@ -1,5 +1,9 @@
 //! A few vectors side by side, stored by rows, and the steps of sparse substitution on them.
 
+use crate::runtime::aligned::LINE;
+use crate::runtime::cpu::prefetch;
+use crate::runtime::pool;
+use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
 
 /// How many vectors lie side by side.
@@ -116,11 +120,39 @@ pub const CHUNK: usize = 1 << 15;
 /// Calls `change(i, row)` for each row of `width` entries, on several threads.
 #[inline(always)]
 pub fn each_row<T: Scalar>(y: &mut [T], width: usize, change: impl Fn(usize, &mut [T]) + Sync) {
-    crate::runtime::pool::each_chunk(y, CHUNK, |start, rows| {
+    pool::each_chunk(y, CHUNK, |start, rows| {
         if width == 1 {
             (start..).zip(rows.chunks_exact_mut(1)).for_each(|(i, row)| change(i, row))
         } else {
             (start / width..).zip(rows.chunks_exact_mut(width)).for_each(|(i, row)| change(i, row))
+        }
+    });
+}
+
+/// Calls `visit(name, row)` for the row at `places[name]`, for a copy between the rows and so many of the caller's columns.
+/// Going by names reads or writes the columns in order, and jumps only from one whole row to another.
+#[inline(always)]
+pub fn each_row_by_name<T: Scalar>(
+    y: &mut [T],
+    places: &[u32],
+    (columns, count): (*const T, usize),
+    visit: impl Fn(usize, &mut [T]) + Sync,
+) {
+    /// So many rows are copied while one comes from memory.
+    const AHEAD: usize = 8;
+    let (n, line) = (places.len(), LINE / size_of::<T>());
+    let (width, y, columns) = (y.len() / n, SharedSlice::new(y), columns.addr());
+    pool::run((n * width).div_ceil(CHUNK), |chunk| {
+        for name in chunk * (CHUNK / width)..n.min((chunk + 1) * (CHUNK / width)) {
+            let later = y.start().wrapping_add(places[(name + AHEAD).min(n - 1)] as usize * width);
+            (0..width).step_by(line).for_each(|at| prefetch(later.wrapping_add(at)));
+            // The processor does not follow so many columns by itself. They take turns.
+            for c in (name % line..count).step_by(line) {
+                prefetch(std::ptr::without_provenance::<T>(columns).wrapping_add(c * n + name + line + AHEAD));
+            }
+            let first = places[name] as usize * width;
+            // SAFETY: each name has a row of its own.
+            visit(name, unsafe { y.part(first..first + width) });
         }
     });
 }
@@ -139,7 +171,7 @@ pub fn scale_rows_by<T: Scalar>(y: &mut [T], width: usize, scales: &[T::Real]) {
     if width > 1 {
         return scale_rows(y, width, |i| scales[i]);
     }
-    crate::runtime::pool::each_chunk(y, CHUNK, |first, y| {
+    pool::each_chunk(y, CHUNK, |first, y| {
         y.iter_mut().zip(&scales[first..]).for_each(|(entry, &scale)| *entry = entry.scaled(scale))
     });
 }

@@ -1,5 +1,6 @@
 //! What every layer takes from the machine: threads, memory, files, the instruction set and settings.
 
+pub(crate) mod aligned;
 pub mod clock;
 mod cores;
 pub(crate) mod cpu;
