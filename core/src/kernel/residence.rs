@@ -2,6 +2,7 @@
 
 use crate::format::view::Pattern;
 use crate::index::Index;
+use crate::runtime::cpu::{prefetch, prefetch_to_second_level};
 
 /// The bytes that stay in a near cache from one call to the next, and in the last one.
 const CACHED: [usize; 2] = if cfg!(test) { [2000, 20_000] } else { [4 << 20, 16 << 20] };
@@ -23,6 +24,24 @@ impl Residence {
     pub fn of(entries: usize, bytes_of_each: usize) -> Self {
         let bytes = entries.saturating_mul(bytes_of_each);
         [Self::NEAR, Self::LAST_CACHE, Self::MEMORY][CACHED.iter().filter(|&&most| bytes > most).count()]
+    }
+
+    /// Calls `work`, which is inlined, with a constant that equals this one and takes no instruction in a loop.
+    #[inline(always)]
+    pub fn as_constant(self, work: impl FnOnce(Self)) {
+        match self {
+            Self::NEAR => work(Self::NEAR),
+            Self::LAST_CACHE => work(Self::LAST_CACHE),
+            _ => work(Self::MEMORY),
+        }
+    }
+
+    /// Asks for the entry of an array that is `ahead` of `address`, for a loop in which no row waits for another. Such a loop
+    /// can take lines faster than the first-level cache can get them from memory.
+    #[inline(always)]
+    pub fn stream<T>(self, address: *const T) {
+        let later = address.wrapping_offset(self.ahead);
+        if self == Self::MEMORY { prefetch_to_second_level(later) } else { prefetch(later) }
     }
 
     /// Judges by the first row and the last.

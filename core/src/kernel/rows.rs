@@ -75,6 +75,11 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
     }
 
     #[inline(always)]
+    pub fn given(self, residence: Residence) -> Self {
+        Self { residence, ..self }
+    }
+
+    #[inline(always)]
     pub unsafe fn span(&self, i: usize) -> Range<isize> {
         unsafe { (*self.row_start.add(i)).get()..(*self.row_end.add(i)).get() }
     }
@@ -122,6 +127,13 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
         let position = position + self.residence.ahead;
         prefetch(self.values.wrapping_offset(position));
         prefetch(self.col_idx.wrapping_offset(position).wrapping_add(CHUNK));
+    }
+
+    /// Asks for the entries after `position` by [`Residence::stream`], and for the columns a `lead` further on.
+    #[inline(always)]
+    pub fn stream(&self, position: isize, lead: usize) {
+        self.residence.stream(self.values.wrapping_offset(position));
+        self.residence.stream(self.col_idx.wrapping_offset(position).wrapping_add(lead));
     }
 
     /// Asks for the entries that a walk, which is now at `position`, will soon reach.

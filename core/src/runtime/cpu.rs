@@ -35,6 +35,18 @@ pub fn prefetch<T>(address: *const T) {
     }
 }
 
+/// As [`prefetch`], but only into the second-level cache, which can wait for more lines at once than the first.
+#[inline(always)]
+pub fn prefetch_to_second_level<T>(address: *const T) {
+    // SAFETY: a prefetch never faults.
+    unsafe {
+        #[cfg(target_arch = "x86_64")]
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+        #[cfg(target_arch = "aarch64")]
+        std::arch::asm!("prfm pldl2keep, [{}]", in(reg) address.addr(), options(nomem, nostack, preserves_flags));
+    }
+}
+
 /// The rounding and flush-to-zero settings of a thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct FloatMode(u64);

@@ -26,3 +26,4 @@ pub mod team;
 pub mod threads;
 mod trace;
 pub mod usage;
+pub(crate) mod variant;

@@ -63,21 +63,36 @@ fn growth_under_the_lenient_threshold_leads_to_the_moderate_one() {
 #[test]
 fn threads_share_the_residual_of_long_rows() {
     let (mut rng, n) = (Rng::with_seed(32), 200);
+    let size = |z: Complex64| z.re.abs() + z.im.abs();
     for kind in KINDS {
         let case = Case::<Complex64>::on(n, kind, &scattered(n, 600, &mut rng).1, 0.0, &mut rng);
-        let (run, x) =
-            (case.factor(Method::Best, false), Vec::from_iter((0..n).map(|_| random::<Complex64>(&mut rng))));
-        let (factors, mut sizes) = (run.factors(), vec![0.0; n]);
-        let ([rows, columns], size) = (factors.analysis.names(), |z: Complex64| z.re.abs() + z.im.abs());
-        case.whole().for_each(|(i, j, value)| sizes[i] += size(value) * size(x[j]));
-        let (product, x) = (case.times(Op::None, &x), Vec::from_iter(columns.iter().map(|&j| x[j as usize])));
-        for threads in [1, 3] {
-            let (mut r, mut magnitudes) = (vec![Complex64::ONE; n], vec![0.0; n]);
-            let residuals = Residuals::new(System { factors, scope: Scope::All, transposed: false, width: 1 });
-            pool::on_real_threads(threads, || residuals.subtract(&x, &mut r, &mut magnitudes));
-            for (at, i) in rows.iter().map(|&i| i as usize).enumerate() {
-                let errors = [(r[at] - (1.0 - product[i])).norm(), (magnitudes[at] - sizes[i]).abs()];
-                assert!(errors.iter().all(|&error| error < 1e-13 * sizes[i]), "{kind:?}, {threads}: {errors:?}");
+        let run = case.factor(Method::Best, false);
+        let factors = run.factors();
+        // The solver transposes only a general matrix.
+        let sides = [false, true].into_iter().filter(|&transposed| !transposed || kind == Kind::General);
+        for (transposed, width) in sides.flat_map(|transposed| [1, 2, 8, 32].map(|width| (transposed, width))) {
+            let x = Vec::from_iter((0..n * width).map(|_| random::<Complex64>(&mut rng)));
+            let mut expected = vec![(Complex64::ONE, 0.0); n * width];
+            for (i, j, value) in case.whole() {
+                let (i, j) = if transposed { (j, i) } else { (i, j) };
+                for ((r, magnitude), &x) in expected[i * width..][..width].iter_mut().zip(&x[j * width..]) {
+                    (*r, *magnitude) = (*r - value * x, *magnitude + size(value) * size(x));
+                }
+            }
+            let places = |side: bool| {
+                let names = factors.analysis.names()[usize::from(side)];
+                names.iter().flat_map(move |&name| name as usize * width..(name as usize + 1) * width)
+            };
+            let x = Vec::from_iter(places(!transposed).map(|at| x[at]));
+            for threads in [1, 3] {
+                let (mut r, mut magnitudes) = (vec![Complex64::ONE; n * width], vec![0.0; n * width]);
+                let residuals = Residuals::new(System { factors, scope: Scope::All, transposed, width });
+                pool::on_real_threads(threads, || residuals.subtract(&x, &mut r, &mut magnitudes));
+                for (at, (residual, magnitude)) in places(transposed).map(|at| expected[at]).enumerate() {
+                    let errors = [(r[at] - residual).norm(), (magnitudes[at] - magnitude).abs()];
+                    let is_small = |&error: &f64| error < 1e-13 * (1.0 + magnitude);
+                    assert!(errors.iter().all(is_small), "{kind:?}, {transposed}, {width}, {threads}: {errors:?}");
+                }
             }
         }
     }

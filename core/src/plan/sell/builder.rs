@@ -10,6 +10,8 @@ use crate::runtime::memory::{self, Grow};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
+/// How many entries ahead the slices are asked for, if they stay in a near cache and if not.
+const AHEAD: [usize; 2] = [512, 1024];
 /// The σ of SELL-C-σ: rows are sorted by length within windows of this many, which keeps the results of a slice near each other.
 pub const WINDOW: usize = 1024;
 
@@ -37,7 +39,7 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize, T) -> Option<T>> Builder<'a, T
         let made = Sell {
             values: memory::with_capacity(entries + entries / 2)?,
             narrow: memory::with_capacity(entries)?,
-            ahead: Residence::of_rows(a.pattern, size_of::<T>()).ahead as usize,
+            ahead: AHEAD[usize::from(Residence::of_rows(a.pattern, size_of::<T>()).is_far)],
             ..Sell::default()
         };
         Ok(Self {

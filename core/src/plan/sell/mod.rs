@@ -16,7 +16,8 @@ pub use builder::Builder;
 pub use chunks::Chunks;
 
 use crate::kernel::line::{Update, scatter};
-use crate::kernel::simd::{Offset, Products, Vector, all_finite, prefetch};
+use crate::kernel::simd::{Offset, Products, Vector, all_finite};
+use crate::runtime::cpu::prefetch_to_second_level;
 use crate::runtime::memory;
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -71,7 +72,7 @@ pub struct Sell<T> {
     narrow: Vec<u16>,
     /// The entries that lie in steps along diagonals.
     pub on_diagonals: usize,
-    /// How many entries ahead of their use the values and the indices are asked for.
+    /// How many entries ahead of their use the values and the indices are asked for, into the second-level cache.
     ahead: usize,
 }
 
@@ -161,7 +162,7 @@ impl<T: Scalar> Sell<T> {
             for &distance in self.wide.get_unchecked(slice.distances as usize..).get_unchecked(..slice.diagonals.into())
             {
                 let first = (slice.row as usize).wrapping_add_signed(distance as isize);
-                prefetch(values.wrapping_add(self.ahead));
+                prefetch_to_second_level(values.wrapping_add(self.ahead));
                 for (v, sum) in sums.iter_mut().enumerate().take(vectors) {
                     let (values, j) = (V::load(values.add(v * V::LEN)), first + v * V::LEN);
                     sum.add(values, V::load(x.add(j)));
@@ -251,8 +252,8 @@ unsafe fn gathered<T: Scalar, V: Vector<T>, O: Offset>(
     mirror: Option<Mirror<T, V>>,
 ) {
     for at in (0..steps).map(|step| step * height::<T>()) {
-        prefetch(values.wrapping_add(at + ahead));
-        prefetch(indices.wrapping_add(at + ahead));
+        prefetch_to_second_level(values.wrapping_add(at + ahead));
+        prefetch_to_second_level(indices.wrapping_add(at + ahead));
         for (v, sum) in sums.iter_mut().enumerate().take(height::<T>() / V::LEN) {
             unsafe {
                 let (values, indices) = (V::load(values.add(at + v * V::LEN)), indices.add(at + v * V::LEN));

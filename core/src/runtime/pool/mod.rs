@@ -140,10 +140,14 @@ fn share(
     task: &(dyn Fn(usize) + Sync),
 ) -> std::thread::Result<()> {
     let (count, float_mode) = (threads::count(), FloatMode::current());
+    #[cfg(test)]
+    let variant = super::variant::FORCED.get();
     // Workers adopt the caller's thread count and floating-point mode, so that no result depends on who ran a task.
     let prepare = &|| {
         threads::set_local(count);
         float_mode.adopt();
+        #[cfg(test)]
+        super::variant::FORCED.set(variant);
     };
     catching(task, |task| mailboxes.run(Job { task, tasks, prepare, helpers, takes_back }))
 }

@@ -2,7 +2,6 @@
 
 use crate::index::Index;
 use crate::kernel::line::Update;
-use crate::kernel::residence::Residence;
 use crate::kernel::rows::{Lengths, RawRows};
 use crate::kernel::simd::{Kernel, Products, Vector};
 use crate::scalar::Scalar;
@@ -27,24 +26,16 @@ impl<T: Scalar, I: Index> Kernel<T> for RowDots<T, I> {
             match self.a.lengths {
                 Lengths::ShortAndErratic if !V::MASKED => self.all::<V, true, false>(),
                 Lengths::Erratic if !V::MASKED => self.all::<V, true, true>(),
-                // As constants, these take no instruction in the loop.
-                _ => match self.a.residence {
-                    Residence::NEAR => self.given(Residence::NEAR).all::<V, false, false>(),
-                    Residence::LAST_CACHE => self.given(Residence::LAST_CACHE).all::<V, false, false>(),
-                    _ => self.given(Residence::MEMORY).all::<V, false, false>(),
-                },
+                _ => self.a.residence.as_constant(
+                    #[inline(always)]
+                    |residence| Self { a: self.a.given(residence), rows: self.rows, ..self }.all::<V, false, false>(),
+                ),
             }
         }
     }
 }
 
 impl<T: Scalar, I: Index> RowDots<T, I> {
-    #[inline(always)]
-    fn given(mut self, residence: Residence) -> Self {
-        self.a.residence = residence;
-        self
-    }
-
     #[inline(always)]
     unsafe fn all<V: Vector<T>, const ERRATIC: bool, const LONG: bool>(self) {
         let Self { a, rows, conjugate, update, x, y } = self;
@@ -53,7 +44,11 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
         for i in rows {
             unsafe {
                 let Range { start: mut at, end } = a.span(i);
-                a.prefetch(true, at);
+                if ERRATIC {
+                    a.prefetch(true, at)
+                } else {
+                    a.stream(at, 0)
+                }
                 let mut sum = Products::<V>::zero();
                 if ERRATIC && end - at >= group {
                     // The last group overlaps the one before it, so that only the loop's end is mispredicted.
@@ -73,7 +68,7 @@ impl<T: Scalar, I: Index> RowDots<T, I> {
                             Self::add(&mut odd, a, x, at + lanes, lanes, 0);
                             at += 2 * lanes;
                             if a.residence.is_far {
-                                a.prefetch(true, at);
+                                a.stream(at, 0);
                             }
                         }
                         sum = sum.merged(odd);

@@ -6,7 +6,7 @@ use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::form::{Band, Term};
 use crate::kernel::line::{GROUP, Multiplier, scatter};
-use crate::kernel::load::{RowLoad, share};
+use crate::kernel::load::{CHUNK, RowLoad, share};
 use crate::kernel::product::schedule::Scatter;
 use crate::kernel::product::{Product, panels};
 use crate::kernel::rows::{RawRows, columns_of, hull};
@@ -86,19 +86,22 @@ impl<T: Scalar, I: Index> Kernel<T> for RowAxpys<T, I> {
 
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
-        unsafe { if self.a.residence.is_far { self.all::<V, true>() } else { self.all::<V, false>() } }
+        self.a.residence.as_constant(
+            #[inline(always)]
+            |residence| unsafe { Self { a: self.a.given(residence), rows: self.rows, ..self }.all::<V>() },
+        )
     }
 }
 
 impl<T: Scalar, I: Index> RowAxpys<T, I> {
     #[inline(always)]
-    unsafe fn all<V: Vector<T>, const FAR: bool>(self) {
+    unsafe fn all<V: Vector<T>>(self) {
         let Self { a, rows, conjugate, alpha, x, y } = self;
         let y = y.wrapping_sub(a.base);
         for i in rows {
             unsafe {
                 let Range { start: mut at, end } = a.span(i);
-                a.prefetch_for_scan(at);
+                a.stream(at, CHUNK);
                 let scaled = Multiplier::new(alpha * *x.add(i), conjugate);
                 while end - at >= GROUP as isize {
                     if V::LEN < GROUP {
@@ -115,8 +118,8 @@ impl<T: Scalar, I: Index> RowAxpys<T, I> {
                         scatter(scaled.times(values), a.col_idx.wrapping_offset(at), GROUP, y);
                     }
                     at += GROUP as isize;
-                    if FAR {
-                        a.prefetch_for_scan(at);
+                    if a.residence.is_far {
+                        a.stream(at, CHUNK);
                     }
                 }
                 for _ in 1..GROUP {
