@@ -3,6 +3,7 @@
 //! With a block triangular form, A = B + K, where B holds the diagonal blocks and K the coupling below them.
 //! If B = Lᵦ·U, then A = L·U with L = Lᵦ + K·U⁻¹, which is applied through K and never formed.
 
+use super::dense::divide::Divide;
 use super::factor::{Factors, StageFactors};
 use super::forest::Forest;
 use super::kind::Kind;
@@ -10,7 +11,7 @@ use super::reach::Reach;
 use super::row_lu::{self, RowLu, Sweeps};
 use super::sides::COUPLING;
 use super::stages::{Shape, Stage};
-use super::substitute::{Divide, Substitution};
+use super::substitute::Substitution;
 use super::tree::Tree;
 use super::vectors::{Vectors, Width, by_width, scale_rows, scale_rows_by};
 use crate::error::Result;

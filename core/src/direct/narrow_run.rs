@@ -4,11 +4,11 @@
 //! # Safety
 //! As in [`super::substitute`].
 
+use super::dense::divide::{Divide, divide_by};
 use super::dense::narrow::{self, by_narrow_width};
 use super::dense::{Columns, Pivot, trapezoid};
 use super::forest::Routes;
 use super::store::{Factored, Store};
-use super::substitute::{Divide, divide_by};
 use crate::kernel::simd::{build, prefetch};
 use crate::scalar::Scalar;
 use std::ops::Range;

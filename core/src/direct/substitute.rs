@@ -4,7 +4,8 @@
 //! Every `unsafe fn` here needs the fronts that come before its own in the pass to be finished, no other task to have
 //! its own, and work space for the tallest of them.
 
-use super::dense::{Columns, Pivot, sweep, trapezoid};
+use super::dense::divide::{Divide, divide_by};
+use super::dense::{Columns, sweep, trapezoid};
 use super::disk::{Disk, PAGE, Window};
 use super::forest::{Forest, Routes};
 use super::kind::Kind;
@@ -19,17 +20,7 @@ use crate::runtime::aligned::Aligned;
 use crate::runtime::memory;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
-use num_traits::Float;
 use std::ops::Range;
-
-/// What is divided out after L, on the way up.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Divide {
-    Nothing,
-    /// √D, of a definite matrix.
-    Root,
-    Diagonal,
-}
 
 pub struct Substitution<'a, T: Scalar> {
     pub kind: Kind,
@@ -276,30 +267,4 @@ fn by_panels<T: Scalar>(
         sweep(Columns { start, height: height - first }, columns);
     }
     Ok(())
-}
-
-#[inline(always)]
-pub fn divide_by<T: Scalar>(pivots: &[Pivot<T>], divide: Divide, w: &mut [T], block: usize) {
-    if divide == Divide::Nothing {
-        return;
-    }
-    for (k, pivot) in pivots.iter().enumerate() {
-        if pivot.partner == 0 {
-            let inverse = T::ONE.divided(if divide == Divide::Root {
-                T::from_real(pivot.diagonal.re().sqrt())
-            } else {
-                pivot.diagonal
-            });
-            w[k * block..][..block].iter_mut().for_each(|entry| *entry *= inverse);
-        } else if pivot.partner == 1 {
-            let (other, (first, second)) = (&pivots[k + 1], w[k * block..].split_at_mut(block));
-            let inverse = T::ONE.divided(pivot.diagonal * other.diagonal - pivot.coupling * other.coupling);
-            for (x, y) in first.iter_mut().zip(second) {
-                (*x, *y) = (
-                    (other.diagonal * *x - pivot.coupling * *y) * inverse,
-                    (pivot.diagonal * *y - other.coupling * *x) * inverse,
-                );
-            }
-        }
-    }
 }
