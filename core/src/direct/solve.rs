@@ -104,8 +104,11 @@ pub fn solve<T: Scalar>(
     let all = x.len() / n.max(1);
     // SAFETY: each half is gathered into before it is read.
     let mut work = Aligned::new(2 * n * sweep::block_width::<T>(all), |len| unsafe { memory::unwritten(len) })?;
-    let [rows, columns] = analysis.names().map(|names| if all > 1 { inverse(names, n) } else { Ok(Vec::new()) });
-    let (mut done, places) = (0, [&rows?[..], &columns?[..]]);
+    let places_of = |names: &[u32]| if all > 1 { inverse(names, n) } else { Ok(Vec::new()) };
+    let [rows, columns] = analysis.names();
+    let of_columns = places_of(columns)?;
+    let of_rows = if std::ptr::eq(rows, columns) { &of_columns } else { &places_of(rows)? };
+    let (mut done, places) = (0, [&of_rows[..], &of_columns[..]]);
     let transposed = analysis.kind == Kind::General && request.op != Op::None;
     let reach = |marks: &[bool], transposed| {
         (request.part == Part::Whole && !marks.is_empty()).then(|| Reach::new(analysis, marks, transposed)).transpose()

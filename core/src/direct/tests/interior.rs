@@ -90,7 +90,7 @@ fn threads_share_the_residual_of_long_rows() {
                 pool::on_real_threads(threads, || residuals.subtract(&x, &mut r, &mut magnitudes));
                 for (at, (residual, magnitude)) in places(transposed).map(|at| expected[at]).enumerate() {
                     let errors = [(r[at] - residual).norm(), (magnitudes[at] - magnitude).abs()];
-                    let is_small = |&error: &f64| error < 1e-13 * (1.0 + magnitude);
+                    let is_small = |&error: &f64| error < 1e-13 * magnitude;
                     assert!(errors.iter().all(is_small), "{kind:?}, {transposed}, {width}, {threads}: {errors:?}");
                 }
             }

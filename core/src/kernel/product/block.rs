@@ -13,6 +13,7 @@ use crate::kernel::line::{self, Multiplier, Update};
 use crate::kernel::load::{RowLoad, chunks, share};
 use crate::kernel::rows::{RawBlocks, columns_of, hull};
 use crate::kernel::simd::{Kernel, Products, Variant, Vector, build, prefetch};
+use crate::runtime::aligned::LINE;
 use crate::scalar::{Scalar, pinned};
 use std::ops::Range;
 
@@ -280,7 +281,7 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
         let ahead = |block: *const T| {
             if a.rows.residence.is_far {
                 (0..N * N)
-                    .step_by(64 / size_of::<T>())
+                    .step_by(LINE / size_of::<T>())
                     .for_each(|at| prefetch(block.wrapping_add(at).wrapping_offset(a.rows.residence.ahead)))
             }
         };
