@@ -72,6 +72,20 @@ impl Bench {
         Worker::build(source, name, suite.precision, &flags)
     }
 
+    /// Builds a worker of each peer, so that a missing one ends the run before anything is timed.
+    pub fn check_peers(&self, suites: impl Iterator<Item = Suite>) -> Result<()> {
+        let mut built = Vec::new();
+        for suite in suites {
+            for &peer in suite.rivals.iter().flat_map(|rival| rival.1) {
+                if !built.contains(&peer) {
+                    self.theirs(suite, peer)?;
+                    built.push(peer);
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The arguments that name a matrix; `None` for a real one that is not at hand.
     pub fn matrix(&mut self, label: &str) -> Result<Option<Vec<String>>> {
         let (name, mtype) = label.split_once(':').map_or((label, None), |(name, mtype)| (name, Some(mtype)));

@@ -85,6 +85,11 @@ fn main() -> Result<()> {
             return Err("only a whole run is published".into());
         }
     }
+    let chosen = suites::RACES.map(|suite| {
+        (suite, Vec::from_iter(suite.cases.split(' ').filter(|case| is_wanted(&format!("{}{case}", suite.prefix)))))
+    });
+    let chosen = Vec::from_iter(chosen.into_iter().filter(|(_, cases)| !cases.is_empty()));
+    bench.check_peers(chosen.iter().map(|(suite, _)| *suite))?;
     println!("{}", machine(&bench));
     let mut tables = Vec::new();
     let measures: [(_, Measure); 7] = [
@@ -101,11 +106,8 @@ fn main() -> Result<()> {
     }
     println!("{}", report::HEADING);
     let mut races = Vec::new();
-    for suite in suites::RACES {
-        let cases = Vec::from_iter(suite.cases.split(' ').filter(|case| is_wanted(&format!("{}{case}", suite.prefix))));
-        if !cases.is_empty() {
-            bench.race(suite, &cases, &mut races)?;
-        }
+    for (suite, cases) in chosen {
+        bench.race(suite, &cases, &mut races)?;
     }
     let of_races = report::tables(&races).into_iter().filter(|_| !races.is_empty());
     tables.extend(of_races.inspect(|table| println!("\n{}", table.1)));
