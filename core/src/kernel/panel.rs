@@ -64,6 +64,11 @@ impl<T: Scalar> Operands<T> {
         }
     }
 
+    /// Whether each row is contiguous, and takes several panels.
+    pub fn splits_rows(&self) -> bool {
+        self.layout == Layout::RowMajor && self.columns > 4 * self.variant.lanes::<T>()
+    }
+
     pub fn is_vector(&self) -> bool {
         self.columns == 1 && self.layout == Layout::ColumnMajor
     }

@@ -10,7 +10,7 @@ use crate::kernel::explicit::{Reading, Rows};
 use crate::kernel::line::Update;
 use crate::kernel::load::chunks;
 use crate::kernel::panel::Operands;
-use crate::kernel::product::window;
+use crate::kernel::product::turn::{Turn, padded};
 use crate::kernel::{self, relax};
 use crate::runtime::exceptions::held_on_arm;
 use crate::runtime::scratch::Scratch;
@@ -81,14 +81,14 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
     /// # Safety
     /// As for [`kernel::multiply`], with operands that are stored by columns.
     unsafe fn through_rows(&self, alpha: T, x: DenseRef<'_, T>, beta: T, y: &mut DenseMut<'_, T>) -> Result<()> {
-        let width = x.ncols.min(ROW_BYTES / size_of::<T>());
+        let width = padded::<T>(x.ncols).min(ROW_BYTES / size_of::<T>());
         let mut scratch = Scratch::take::<T>((x.nrows + y.nrows) * width)?;
         let (start, given) = (scratch.start::<T>(), Operands::new(x, y));
         for columns in chunks(0..x.ncols, width) {
             // SAFETY: the copies fit the scratch, and each task has rows of its own.
             unsafe {
                 let copy = |start: *mut T, nrows: usize| {
-                    DenseMut::from_raw(start, nrows, columns.len(), Layout::RowMajor, width)
+                    DenseMut::from_raw(start, nrows, padded::<T>(columns.len()), Layout::RowMajor, width)
                 };
                 let (from, mut to) = (copy(start, x.nrows), copy(start.add(x.nrows * width), y.nrows));
                 let each_part = |nrows: usize, visit: &(dyn Fn(Range<usize>) + Sync)| {
@@ -96,11 +96,11 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
                         visit(ROWS_PER_TASK * task..nrows.min(ROWS_PER_TASK * (task + 1)))
                     })
                 };
-                let turned = Operands::new(*from, &mut to);
-                each_part(x.nrows, &|rows| window::read(given.select(columns.clone()), turned, rows));
+                let (given, turned) = (given.select(columns.clone()), Operands::new(*from, &mut to));
+                each_part(x.nrows, &|rows| Turn::of(given, given.x, turned.x).to_rows(rows));
                 self.multiply(T::ONE, *from, T::ZERO, &mut to)?;
                 each_part(y.nrows, &|rows| {
-                    window::write(given.select(columns.clone()), turned, rows, Update::new(alpha, beta))
+                    Turn::of(given, given.y, turned.y).to_columns(rows, Some(Update::new(alpha, beta)))
                 });
             }
         }

@@ -1,7 +1,7 @@
 //! Products with coordinate storage.
 
-use super::schedule::{self, Scatter};
-use super::{Product, private};
+use super::schedule::Scatter;
+use super::{Product, private, window};
 use crate::format::view::CooRef;
 use crate::index::Index;
 use crate::kernel::form::{Band, Term};
@@ -23,9 +23,11 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, 
     // SAFETY: the caller lends all of Y.
     unsafe {
         if product.operands.is_vector() {
-            private::multiply(product, &load, &sweep);
-        } else {
-            schedule::by_owners(product, &load, &sweep);
+            return private::multiply(product, &load, &sweep);
+        }
+        let spread = |entries: Range<usize>| sweep.sources(entries.clone()).len().max(sweep.reach(entries).len());
+        if !window::by_groups(product, &load, (a.nrows.max(a.ncols), &spread), &|group| multiply(group, a)) {
+            window::scatter(product, &load, &sweep, &|entries| sweep.sources(entries));
         }
     }
 }
@@ -35,10 +37,16 @@ struct Sweep<'a, T, I> {
     product: &'a Product<T>,
 }
 
-impl<T, I> Sweep<'_, T, I> {
+impl<T: Scalar, I: Index> Sweep<'_, T, I> {
     /// The arrays that index the output and the input.
     fn indices(&self, mirrored: bool) -> (&[I], &[I]) {
         if mirrored { (self.a.col_idx, self.a.row_idx) } else { (self.a.row_idx, self.a.col_idx) }
+    }
+
+    /// A range that holds every input of `entries`.
+    fn sources(&self, entries: Range<usize>) -> Range<usize> {
+        let inputs = self.product.form.terms().map(|(_, mirrored)| &self.indices(mirrored).1[entries.clone()]);
+        inputs.map(|inputs| extent(inputs, self.a.base)).fold(0..0, hull)
     }
 }
 

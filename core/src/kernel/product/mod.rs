@@ -16,7 +16,8 @@ mod panels;
 pub mod private;
 pub mod schedule;
 mod skyline;
-pub mod window;
+pub mod turn;
+mod window;
 
 use super::form::Form;
 use super::line::Update;

@@ -3,23 +3,32 @@
 use super::Product;
 use crate::kernel::form::{Band, Term};
 use crate::kernel::line::Update;
+use crate::kernel::load::chunks;
 use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
 use crate::kernel::residence::Residence;
 use crate::kernel::rows::{Rows, overlap};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
+/// The rows that one panel takes before the next has its turn, if they come from memory. Memory delivers whole rows
+/// far better than parts of many.
+const TURN: usize = 16;
+
 /// Writes `rows` of Y from the direct term.
 pub unsafe fn gather<T: Scalar, R: Rows<T>>(product: &Product<T>, a: R, rows: Range<usize>, update: Update<T>) {
     let Some(term) = product.form.direct else { return };
     let update = Update { alpha: term.signed(update.alpha), ..update };
-    let announces = Residence::of(product.inputs, product.operands.columns * size_of::<T>()).is_far;
-    // SAFETY: the caller owns these rows of Y.
-    unsafe {
-        if term.band == Band::ALL {
-            product.operands.run_panels(&Gather::<T, R, false> { a, rows, term, update, announces });
-        } else {
-            product.operands.run_panels(&Gather::<T, R, true> { a, rows, term, update, announces });
+    let operands = product.operands;
+    let residence = Residence::of(product.inputs, operands.columns * size_of::<T>());
+    let (announces, takes_turns) = (residence.is_far, residence == Residence::MEMORY && operands.splits_rows());
+    for rows in chunks(rows, if takes_turns { TURN } else { usize::MAX }) {
+        // SAFETY: the caller owns these rows of Y.
+        unsafe {
+            if term.band == Band::ALL {
+                operands.run_panels(&Gather::<T, R, false> { a, rows, term, update, announces });
+            } else {
+                operands.run_panels(&Gather::<T, R, true> { a, rows, term, update, announces });
+            }
         }
     }
 }

@@ -5,7 +5,7 @@
 //! the number of threads: each covers only the *window* that its task reaches, and if that is too much there are fewer tasks.
 
 use super::Product;
-use super::schedule::{GRAIN, Part, Scatter, alone, deal, parts_for};
+use super::schedule::{GRAIN, Part, Scatter, as_owner, deal, parts_for};
 use crate::kernel::load::{CHUNK, Load, chunks, share};
 use crate::kernel::rows::hull;
 use crate::runtime::cpu::vectorized;
@@ -39,7 +39,9 @@ pub unsafe fn multiply<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: 
         let used = memory::zeroed::<bool>(tasks.iter().map(|task| task.origin + task.window.end).max()?).ok()?;
         Some((Scratch::take::<T>(used.len().checked_mul(BLOCK)?).ok()?, used, tasks))
     });
-    let Some((mut scratch, mut used, tasks)) = space else { return unsafe { alone(product, load, sweep) } };
+    let Some((mut scratch, mut used, tasks)) = space else {
+        return unsafe { as_owner(product, load, sweep, 0..product.outputs) };
+    };
     let space = product.operands.writing_to(scratch.start()).y;
     let vector_of = |task: &Task| { &space }.start.wrapping_add(task.origin * BLOCK);
     let (unscanned, flags) = (load.total() / tasks.len() >= LONG_ROWS * outputs, SharedSlice::new(&mut used));

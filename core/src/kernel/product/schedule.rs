@@ -3,6 +3,7 @@
 use super::Product;
 use crate::format::dense::Layout;
 use crate::kernel::load::{CHUNK, Load, chunks, share};
+use crate::kernel::panel::Operands;
 use crate::kernel::rows::overlap;
 use crate::runtime::{memory, pool, settings, threads};
 use crate::scalar::Scalar;
@@ -87,37 +88,69 @@ pub(super) fn deal<T: Scalar>(
     memory::collect(dealt).ok()
 }
 
-pub(super) unsafe fn alone<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Scatter<T>) {
-    // SAFETY: one thread owns all of this product's Y.
-    unsafe {
-        product.start(0..product.outputs);
-        for units in chunks(0..load.units(), load.units_in(CHUNK)) {
-            sweep.add(product, units, 0..product.outputs);
+/// Adds what `units` contribute to the rows `owned`, a chunk at a time. It skips the chunks that reach none of those.
+pub(super) unsafe fn add_owned<T: Scalar>(
+    product: &Product<T>,
+    load: &dyn Load,
+    sweep: &dyn Scatter<T>,
+    units: Range<usize>,
+    owned: &Range<usize>,
+) {
+    for units in chunks(units, load.units_in(CHUNK)) {
+        if owned.len() == product.outputs || !overlap(&sweep.reach(units.clone()), owned).is_empty() {
+            // SAFETY: the caller owns those rows.
+            unsafe { sweep.add(product, units, owned.clone()) };
         }
     }
+}
+
+/// Computes the rows `owned` of Y.
+pub(super) unsafe fn as_owner<T: Scalar>(
+    product: &Product<T>,
+    load: &dyn Load,
+    sweep: &dyn Scatter<T>,
+    owned: Range<usize>,
+) {
+    // SAFETY: the caller owns those rows.
+    unsafe {
+        product.start(owned.clone());
+        add_owned(product, load, sweep, 0..load.units(), &owned);
+    }
+}
+
+/// The most columns that one of so many owners has.
+pub(super) fn columns_of_owner<T: Scalar>(product: &Product<T>, parts: usize) -> usize {
+    let Operands { layout, columns, .. } = product.operands;
+    if layout == Layout::ColumnMajor && columns >= 4 * parts { columns.div_ceil(parts) } else { columns }
+}
+
+/// What a task does, given its number, the product for its columns, and its rows of Y.
+type Owner<'a, T> = dyn Fn(usize, &Product<T>, Range<usize>) + Sync + 'a;
+
+/// Gives each of up to `parts` tasks columns of Y, or else rows of it.
+pub(super) fn each_owner<T: Scalar>(
+    product: &Product<T>,
+    load: &dyn Load,
+    sweep: &dyn Scatter<T>,
+    parts: usize,
+    owner: &Owner<'_, T>,
+) {
+    let (operands, all) = (product.operands, 0..product.outputs);
+    if columns_of_owner(product, parts) < operands.columns {
+        return pool::run(parts, |part| {
+            let columns = share(operands.columns, part, parts)..share(operands.columns, part + 1, parts);
+            owner(part, &Product { operands: operands.select(columns), ..*product }, all.clone());
+        });
+    }
+    let Some(dealt) = deal(product, load, sweep, parts) else { return owner(0, product, all) };
+    pool::run(dealt.len(), |part| owner(part, product, dealt[part].owned.clone()));
 }
 
 /// Each thread owns columns of Y, or else rows of it, and picks out the entries that add to those.
 /// Needs no memory; pays when an entry brings enough work to hide the picking.
 pub unsafe fn by_owners<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Scatter<T>) {
-    let (parts, operands) = (parts_for(product, load), product.operands);
     // SAFETY: the tasks write disjoint parts of Y.
-    unsafe {
-        if operands.layout == Layout::ColumnMajor && operands.columns >= 4 * parts {
-            return pool::run(parts, |part| {
-                let columns = share(operands.columns, part, parts)..share(operands.columns, part + 1, parts);
-                alone(&Product { operands: operands.select(columns), ..*product }, load, sweep);
-            });
-        }
-        let Some(dealt) = deal(product, load, sweep, parts) else { return alone(product, load, sweep) };
-        pool::run(dealt.len(), |part| {
-            let owned = &dealt[part].owned;
-            product.start(owned.clone());
-            for units in chunks(0..load.units(), load.units_in(CHUNK)) {
-                if !overlap(&sweep.reach(units.clone()), owned).is_empty() {
-                    sweep.add(product, units, owned.clone());
-                }
-            }
-        });
-    }
+    each_owner(product, load, sweep, parts_for(product, load), &|_, product, owned| unsafe {
+        as_owner(product, load, sweep, owned)
+    });
 }

@@ -161,6 +161,34 @@ impl<T: Scalar> Vector<T> for Avx2<T> {
     }
 
     #[inline(always)]
+    unsafe fn load_across(line: impl Fn(usize) -> *const T) -> [Self; 4] {
+        #[inline(always)]
+        unsafe fn two_lines<T>(line: &impl Fn(usize) -> *const T, low: usize) -> __m256d {
+            unsafe { _mm256_loadu2_m128d(line(low + 16 / size_of::<T>()).cast(), line(low).cast()) }
+        }
+        #[inline(always)]
+        unsafe fn interleaved(a: __m256d, b: __m256d) -> [__m256d; 2] {
+            let (a, b) = unsafe { (_mm256_castpd_ps(a), _mm256_castpd_ps(b)) };
+            unsafe { [_mm256_castps_pd(_mm256_unpacklo_ps(a, b)), _mm256_castps_pd(_mm256_unpackhi_ps(a, b))] }
+        }
+        unsafe {
+            let first = two_lines(&line, 0);
+            let ([a, c], [b, d]) = match const { size_of::<T>() } {
+                4 => (interleaved(first, two_lines(&line, 1)), interleaved(two_lines(&line, 2), two_lines(&line, 3))),
+                8 => ([first; 2], [two_lines(&line, 1); 2]),
+                _ => return [Self(first, PhantomData); 4],
+            };
+            let turned = [
+                _mm256_unpacklo_pd(a, b),
+                _mm256_unpackhi_pd(a, b),
+                _mm256_unpacklo_pd(c, d),
+                _mm256_unpackhi_pd(c, d),
+            ];
+            turned.map(|bits| Self(bits, PhantomData))
+        }
+    }
+
+    #[inline(always)]
     unsafe fn without_first(self, count: usize) -> Self {
         Self(unsafe { _mm256_andnot_pd(mask::<T>(0, count), self.0) }, PhantomData)
     }

@@ -114,6 +114,22 @@ pub trait Vector<T: Scalar>: Copy {
         }
     }
 
+    /// Reads 16 bytes from each of `LEN` lines, whose addresses `line` gives. Vector `k` has entry `k` of each line; those past
+    /// the entries of a line mean nothing.
+    #[inline(always)]
+    unsafe fn load_across(line: impl Fn(usize) -> *const T) -> [Self; 4] {
+        build(
+            #[inline(always)]
+            |k| unsafe {
+                let mut lanes = [T::ZERO; 16];
+                for (lane, value) in lanes.iter_mut().enumerate().take(Self::LEN) {
+                    *value = *line(lane).add(k % (16 / size_of::<T>()));
+                }
+                Self::load(lanes.as_ptr())
+            },
+        )
+    }
+
     /// Zero in the first `count <= LEN` lanes, whatever they held.
     #[inline(always)]
     unsafe fn without_first(self, count: usize) -> Self {

@@ -34,6 +34,13 @@ impl<T: Scalar> Kernel<T> for Operations {
             expect(V::gather(data.as_ptr(), offsets.as_ptr()), &gathered);
             expect(V::gather(data.as_ptr(), short.as_ptr()), &gathered);
             expect(V::gather(data.as_ptr(), long.as_ptr()), &gathered);
+            for (k, across) in V::load_across(|lane| data[offsets[lane] as usize..].as_ptr())
+                .into_iter()
+                .enumerate()
+                .take(16 / size_of::<T>())
+            {
+                expect(across, &|lane| data[offsets[lane] as usize + k]);
+            }
             for count in 0..V::LEN {
                 let first = |lane: usize, value: T| if lane < count { value } else { T::ZERO };
                 expect(V::load_first(a.as_ptr(), count), &|lane| first(lane, a[lane]));

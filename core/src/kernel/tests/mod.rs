@@ -1,6 +1,7 @@
 //! Every format, descriptor, operation, layout, variant and thread count against dense arithmetic.
 
 mod storage;
+mod windows;
 
 use super::rows::{Lengths, RawRows};
 use super::simd::Variant;

@@ -5,12 +5,11 @@ mod segments;
 mod sweep;
 
 use super::{Product, panels, private, schedule, window};
-use crate::format::dense::Layout;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::form::Band;
-use crate::kernel::load::{Load, RowLoad, chunks};
-use crate::kernel::rows::RawRows;
+use crate::kernel::load::{Load, RowLoad};
+use crate::kernel::rows::{RawRows, columns_of};
 use crate::scalar::Scalar;
 use dots::RowDots;
 use segments::{Segments, Way};
@@ -18,21 +17,19 @@ use sweep::Sweep;
 
 /// Shorter rows, on average, leave most lanes of the widest gathers empty.
 const LONG_ROW: usize = 12;
-/// The bytes that can be read at random without missing the last cache or its page table.
-const SHARED_CACHE: usize = 4 << 20;
 
 pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>) {
     let (load, operands) = (RowLoad::of(a.pattern, 1), product.operands);
-    // The cache then serves whole columns of X and Y better than it would serve the entries.
-    let together = if 4 * size_of::<T>() * a.ncols() <= SHARED_CACHE { 4 } else { 1 };
-    if operands.layout == Layout::ColumnMajor && operands.columns > together && window::is_scattered(a) {
-        let groups = chunks(0..operands.columns, together).map(|columns| operands.select(columns));
-        return groups.for_each(|operands| unsafe { multiply(&Product { operands, ..*product }, a) });
+    let spread = |rows| columns_of(a.pattern, rows).len();
+    if !operands.is_vector()
+        && window::by_groups(product, &load, (a.ncols(), &spread), &|group| unsafe { multiply(group, a) })
+    {
+        return;
     }
     // SAFETY: the schedules give each task outputs of its own.
     unsafe {
         match (product.form.direct, product.form.mirrored) {
-            (Some(_), None) if window::multiply(product, a, &load) => {}
+            (Some(_), None) if window::gather(product, a, &load) => {}
             (Some(term), None) if operands.is_vector() && term.band == Band::ALL => {
                 let (raw, long) = (RawRows::of(a), load.total() >= LONG_ROW * load.units());
                 let variant = if long { operands.variant.for_gathers() } else { operands.variant.narrow() };
@@ -53,7 +50,10 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
                 panels::gather(product, RawRows::of(a), rows.clone(), product.update(rows))
             }),
             _ if operands.is_vector() => private::multiply(product, &load, &Sweep::new(product, a, &load)),
-            _ => schedule::by_owners(product, &load, &Sweep::new(product, a, &load)),
+            _ => {
+                let sweep = Sweep::new(product, a, &load);
+                window::scatter(product, &load, &sweep, &|rows| sweep.sources(rows))
+            }
         }
     }
 }

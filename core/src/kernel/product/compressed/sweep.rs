@@ -30,6 +30,11 @@ impl<'a, T: Scalar, I: Index> Sweep<'a, T, I> {
         let by_segments = is_transpose && segments::pay::<T, I>(a.pattern, raw.lengths, variant);
         Self { a, raw, long: has_long_rows(load), by_segments, product }
     }
+
+    /// A range that holds every input of `rows`. With both terms the inputs are the outputs.
+    pub fn sources(&self, rows: Range<usize>) -> Range<usize> {
+        if self.product.form.direct.is_some() { self.reach(rows) } else { rows }
+    }
 }
 
 impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {

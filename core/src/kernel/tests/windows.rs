@@ -1,0 +1,67 @@
+//! Products whose operands are stored by columns and pass through windows.
+
+use super::{Dense, Entries, descriptors, meaning};
+use crate::format::Csr;
+use crate::format::dense::Layout;
+use crate::format::descriptor::{Descriptor, Op};
+use crate::format::view::{CooRef, MatrixRef};
+use crate::kernel::multiply;
+use crate::kernel::simd::Variant;
+use crate::runtime::{scratch, threads};
+use crate::scalar::Scalar;
+use crate::testing::{guarded, random};
+use crate::{Complex32, Complex64};
+use fastrand::Rng;
+
+/// A band, with a long stretch of empty rows and a few rows that reach further than any window.
+fn band<T: Scalar>(rng: &mut Rng, nrows: usize, ncols: usize) -> Entries {
+    let (half, gap) = ([3, 20, 150, 400][rng.usize(..4)], rng.usize(..nrows));
+    let mut entries = Entries::new();
+    for i in (0..nrows).filter(|i| !(gap..gap + nrows / 3).contains(i)) {
+        let (middle, half) = (i * ncols / nrows, if rng.usize(..1500) == 0 { ncols } else { half });
+        let columns = middle.saturating_sub(half)..ncols.min(middle + half);
+        entries.extend((0..rng.usize(10..24)).map(|_| (i, rng.usize(columns.clone()), random::<T>(rng).convert())));
+    }
+    entries
+}
+
+fn check<T: Scalar>(rng: &mut Rng, descriptor: Descriptor) {
+    let (nrows, base) = ([rng.usize(100..500), rng.usize(2000..4000)][rng.usize(..3).min(1)], rng.usize(..2));
+    let ncols = if descriptor == Descriptor::General { rng.usize(nrows / 2..2 * nrows) } else { nrows };
+    let entries = band::<T>(rng, nrows, ncols);
+    let row_ptr = (0..=nrows).map(|i| (entries.partition_point(|entry| entry.0 < i) + base) as i32).collect();
+    let (col_idx, values) = entries.iter().map(|&(_, j, value)| ((j + base) as i32, value.convert::<T>())).unzip();
+    let csr = Csr::<T, i32> { ncols, base, row_ptr, col_idx, values };
+    let row_idx = &Vec::from_iter(entries.iter().map(|entry| (entry.0 + base) as i32));
+    let coo = CooRef { nrows, ncols, base, row_idx, col_idx: &csr.col_idx, values: &csr.values };
+
+    let (op, columns) = ([Op::None, Op::Transpose, Op::ConjugateTranspose][rng.usize(..3)], rng.usize(4..36));
+    let (meant, (outputs, inputs)) = (meaning(&entries, descriptor, op, nrows), op.shape(nrows, ncols));
+    let (alpha, beta) = (random(rng), [T::ZERO, T::ONE, random(rng)][rng.usize(..3)]);
+    let x = Dense::new(rng, (inputs, columns), Layout::ColumnMajor, true);
+    let z = Dense::new(rng, (outputs, columns), Layout::ColumnMajor, beta != T::ZERO);
+    for variant in Variant::all() {
+        let a = if rng.bool() { MatrixRef::Csr(csr.view()) } else { MatrixRef::Coo(coo) };
+        let (count, mut y) = ([1, 1, 2, 3, 16][rng.usize(..5)], z.clone());
+        variant.force();
+        threads::set_local(count);
+        // A larger block from an earlier call would hide what lies past a window.
+        scratch::release();
+        unsafe { multiply(alpha, op, a, descriptor, x.view(), beta, &mut y.view_mut()) }.unwrap();
+        let case = format!("{descriptor:?} {op:?} {nrows}x{ncols} {columns} {variant:?} {count} threads");
+        y.assert_is(alpha, &meant, &x, beta, &z, &case);
+    }
+}
+
+#[test]
+fn bands_with_gaps_and_far_rows_agree_with_sums_over_the_entries() {
+    let rng = &mut Rng::with_seed(21);
+    guarded(|| {
+        for descriptor in descriptors().into_iter().chain([Descriptor::General; 12]) {
+            check::<f32>(rng, descriptor);
+            check::<f64>(rng, descriptor);
+            check::<Complex32>(rng, descriptor);
+            check::<Complex64>(rng, descriptor);
+        }
+    });
+}
