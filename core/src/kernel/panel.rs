@@ -5,8 +5,9 @@
 //! given and all the columns of the panel. The rows that it writes are the calling task's alone. Running a
 //! [`PanelKernel`] also needs what that kernel's own module requires.
 
+use super::line::Update;
 use super::rows::Rows;
-use super::simd::{Kernel, Variant, Vector, build, prefetch, settled};
+use super::simd::{Kernel, Variant, Vector, build, keep_order, prefetch, settled};
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::scalar::Scalar;
 use std::marker::PhantomData;
@@ -132,8 +133,9 @@ impl<T: Scalar> Operands<T> {
 
 /// A loop written over any panel.
 pub trait PanelKernel<T: Scalar> {
-    /// Whether the operands can be row-major. If not, no code is made for that layout.
+    /// Whether the operands can have each layout. No code is made for one that they cannot have.
     const ROW_MAJOR: bool = true;
+    const COLUMN_MAJOR: bool = true;
     /// Whether a panel of whole vectors is worth a copy of the code.
     const COMMON: bool = false;
 
@@ -153,11 +155,11 @@ impl<T: Scalar, K: PanelKernel<T>, const PACKED: bool, const N: usize> Kernel<T>
     #[inline(always)]
     unsafe fn run<V: Vector<T>>(self) {
         unsafe {
-            if const { PACKED && !K::ROW_MAJOR } {
-                unreachable!("this format has column-major operands");
+            if const { !if PACKED { K::ROW_MAJOR } else { K::COLUMN_MAJOR } } {
+                unreachable!("this kernel has operands of the other layout");
             } else if const { PACKED && K::COMMON } && self.width == N * V::LEN {
                 self.kernel.run(Packed::<V, N> { last: V::LEN, vector: PhantomData }, self.x, self.y);
-            } else if PACKED {
+            } else if const { PACKED } {
                 self.kernel.run(
                     Packed::<V, N> { last: self.width - (N - 1) * V::LEN, vector: PhantomData },
                     self.x,
@@ -189,6 +191,21 @@ pub trait Panel<T: Scalar>: Copy {
     unsafe fn scale(factor: T, row: Self::Row) -> Self::Row;
     /// `factor · row + addend`
     unsafe fn scale_add(factor: T, row: Self::Row, addend: Self::Row) -> Self::Row;
+
+    /// Adds a multiple of row `i` to each of `sums`.
+    #[inline(always)]
+    unsafe fn add_to_each<const K: usize>(
+        self,
+        from: Operand<T>,
+        i: usize,
+        factors: [T; K],
+        sums: &mut [RowSum<T, Self>; K],
+    ) {
+        let row = unsafe { self.load(from, i) };
+        for k in 0..K {
+            unsafe { sums[k].add(factors[k], row) };
+        }
+    }
 
     /// Asks for entries a little below row `i`. Over consecutive rows, whose numbers are the `turn`s, it asks for all.
     fn announce(from: Operand<T>, i: usize, turn: usize);
@@ -291,6 +308,19 @@ struct Packed<V, const N: usize> {
     vector: PhantomData<V>,
 }
 
+impl<V, const N: usize> Packed<V, N> {
+    #[inline(always)]
+    unsafe fn load_part<T: Scalar>(self, row: *const T, part: usize) -> V
+    where
+        V: Vector<T>,
+    {
+        unsafe {
+            let from = row.add(part * V::LEN);
+            if part + 1 < N || self.last == V::LEN { V::load(from) } else { V::load_first(from, self.last) }
+        }
+    }
+}
+
 impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Packed<V, N> {
     type Row = [V; N];
     const NARROW: bool = N == 1;
@@ -321,11 +351,30 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Packed<V, N> {
         let row = settled(Self::address(from, i, 0));
         build(
             #[inline(always)]
-            |part| unsafe {
-                let from = row.add(part * V::LEN);
-                if part + 1 < N || self.last == V::LEN { V::load(from) } else { V::load_first(from, self.last) }
-            },
+            |part| unsafe { self.load_part(row, part) },
         )
+    }
+
+    /// It loads one vector at a time, since the sums and the factors leave no more registers.
+    #[inline(always)]
+    unsafe fn add_to_each<const K: usize>(
+        self,
+        from: Operand<T>,
+        i: usize,
+        factors: [T; K],
+        sums: &mut [RowSum<T, Self>; K],
+    ) {
+        let row = settled(Self::address(from, i, 0));
+        for part in 0..N {
+            let vector = unsafe { self.load_part(row, part) };
+            for k in 0..K {
+                sums[k].0[part] = unsafe { vector.scale_add(factors[k], sums[k].0[part]) };
+            }
+            keep_order();
+        }
+        for sum in sums {
+            sum.take_turns();
+        }
     }
 
     #[inline(always)]
@@ -370,6 +419,7 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Packed<V, N> {
 }
 
 /// A sum of scaled rows. A narrow panel alternates between two sums, which halves the chain of additions.
+#[derive(Clone, Copy)]
 pub struct RowSum<T: Scalar, P: Panel<T>>(P::Row, P::Row);
 
 impl<T: Scalar, P: Panel<T>> RowSum<T, P> {
@@ -380,12 +430,29 @@ impl<T: Scalar, P: Panel<T>> RowSum<T, P> {
 
     #[inline(always)]
     pub unsafe fn add(&mut self, factor: T, row: P::Row) {
-        let sum = unsafe { P::scale_add(factor, row, self.0) };
-        *self = if P::NARROW { Self(self.1, sum) } else { Self(sum, self.1) };
+        self.0 = unsafe { P::scale_add(factor, row, self.0) };
+        self.take_turns();
+    }
+
+    #[inline(always)]
+    fn take_turns(&mut self) {
+        if P::NARROW {
+            *self = Self(self.1, self.0);
+        }
     }
 
     #[inline(always)]
     pub unsafe fn total(&self) -> P::Row {
         if P::NARROW { unsafe { P::add(self.0, self.1) } } else { self.0 }
+    }
+
+    /// Updates row `i` of `y` with the total.
+    #[inline(always)]
+    pub unsafe fn write(&self, panel: P, update: Update<T>, y: Operand<T>, i: usize) {
+        unsafe {
+            let scaled = P::scale(update.alpha, self.total());
+            let row = if update.overwrite { scaled } else { P::scale_add(update.beta, panel.load(y, i), scaled) };
+            panel.store(y, i, row);
+        }
     }
 }

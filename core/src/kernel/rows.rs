@@ -14,6 +14,7 @@ use crate::format::view::{BsrRef, CsrRef, DiaRef, Pattern};
 use crate::index::Index;
 use crate::scalar::Scalar;
 use std::ops::Range;
+use std::slice;
 
 /// Row access with no checks.
 pub trait Rows<T>: Copy + Sync {
@@ -92,6 +93,15 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
     #[inline(always)]
     pub unsafe fn value(&self, position: isize) -> T {
         unsafe { *self.values.wrapping_offset(position) }
+    }
+
+    /// Whether two rows have the same columns, in the same order, and at least one.
+    #[inline(always)]
+    pub unsafe fn same_columns(&self, i: usize, other: usize) -> bool {
+        let (own, other) = unsafe { (self.span(i), self.span(other)) };
+        let columns =
+            |span: Range<isize>| unsafe { slice::from_raw_parts(self.col_idx.wrapping_offset(span.start), span.len()) };
+        own.len() == other.len() && !own.is_empty() && columns(own) == columns(other)
     }
 
     /// Visits the first `N` of the entries that are `left`, or the last.

@@ -12,6 +12,7 @@ pub(crate) mod block;
 mod compressed;
 mod coordinate;
 mod diagonal;
+mod nodes;
 mod panels;
 pub mod private;
 pub mod schedule;

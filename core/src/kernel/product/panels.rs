@@ -84,12 +84,7 @@ impl<T: Scalar, R: Rows<T>, const FILTER: bool> PanelKernel<T> for Gather<T, R, 
                 } else {
                     a.each::<false>(i, visit)
                 }
-                let scaled = P::scale(update.alpha, sum.total());
-                panel.store(
-                    y,
-                    i,
-                    if update.overwrite { scaled } else { P::scale_add(update.beta, panel.load(y, i), scaled) },
-                );
+                sum.write(panel, update, y, i);
             }
         }
     }

@@ -3,7 +3,7 @@
 
 use super::schedule::{self, Scatter};
 use super::turn::{Turn, padded};
-use super::{Product, panels};
+use super::{Product, nodes};
 use crate::format::dense::Layout;
 use crate::format::view::CsrRef;
 use crate::index::Index;
@@ -157,7 +157,7 @@ pub(super) unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef
         for (rows, held) in windows.runs(load, load.part(part, parts), &reach) {
             let update = product.update(rows.clone());
             let Some([inputs, _]) = held else {
-                chunks(rows, load.units_in(CHUNK)).for_each(|rows| panels::gather(product, raw, rows, update));
+                chunks(rows, load.units_in(CHUNK)).for_each(|rows| nodes::gather(product, raw, rows, update));
                 continue;
             };
             for given in windows.groups(product.operands) {
@@ -167,7 +167,7 @@ pub(super) unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef
                     let y = windows.placing(part, 0, tile.start);
                     let operands = turned(given, x, y);
                     let copy = Product { operands, inputs: inputs.len(), ..*product };
-                    panels::gather(&copy, raw, tile.clone(), Update::new(T::ONE, T::ZERO));
+                    nodes::gather(&copy, raw, tile.clone(), Update::new(T::ONE, T::ZERO));
                     Turn::of(given, given.y, y).to_columns(tile, Some(update));
                 }
             }

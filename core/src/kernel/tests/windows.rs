@@ -1,4 +1,4 @@
-//! Products whose operands are stored by columns and pass through windows.
+//! Products whose operands pass through windows, and whose rows come in nodes.
 
 use super::{Dense, Entries, descriptors, meaning};
 use crate::format::Csr;
@@ -13,20 +13,27 @@ use crate::testing::{guarded, random};
 use crate::{Complex32, Complex64};
 use fastrand::Rng;
 
-/// A band, with a long stretch of empty rows and a few rows that reach further than any window.
+/// A band, with a long stretch of empty rows and a few rows that reach further than any window. The rows of a node have the
+/// same columns, though now and then one of them differs.
 fn band<T: Scalar>(rng: &mut Rng, nrows: usize, ncols: usize) -> Entries {
     let (half, gap) = ([3, 20, 150, 400][rng.usize(..4)], rng.usize(..nrows));
-    let mut entries = Entries::new();
+    let (mut entries, mut columns, node) = (Entries::new(), Vec::new(), rng.usize(1..7));
     for i in (0..nrows).filter(|i| !(gap..gap + nrows / 3).contains(i)) {
         let (middle, half) = (i * ncols / nrows, if rng.usize(..1500) == 0 { ncols } else { half });
-        let columns = middle.saturating_sub(half)..ncols.min(middle + half);
-        entries.extend((0..rng.usize(10..24)).map(|_| (i, rng.usize(columns.clone()), random::<T>(rng).convert())));
+        let near = middle.saturating_sub(half)..ncols.min(middle + half);
+        if i % node == 0 || columns.is_empty() {
+            columns = Vec::from_iter((0..rng.usize(10..45)).map(|_| rng.usize(near.clone())));
+        } else if rng.usize(..12) == 0 {
+            let at = rng.usize(..columns.len());
+            columns[at] = rng.usize(near);
+        }
+        entries.extend(columns.iter().map(|&j| (i, j, random::<T>(rng).convert())));
     }
     entries
 }
 
 fn check<T: Scalar>(rng: &mut Rng, descriptor: Descriptor) {
-    let (nrows, base) = ([rng.usize(100..500), rng.usize(2000..4000)][rng.usize(..3).min(1)], rng.usize(..2));
+    let (nrows, base) = ([rng.usize(100..500), rng.usize(1500..2500)][rng.usize(..3).min(1)], rng.usize(..2));
     let ncols = if descriptor == Descriptor::General { rng.usize(nrows / 2..2 * nrows) } else { nrows };
     let entries = band::<T>(rng, nrows, ncols);
     let row_ptr = (0..=nrows).map(|i| (entries.partition_point(|entry| entry.0 < i) + base) as i32).collect();
@@ -38,8 +45,9 @@ fn check<T: Scalar>(rng: &mut Rng, descriptor: Descriptor) {
     let (op, columns) = ([Op::None, Op::Transpose, Op::ConjugateTranspose][rng.usize(..3)], rng.usize(4..36));
     let (meant, (outputs, inputs)) = (meaning(&entries, descriptor, op, nrows), op.shape(nrows, ncols));
     let (alpha, beta) = (random(rng), [T::ZERO, T::ONE, random(rng)][rng.usize(..3)]);
-    let x = Dense::new(rng, (inputs, columns), Layout::ColumnMajor, true);
-    let z = Dense::new(rng, (outputs, columns), Layout::ColumnMajor, beta != T::ZERO);
+    let layout = if rng.u8(..4) == 0 { Layout::RowMajor } else { Layout::ColumnMajor };
+    let x = Dense::new(rng, (inputs, columns), layout, true);
+    let z = Dense::new(rng, (outputs, columns), layout, beta != T::ZERO);
     for variant in Variant::all() {
         let a = if rng.bool() { MatrixRef::Csr(csr.view()) } else { MatrixRef::Coo(coo) };
         let (count, mut y) = ([1, 1, 2, 3, 16][rng.usize(..5)], z.clone());
@@ -48,7 +56,7 @@ fn check<T: Scalar>(rng: &mut Rng, descriptor: Descriptor) {
         // A larger block from an earlier call would hide what lies past a window.
         scratch::release();
         unsafe { multiply(alpha, op, a, descriptor, x.view(), beta, &mut y.view_mut()) }.unwrap();
-        let case = format!("{descriptor:?} {op:?} {nrows}x{ncols} {columns} {variant:?} {count} threads");
+        let case = format!("{descriptor:?} {op:?} {nrows}x{ncols} {columns} {layout:?} {variant:?} {count} threads");
         y.assert_is(alpha, &meant, &x, beta, &z, &case);
     }
 }

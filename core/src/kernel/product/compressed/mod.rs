@@ -4,7 +4,7 @@ mod dots;
 mod segments;
 mod sweep;
 
-use super::{Product, panels, private, schedule, window};
+use super::{Product, nodes, private, schedule, window};
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::form::Band;
@@ -47,7 +47,7 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
                 })
             }
             (Some(_), None) => schedule::by_rows(product, &load, &|rows| {
-                panels::gather(product, RawRows::of(a), rows.clone(), product.update(rows))
+                nodes::gather(product, RawRows::of(a), rows.clone(), product.update(rows))
             }),
             _ if operands.is_vector() => private::multiply(product, &load, &Sweep::new(product, a, &load)),
             _ => {
