@@ -31,7 +31,7 @@ fn rows_of(reach: &Reach) -> usize {
     reach[0].len() + reach[1].len()
 }
 
-/// The median, over a sample, of the `rows` that a few neighbouring units reach.
+/// The `rows` that a few neighbouring units reach at least, at five of seven places.
 fn usual_reach(load: &dyn Load, rows: impl Fn(Range<usize>) -> usize) -> usize {
     let (units, few) = (load.units(), load.units_in(64).max(8));
     let mut sample = [1, 2, 3, 4, 5, 6, 7].map(|eighth| rows(units / 8 * eighth..units.min(units / 8 * eighth + few)));
@@ -85,7 +85,9 @@ impl<T: Scalar> Windows<T> {
         let usual = if 4 * most <= LINES { 0 } else { usual_reach(load, |units| rows_of(&reach(units))) };
         let is_wide = 4 * usual <= LINES || 2 * most <= LINES;
         let width = padded::<T>(columns).min(if is_wide { 128 } else { 64 } / size_of::<T>());
-        let room = most.min(LINES * 64 / (width * size_of::<T>()) - TILE);
+        // Tasks that have the same columns have few rows each, so all windows together need not grow with the threads.
+        let sharing = parts * columns / product.operands.columns;
+        let room = share(most, 4, sharing.max(4)).min(LINES * 64 / (width * size_of::<T>()) - TILE);
         // Each run copies the usual reach once more.
         let again = if most == room { 0 } else { share(most, usual, room.min(4 * usual).saturating_sub(usual).max(1)) };
         if load.total() < pays.saturating_mul(again.saturating_add(most + product.outputs)) {
@@ -165,8 +167,7 @@ pub(super) unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef
                 Turn::of(given, given.x, x).to_rows(inputs.clone());
                 for tile in chunks(rows.clone(), TILE) {
                     let y = windows.placing(part, 0, tile.start);
-                    let operands = turned(given, x, y);
-                    let copy = Product { operands, inputs: inputs.len(), ..*product };
+                    let copy = Product { operands: turned(given, x, y), inputs: inputs.len(), ..*product };
                     nodes::gather(&copy, raw, tile.clone(), Update::new(T::ONE, T::ZERO));
                     Turn::of(given, given.y, y).to_columns(tile, Some(update));
                 }
