@@ -372,8 +372,10 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Packed<V, N> {
             }
             keep_order();
         }
-        for sum in sums {
-            sum.take_turns();
+        if <Self as Panel<T>>::NARROW {
+            for sum in sums {
+                *sum = RowSum(sum.1, sum.0);
+            }
         }
     }
 
@@ -430,15 +432,9 @@ impl<T: Scalar, P: Panel<T>> RowSum<T, P> {
 
     #[inline(always)]
     pub unsafe fn add(&mut self, factor: T, row: P::Row) {
-        self.0 = unsafe { P::scale_add(factor, row, self.0) };
-        self.take_turns();
-    }
-
-    #[inline(always)]
-    fn take_turns(&mut self) {
-        if P::NARROW {
-            *self = Self(self.1, self.0);
-        }
+        // Updating a padded row in place and then moving it would go through memory, and stall.
+        let sum = unsafe { P::scale_add(factor, row, self.0) };
+        *self = if P::NARROW { Self(self.1, sum) } else { Self(sum, self.1) };
     }
 
     #[inline(always)]

@@ -85,10 +85,15 @@ fn main() -> Result<()> {
             return Err("only a whole run is published".into());
         }
     }
+    let has_all_races = wanted.is_empty() || wanted.iter().any(|name| name == "races");
     let chosen = suites::RACES.map(|suite| {
-        (suite, Vec::from_iter(suite.cases.split(' ').filter(|case| is_wanted(&format!("{}{case}", suite.prefix)))))
+        let is_chosen = |case: &&str| has_all_races || is_wanted(&format!("{}{case}", suite.prefix));
+        (suite, Vec::from_iter(suite.cases.split(' ').filter(is_chosen)))
     });
     let chosen = Vec::from_iter(chosen.into_iter().filter(|(_, cases)| !cases.is_empty()));
+    if publishes && !has_all_races && !chosen.is_empty() {
+        return Err("the races share their tables, so only all of them are published".into());
+    }
     bench.check_peers(chosen.iter().map(|(suite, _)| *suite))?;
     println!("{}", machine(&bench));
     let mut tables = Vec::new();
@@ -111,15 +116,12 @@ fn main() -> Result<()> {
     }
     let of_races = report::tables(&races).into_iter().filter(|_| !races.is_empty());
     tables.extend(of_races.inspect(|table| println!("\n{}", table.1)));
-    if publishes && !wanted.is_empty() {
-        if !races.is_empty() {
-            return Err("the races share their tables, so only all of them are published".into());
-        }
-        publish(&tables)?;
-    } else if publishes {
+    if publishes && has_all_races {
         tables.push(("machine", machine(&bench)));
-        publish(&tables)?;
         std::fs::write("docs/performance.svg", chart::chart(&races, &cpu_name())?)?;
+    }
+    if publishes {
+        publish(&tables)?;
     }
     bench.remove_matrices()
 }
