@@ -8,19 +8,19 @@ use crate::format::view::MatrixRef;
 use crate::index::Index;
 use crate::kernel::explicit::{Reading, Rows};
 use crate::kernel::line::Update;
-use crate::kernel::load::chunks;
+use crate::kernel::load::{chunks, share};
 use crate::kernel::panel::Operands;
 use crate::kernel::product::turn::{Turn, padded};
 use crate::kernel::{self, relax};
 use crate::runtime::exceptions::held_on_arm;
 use crate::runtime::scratch::Scratch;
-use crate::runtime::{memory, pool};
+use crate::runtime::{memory, pool, threads};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// Operands are copied to rows of two cache lines, and in tasks of so many rows.
+/// Operands are copied to rows of two cache lines, and a thread copies at least so many rows.
 const ROW_BYTES: usize = 128;
-const ROWS_PER_TASK: usize = 4096;
+const ROWS_PER_THREAD: usize = 256;
 
 /// A validated or trusted matrix as it is read, with the plan for that if there is one.
 #[derive(Clone, Copy)]
@@ -91,10 +91,10 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
                     DenseMut::from_raw(start, nrows, padded::<T>(columns.len()), Layout::RowMajor, width)
                 };
                 let (from, mut to) = (copy(start, x.nrows), copy(start.add(x.nrows * width), y.nrows));
+                // A thread copies about the rows that it multiplies, so they stay in its cache.
                 let each_part = |nrows: usize, visit: &(dyn Fn(Range<usize>) + Sync)| {
-                    pool::run(nrows.div_ceil(ROWS_PER_TASK), |task| {
-                        visit(ROWS_PER_TASK * task..nrows.min(ROWS_PER_TASK * (task + 1)))
-                    })
+                    let parts = threads::parts_for(nrows, ROWS_PER_THREAD);
+                    pool::run(parts, |part| visit(share(nrows, part, parts)..share(nrows, part + 1, parts)))
                 };
                 let (given, turned) = (given.select(columns.clone()), Operands::new(*from, &mut to));
                 each_part(x.nrows, &|rows| Turn::of(given, given.x, turned.x).to_rows(rows));

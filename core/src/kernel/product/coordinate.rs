@@ -1,7 +1,8 @@
 //! Products with coordinate storage.
 
 use super::schedule::Scatter;
-use super::{Product, private, window};
+use super::window::{self, Windowed};
+use super::{Product, private};
 use crate::format::view::CooRef;
 use crate::index::Index;
 use crate::kernel::form::{Band, Term};
@@ -27,7 +28,7 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, 
         }
         let spread = |entries: Range<usize>| sweep.sources(entries.clone()).len().max(sweep.reach(entries).len());
         if !window::by_groups(product, &load, (a.nrows.max(a.ncols), &spread), &|group| multiply(group, a)) {
-            window::scatter(product, &load, &sweep, &|entries| sweep.sources(entries));
+            window::scatter(product, &load, &sweep);
         }
     }
 }
@@ -42,11 +43,11 @@ impl<T: Scalar, I: Index> Sweep<'_, T, I> {
     fn indices(&self, mirrored: bool) -> (&[I], &[I]) {
         if mirrored { (self.a.col_idx, self.a.row_idx) } else { (self.a.row_idx, self.a.col_idx) }
     }
+}
 
-    /// A range that holds every input of `entries`.
+impl<T: Scalar, I: Index> Windowed<T> for Sweep<'_, T, I> {
     fn sources(&self, entries: Range<usize>) -> Range<usize> {
-        let inputs = self.product.form.terms().map(|(_, mirrored)| &self.indices(mirrored).1[entries.clone()]);
-        inputs.map(|inputs| extent(inputs, self.a.base)).fold(0..0, hull)
+        extent(&self.indices(self.product.form.direct.is_none()).1[entries], self.a.base)
     }
 }
 

@@ -177,17 +177,23 @@ pub(super) unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef
     true
 }
 
-/// As [`schedule::by_owners`], for a `sweep` that takes both layouts. `sources` holds the rows of X that some units read.
-pub(super) unsafe fn scatter<T: Scalar>(
-    product: &Product<T>,
-    load: &dyn Load,
-    sweep: &dyn Scatter<T>,
-    sources: &(dyn Fn(Range<usize>) -> Range<usize> + Sync),
-) {
-    let reach_in = |units: Range<usize>, owned: &Range<usize>| match overlap(&sweep.reach(units.clone()), owned) {
+/// A loop that takes both layouts, and knows which rows of X it reads.
+pub(super) trait Windowed<T>: Scatter<T> {
+    /// A range that holds every input of `units`, for a product of one term. With both, the inputs are the outputs.
+    fn sources(&self, units: Range<usize>) -> Range<usize>;
+}
+
+/// As [`schedule::by_owners`].
+pub(super) unsafe fn scatter<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Windowed<T>) {
+    let reach_in = |units: Range<usize>, owned: &Range<usize>| {
+        let reach = sweep.reach(units.clone());
+        let outputs = overlap(&reach, owned);
         // Only an owner of some rows skips units. Any other reads the inputs of empty rows too.
-        outputs if outputs.is_empty() && owned.len() < product.outputs => [0..0, 0..0],
-        outputs => [overlap(&sources(units), &(0..product.inputs)), outputs],
+        if outputs.is_empty() && owned.len() < product.outputs {
+            return [0..0, 0..0];
+        }
+        let inputs = if product.form.terms().count() == 2 { reach } else { sweep.sources(units) };
+        [overlap(&inputs, &(0..product.inputs)), outputs]
     };
     let (parts, all) = (schedule::parts_for(product, load), 0..product.outputs);
     let sizes = [parts, schedule::columns_of_owner(product, parts)];

@@ -73,3 +73,36 @@ fn bands_with_gaps_and_far_rows_agree_with_sums_over_the_entries() {
         }
     });
 }
+
+fn check_bits<T: Scalar>(rng: &mut Rng) {
+    let (n, columns) = (rng.usize(100..300), rng.usize(2..70));
+    let entries = band::<T>(rng, n, n);
+    // An empty row after each of its rows leaves a matrix no nodes.
+    let [together, apart] = [1, 2].map(|step| {
+        let row_ptr = (0..=step * n).map(|i| entries.partition_point(|entry| step * entry.0 < i) as i32).collect();
+        let (col_idx, values) = entries.iter().map(|&(_, j, value)| (j as i32, value.convert::<T>())).unzip();
+        Csr::<T, i32> { ncols: n, base: 0, row_ptr, col_idx, values }
+    });
+    let (alpha, x) = (random(rng), Dense::new(rng, (n, columns), Layout::RowMajor, true));
+    for variant in Variant::all() {
+        variant.force();
+        let [together, apart] = [&together, &apart].map(|a| {
+            let mut y = Dense::new(rng, (a.view().nrows(), columns), Layout::RowMajor, false);
+            let a = MatrixRef::Csr(a.view());
+            unsafe { multiply(alpha, Op::None, a, Descriptor::General, x.view(), T::ZERO, &mut y.view_mut()) }.unwrap();
+            y
+        });
+        for (i, column) in (0..n).flat_map(|i| (0..columns).map(move |column| (i, column))) {
+            assert_eq!(together.get(i, column), apart.get(2 * i, column), "{variant:?}: ({i}, {column})");
+        }
+    }
+}
+
+#[test]
+fn a_row_has_the_same_bits_in_a_node_and_alone() {
+    let rng = &mut Rng::with_seed(22);
+    for _ in 0..40 {
+        check_bits::<f32>(rng);
+        check_bits::<f64>(rng);
+    }
+}

@@ -50,10 +50,7 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
                 nodes::gather(product, RawRows::of(a), rows.clone(), product.update(rows))
             }),
             _ if operands.is_vector() => private::multiply(product, &load, &Sweep::new(product, a, &load)),
-            _ => {
-                let sweep = Sweep::new(product, a, &load);
-                window::scatter(product, &load, &sweep, &|rows| sweep.sources(rows))
-            }
+            _ => window::scatter(product, &load, &Sweep::new(product, a, &load)),
         }
     }
 }

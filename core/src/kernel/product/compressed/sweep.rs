@@ -8,6 +8,7 @@ use crate::kernel::form::{Band, Term};
 use crate::kernel::line::{GROUP, Multiplier, scatter};
 use crate::kernel::load::{CHUNK, RowLoad, share};
 use crate::kernel::product::schedule::Scatter;
+use crate::kernel::product::window::Windowed;
 use crate::kernel::product::{Product, panels};
 use crate::kernel::rows::{RawRows, columns_of, hull};
 use crate::kernel::simd::{Kernel, Vector};
@@ -30,10 +31,12 @@ impl<'a, T: Scalar, I: Index> Sweep<'a, T, I> {
         let by_segments = is_transpose && segments::pay::<T, I>(a.pattern, raw.lengths, variant);
         Self { a, raw, long: has_long_rows(load), by_segments, product }
     }
+}
 
-    /// A range that holds every input of `rows`. With both terms the inputs are the outputs.
-    pub fn sources(&self, rows: Range<usize>) -> Range<usize> {
-        if self.product.form.direct.is_some() { self.reach(rows) } else { rows }
+/// A direct term alone is never swept, so the one term is the mirrored one.
+impl<T: Scalar, I: Index> Windowed<T> for Sweep<'_, T, I> {
+    fn sources(&self, rows: Range<usize>) -> Range<usize> {
+        rows
     }
 }
 
