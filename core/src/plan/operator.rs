@@ -10,6 +10,7 @@ use crate::kernel::explicit::{Reading, Rows};
 use crate::kernel::line::Update;
 use crate::kernel::load::{chunks, share};
 use crate::kernel::panel::Operands;
+use crate::kernel::product::multiply_in_windows;
 use crate::kernel::product::turn::{Turn, padded};
 use crate::kernel::{self, relax};
 use crate::runtime::exceptions::held_on_arm;
@@ -48,7 +49,10 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
                 Some(Plan::ThroughRows)
                     if x.ncols >= 4 && alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) =>
                 {
-                    Self { plan: None, ..*self }.through_rows(alpha, x, beta, y)?
+                    // A window stays in the cache of one thread, whereas a whole copy passes from one to another.
+                    if threads::count() == 1 || !multiply_in_windows(alpha, op, self.a, descriptor, x, beta, y)? {
+                        Self { plan: None, ..*self }.through_rows(alpha, x, beta, y)?
+                    }
                 }
                 Some(Plan::Sell(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
                     plan.multiply(alpha, x, beta, y)

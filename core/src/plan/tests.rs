@@ -164,10 +164,8 @@ fn threads_share_wide_levels() {
     }
 }
 
-#[test]
-fn several_columns_go_through_slices_or_rows() {
-    let (mut rng, (m, n, k)) = (Rng::with_seed(6), (5000, 4000, 19));
-    let a = matrix::<f64>(m, n, &mut rng).into_csr(0).unwrap();
+fn check_columns(rng: &mut Rng, (m, n, k): (usize, usize, usize)) {
+    let a = matrix::<f64>(m, n, rng).into_csr(0).unwrap();
     let (x, before): (Vec<_>, Vec<_>) =
         ((0..n * k).map(|_| rng.f64()).collect(), (0..m * k).map(|_| rng.f64()).collect());
     for plan in [Plan::ThroughRows, Plan::Sell(SellProduct::new(a.view()).unwrap())] {
@@ -184,6 +182,18 @@ fn several_columns_go_through_slices_or_rows() {
         for (at, found) in y.into_iter().enumerate() {
             let sum: f64 = a.view().row(at % m).map(|(j, value)| value * x[at / m * n + j]).sum();
             assert!((found - 2.0 * sum - 3.0 * before[at]).abs() < 1e-12);
+        }
+    }
+}
+
+#[test]
+fn several_columns_go_through_slices_or_rows() {
+    let rng = &mut Rng::with_seed(6);
+    for count in [1, 2, 3, 16] {
+        threads::set_local(count);
+        // The operands of the small matrices fit a window.
+        for shape in [(5000, 4000, 19), (600, 200, 16), (600, 200, 9), (700, 90, 37)] {
+            check_columns(rng, shape);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Products with coordinate storage.
 
-use super::schedule::Scatter;
+use super::schedule::{self, Scatter};
 use super::window::{self, Windowed};
 use super::{Product, private};
 use crate::format::view::CooRef;
@@ -27,10 +27,18 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, 
             return private::multiply(product, &load, &sweep);
         }
         let spread = |entries: Range<usize>| sweep.sources(entries.clone()).len().max(sweep.reach(entries).len());
-        if !window::by_groups(product, &load, (a.nrows.max(a.ncols), &spread), &|group| multiply(group, a)) {
-            window::scatter(product, &load, &sweep);
+        if !window::by_groups(product, &load, (a.nrows.max(a.ncols), &spread), &|group| multiply(group, a))
+            && !in_windows(product, a)
+        {
+            schedule::by_owners(product, &load, &sweep);
         }
     }
+}
+
+/// Returns false, having done nothing, if windows do not suit the product.
+pub unsafe fn in_windows<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, T, I>) -> bool {
+    // SAFETY: the caller lends all of Y.
+    unsafe { window::scatter(product, &EvenLoad { units: a.values.len(), each: 1 }, &Sweep { a, product }) }
 }
 
 struct Sweep<'a, T, I> {

@@ -46,16 +46,12 @@ pub unsafe fn multiply<T: Scalar, I: Index>(
     beta: T,
     y: &mut DenseMut<'_, T>,
 ) -> Result<()> {
-    let (nrows, ncols) = a.shape();
-    assert_eq!(op.shape(nrows, ncols), (y.nrows, x.nrows));
-    let form = super::for_storage(&a, Form::new(op, descriptor));
-    let product = Product::new(alpha, form, x, beta, y);
-    super::check_operands(a, form, &product.operands)?;
+    let product = Product::checked(alpha, op, a, descriptor, x, beta, y)?;
     // SAFETY: the shapes agree, and the caller vouches for the indices.
     unsafe {
         match a {
             _ if product.outputs == 0 || x.ncols == 0 => {}
-            _ if alpha == T::ZERO || form.terms().next().is_none() => product.start(0..product.outputs),
+            _ if product.reads_no_entry() => product.start(0..product.outputs),
             MatrixRef::Csr(a) | MatrixRef::Csc(a) => compressed::multiply(&product, a),
             MatrixRef::Bsr(a) => block::multiply(&product, a),
             MatrixRef::Coo(a) => coordinate::multiply(&product, a),
@@ -64,6 +60,26 @@ pub unsafe fn multiply<T: Scalar, I: Index>(
         }
     }
     Ok(())
+}
+
+/// As [`multiply`], if its operands can pass through the [`window`]s. Otherwise it returns false and has done nothing.
+pub unsafe fn multiply_in_windows<T: Scalar, I: Index>(
+    alpha: T,
+    op: Op,
+    a: MatrixRef<'_, T, I>,
+    descriptor: Descriptor,
+    x: DenseRef<'_, T>,
+    beta: T,
+    y: &mut DenseMut<'_, T>,
+) -> Result<bool> {
+    let product = Product::checked(alpha, op, a, descriptor, x, beta, y)?;
+    // SAFETY: the shapes agree, and the caller vouches for the indices.
+    Ok(match a {
+        _ if product.outputs == 0 || product.reads_no_entry() => false,
+        MatrixRef::Csr(a) | MatrixRef::Csc(a) => unsafe { compressed::in_windows(&product, a) },
+        MatrixRef::Coo(a) => unsafe { coordinate::in_windows(&product, a) },
+        _ => false,
+    })
 }
 
 /// Everything about a product but the matrix.
@@ -82,6 +98,27 @@ impl<T: Scalar> Product<T> {
     #[inline]
     pub fn new(alpha: T, form: Form, x: DenseRef<'_, T>, beta: T, y: &mut DenseMut<'_, T>) -> Self {
         Self { form, alpha, beta, operands: Operands::new(x, y), inputs: x.nrows, outputs: y.nrows }
+    }
+
+    #[inline(always)]
+    fn checked<I: Index>(
+        alpha: T,
+        op: Op,
+        a: MatrixRef<'_, T, I>,
+        descriptor: Descriptor,
+        x: DenseRef<'_, T>,
+        beta: T,
+        y: &mut DenseMut<'_, T>,
+    ) -> Result<Self> {
+        let (nrows, ncols) = a.shape();
+        assert_eq!(op.shape(nrows, ncols), (y.nrows, x.nrows));
+        let product = Self::new(alpha, super::for_storage(&a, Form::new(op, descriptor)), x, beta, y);
+        super::check_operands(a, product.form, &product.operands).map(|()| product)
+    }
+
+    #[inline]
+    fn reads_no_entry(&self) -> bool {
+        self.alpha == T::ZERO || self.form.terms().next().is_none()
     }
 
     /// Gives `rows` of Y the value that the stored entries add to: beta·Y, plus alpha·X for a unit diagonal.

@@ -145,9 +145,6 @@ fn turned<T: Scalar>(given: Operands<T>, x: Operand<T>, y: Operand<T>) -> Operan
 
 /// For a direct term alone. Returns false, having done nothing, if the product does not suit or memory is short.
 pub(super) unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>, load: &dyn Load) -> bool {
-    if product.operands.is_vector() {
-        return false;
-    }
     let (parts, reach) = (schedule::parts_for(product, load), |rows| [columns_of(a.pattern, rows), 0..0]);
     let Some(windows) = Windows::new(product, load, [parts, product.operands.columns], [0..a.ncols(), 0..0], &reach)
     else {
@@ -183,8 +180,8 @@ pub(super) trait Windowed<T>: Scatter<T> {
     fn sources(&self, units: Range<usize>) -> Range<usize>;
 }
 
-/// As [`schedule::by_owners`].
-pub(super) unsafe fn scatter<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Windowed<T>) {
+/// As [`schedule::by_owners`]. Returns false, having done nothing, if the product does not suit or memory is short.
+pub(super) unsafe fn scatter<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Windowed<T>) -> bool {
     let reach_in = |units: Range<usize>, owned: &Range<usize>| {
         let reach = sweep.reach(units.clone());
         let outputs = overlap(&reach, owned);
@@ -200,7 +197,7 @@ pub(super) unsafe fn scatter<T: Scalar>(product: &Product<T>, load: &dyn Load, s
     let Some(windows) =
         Windows::new(product, load, sizes, [0..product.inputs, all.clone()], &|units| reach_in(units, &all))
     else {
-        return unsafe { schedule::by_owners(product, load, sweep) };
+        return false;
     };
     // SAFETY: each task has a part of Y and a window of its own, which holds what the units that it adds read and write.
     schedule::each_owner(product, load, sweep, parts, &|part, product, owned| unsafe {
@@ -221,4 +218,5 @@ pub(super) unsafe fn scatter<T: Scalar>(product: &Product<T>, load: &dyn Load, s
             }
         }
     });
+    true
 }

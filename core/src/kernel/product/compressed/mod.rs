@@ -22,14 +22,14 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
     let (load, operands) = (RowLoad::of(a.pattern, 1), product.operands);
     let spread = |rows| columns_of(a.pattern, rows).len();
     if !operands.is_vector()
-        && window::by_groups(product, &load, (a.ncols(), &spread), &|group| unsafe { multiply(group, a) })
+        && (window::by_groups(product, &load, (a.ncols(), &spread), &|group| unsafe { multiply(group, a) })
+            || unsafe { in_windows(product, a) })
     {
         return;
     }
     // SAFETY: the schedules give each task outputs of its own.
     unsafe {
         match (product.form.direct, product.form.mirrored) {
-            (Some(_), None) if window::gather(product, a, &load) => {}
             (Some(term), None) if operands.is_vector() && term.band == Band::ALL => {
                 let (raw, long) = (RawRows::of(a), load.total() >= LONG_ROW * load.units());
                 let variant = if long { operands.variant.for_gathers() } else { operands.variant.narrow() };
@@ -50,7 +50,19 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
                 nodes::gather(product, RawRows::of(a), rows.clone(), product.update(rows))
             }),
             _ if operands.is_vector() => private::multiply(product, &load, &Sweep::new(product, a, &load)),
-            _ => window::scatter(product, &load, &Sweep::new(product, a, &load)),
+            _ => schedule::by_owners(product, &load, &Sweep::new(product, a, &load)),
+        }
+    }
+}
+
+/// Returns false, having done nothing, if windows do not suit the product.
+pub unsafe fn in_windows<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>) -> bool {
+    let load = RowLoad::of(a.pattern, 1);
+    // SAFETY: the caller lends all of Y.
+    unsafe {
+        match product.form.mirrored {
+            None => window::gather(product, a, &load),
+            Some(_) => window::scatter(product, &load, &Sweep::new(product, a, &load)),
         }
     }
 }
