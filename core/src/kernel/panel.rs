@@ -89,6 +89,14 @@ impl<T: Scalar> Operands<T> {
         (0..self.columns).map(move |column| self.select(column..column + 1))
     }
 
+    /// The columns that fill panels, and the rest. Those of a column-major operand are best taken as vectors, where
+    /// there is a loop for that.
+    #[inline(always)]
+    pub fn split_at_panels(self) -> (Self, Self) {
+        let whole = if self.layout == Layout::ColumnMajor { self.columns / 4 * 4 } else { self.columns };
+        (self.select(0..whole), self.select(whole..self.columns))
+    }
+
     /// Calls `visit(x, y, len)` for the contiguous runs that make up these rows.
     #[inline]
     pub fn runs(&self, rows: Range<usize>, mut visit: impl FnMut(*const T, *mut T, usize)) {
@@ -114,7 +122,7 @@ impl<T: Scalar> Operands<T> {
             // SAFETY: no panel is wider than the columns that are left.
             done += unsafe {
                 match (self.layout, rest.columns) {
-                    (Layout::ColumnMajor, 4..) => rest.run::<K, false, 4>(kernel, 4),
+                    (Layout::ColumnMajor, left @ 2..) => rest.run::<K, false, 4>(kernel, left.min(4)),
                     (Layout::ColumnMajor, _) => rest.run::<K, false, 1>(kernel, 1),
                     (Layout::RowMajor, left) if left > 3 * lanes => rest.run::<K, true, 4>(kernel, left.min(4 * lanes)),
                     (Layout::RowMajor, left) if left > lanes => rest.run::<K, true, 2>(kernel, left.min(2 * lanes)),
@@ -166,7 +174,7 @@ impl<T: Scalar, K: PanelKernel<T>, const PACKED: bool, const N: usize> Kernel<T>
                     self.y,
                 );
             } else {
-                self.kernel.run(Columns::<V, N>(PhantomData), self.x, self.y);
+                self.kernel.run(Columns::<V, N> { width: self.width, vector: PhantomData }, self.x, self.y);
             }
         }
     }
@@ -225,9 +233,21 @@ pub trait Panel<T: Scalar>: Copy {
     }
 }
 
-/// `N` columns of a column-major operand.
+/// Up to `N` columns of a column-major operand. Where it has fewer, the last one is computed and stored several times,
+/// which costs less than another pass over the matrix.
 #[derive(Clone, Copy)]
-struct Columns<V, const N: usize>(PhantomData<V>);
+struct Columns<V, const N: usize> {
+    /// At least 2, unless `N` is 1.
+    width: usize,
+    vector: PhantomData<V>,
+}
+
+impl<V, const N: usize> Columns<V, N> {
+    #[inline(always)]
+    fn column(self, lane: usize) -> usize {
+        if lane < 2 { lane } else { lane.min(self.width - 1) }
+    }
+}
 
 /// Padded, because Rust passes an array of up to 16 bytes as integers, and a sum would then stay in their registers.
 #[derive(Clone, Copy)]
@@ -242,7 +262,7 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
 
     #[inline(always)]
     fn width(self) -> usize {
-        N
+        self.width
     }
 
     #[inline(always)]
@@ -264,7 +284,7 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
     unsafe fn load(self, from: Operand<T>, i: usize) -> Scalars<T, N> {
         Scalars(build(
             #[inline(always)]
-            |column| unsafe { *Self::address(from, i, column) },
+            |lane| unsafe { *Self::address(from, i, self.column(lane)) },
         ))
     }
 
@@ -272,7 +292,7 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
     unsafe fn store(self, to: Operand<T>, i: usize, row: Scalars<T, N>) {
         build::<(), N>(
             #[inline(always)]
-            |column| unsafe { *Self::address(to, i, column) = row.0[column] },
+            |lane| unsafe { *Self::address(to, i, self.column(lane)) = row.0[lane] },
         );
     }
 

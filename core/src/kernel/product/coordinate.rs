@@ -1,6 +1,6 @@
 //! Products with coordinate storage.
 
-use super::schedule::{self, Scatter};
+use super::schedule::Scatter;
 use super::window::{self, Windowed};
 use super::{Product, private};
 use crate::format::view::CooRef;
@@ -21,16 +21,14 @@ const LONG_RUNS: usize = 15;
 
 pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, T, I>) {
     let (load, sweep) = (EvenLoad { units: a.values.len(), each: 1 }, Sweep { a, product });
+    let spread = |entries: Range<usize>| sweep.sources(entries.clone()).len().max(sweep.reach(entries).len());
     // SAFETY: the caller lends all of Y.
     unsafe {
-        if product.operands.is_vector() {
-            return private::multiply(product, &load, &sweep);
-        }
-        let spread = |entries: Range<usize>| sweep.sources(entries.clone()).len().max(sweep.reach(entries).len());
-        if !window::by_groups(product, &load, (a.nrows.max(a.ncols), &spread), &|group| multiply(group, a))
-            && !in_windows(product, a)
+        if product.operands.is_vector()
+            || !(window::by_groups(product, &load, (a.nrows.max(a.ncols), &spread), &|group| multiply(group, a))
+                || in_windows(product, a))
         {
-            schedule::by_owners(product, &load, &sweep);
+            private::or_by_owners(product, &load, &sweep);
         }
     }
 }

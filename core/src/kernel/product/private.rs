@@ -5,7 +5,8 @@
 //! the number of threads: each covers only the *window* that its task reaches, and if that is too much there are fewer tasks.
 
 use super::Product;
-use super::schedule::{GRAIN, Part, Scatter, as_owner, deal, parts_for};
+use super::schedule::{GRAIN, Part, Scatter, as_owner, by_owners, columns_of_owner, deal, parts_for};
+use crate::format::dense::Layout;
 use crate::kernel::load::{CHUNK, Load, chunks, share};
 use crate::kernel::rows::hull;
 use crate::runtime::cpu::vectorized;
@@ -28,6 +29,37 @@ struct Task {
     window: Range<usize>,
     /// The block of the work space that stands for block 0 of y.
     origin: usize,
+}
+
+/// Takes the columns one by one where private vectors serve better than [`by_owners`]: if they are too few for a panel, or
+/// if every owner would have to pick its entries out of the whole matrix.
+///
+/// # Safety
+/// The operands suit the matrix, and Y is the caller's alone.
+#[inline]
+pub unsafe fn or_by_owners<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Scatter<T>) {
+    let operands = product.operands;
+    let suits = || {
+        let parts = parts_for(product, load);
+        let owners_share_columns = parts > 1 && columns_of_owner(product, parts) == operands.columns;
+        owners_share_columns && (operands.columns < 4 || is_scattered(product, load, sweep))
+    };
+    // SAFETY: the caller lends all of Y.
+    unsafe {
+        if operands.is_vector() {
+            multiply(product, load, sweep)
+        } else if operands.layout == Layout::ColumnMajor && suits() {
+            operands.vectors().for_each(|operands| multiply(&Product { operands, ..*product }, load, sweep))
+        } else {
+            by_owners(product, load, sweep)
+        }
+    }
+}
+
+/// Whether a chunk from the middle reaches most of Y.
+fn is_scattered<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Scatter<T>) -> bool {
+    let middle = load.units() / 2;
+    sweep.reach(middle..load.units().min(middle + load.units_in(CHUNK))).len() > product.outputs / 2
 }
 
 /// # Safety
@@ -66,10 +98,9 @@ pub unsafe fn multiply<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: 
 /// `None` if one thread is to do it all.
 fn tasks<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Scatter<T>) -> Option<Vec<Task>> {
     let (blocks, vectors) = (product.outputs.div_ceil(BLOCK), VECTORS.max(load.total() / (2 * product.outputs.max(1))));
-    let (wanted, middle) = (parts_for(product, load), load.units() / 2);
-    let is_scattered =
-        || sweep.reach(middle..load.units().min(middle + load.units_in(CHUNK))).len() > product.outputs / 2;
-    let parts = deal(product, load, sweep, if wanted > vectors && is_scattered() { vectors } else { wanted })?;
+    let wanted = parts_for(product, load);
+    let count = if wanted > vectors && is_scattered(product, load, sweep) { vectors } else { wanted };
+    let parts = deal(product, load, sweep, count)?;
     let mut tasks = memory::collect(parts.into_iter().map(|part| Task { part, window: 0..blocks, origin: 0 })).ok()?;
     if tasks.len() > vectors {
         pool::each_chunk(&mut tasks, 1, |_, own| own[0].window = blocks_of(sweep.reach(own[0].part.units.clone())));

@@ -28,15 +28,14 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: BsrRef<'_, 
     let (load, sweep) = (RowLoad::of(a.pattern, a.block_size * a.block_size), Sweep { a, product });
     // SAFETY: the schedules give each task outputs of its own.
     unsafe {
-        match (product.form.mirrored, product.operands.is_vector()) {
-            (None, _) => schedule::by_rows(product, &load, &|rows| {
+        match product.form.mirrored {
+            None => schedule::by_rows(product, &load, &|rows| {
                 for rows in chunks(rows, OUTPUTS_AT_ONCE.div_ceil(a.block_size)) {
                     product.start(sweep.scalar(rows.clone()));
                     sweep.add(product, rows, 0..product.outputs);
                 }
             }),
-            (Some(_), true) => private::multiply(product, &load, &sweep),
-            (Some(_), false) => schedule::by_owners(product, &load, &sweep),
+            Some(_) => private::or_by_owners(product, &load, &sweep),
         }
     }
 }

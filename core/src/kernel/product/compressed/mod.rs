@@ -21,38 +21,50 @@ const LONG_ROW: usize = 12;
 pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>) {
     let (load, operands) = (RowLoad::of(a.pattern, 1), product.operands);
     let spread = |rows| columns_of(a.pattern, rows).len();
-    if !operands.is_vector()
-        && (window::by_groups(product, &load, (a.ncols(), &spread), &|group| unsafe { multiply(group, a) })
-            || unsafe { in_windows(product, a) })
-    {
-        return;
-    }
     // SAFETY: the schedules give each task outputs of its own.
     unsafe {
-        match (product.form.direct, product.form.mirrored) {
-            (Some(term), None) if operands.is_vector() && term.band == Band::ALL => {
-                let (raw, long) = (RawRows::of(a), load.total() >= LONG_ROW * load.units());
-                let variant = if long { operands.variant.for_gathers() } else { operands.variant.narrow() };
-                let by_segments = segments::pay::<T, I>(a.pattern, raw.lengths, variant);
-                schedule::by_rows(product, &load, &|rows| {
-                    let (update, x, y) =
-                        (product.update(rows.clone()), product.operands.x.start, product.operands.y.start);
-                    let by_rows =
-                        &|rows| variant.run(RowDots { a: raw, rows, conjugate: term.conjugate, update, x, y });
-                    if const { !T::IS_COMPLEX } && by_segments {
-                        variant.run(Segments { a: raw, rows, way: Way::Dots(update), x, y, by_rows })
-                    } else {
-                        by_rows(rows)
-                    }
-                })
-            }
-            (Some(_), None) => schedule::by_rows(product, &load, &|rows| {
-                nodes::gather(product, RawRows::of(a), rows.clone(), product.update(rows))
-            }),
-            _ if operands.is_vector() => private::multiply(product, &load, &Sweep::new(product, a, &load)),
-            _ => schedule::by_owners(product, &load, &Sweep::new(product, a, &load)),
+        if !operands.is_vector()
+            && (window::by_groups(product, &load, (a.ncols(), &spread), &|group| multiply(group, a))
+                || in_windows(product, a))
+        {
+            return;
+        }
+        match product.form.mirrored {
+            None => gather(product, a, &load),
+            Some(_) => private::or_by_owners(product, &load, &Sweep::new(product, a, &load)),
         }
     }
+}
+
+/// For a direct term alone.
+#[inline(always)]
+unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>, load: &RowLoad<'_, I>) {
+    let (raw, (in_panels, rest)) = (RawRows::of(a), product.operands.split_at_panels());
+    let Some(term) = product.form.direct.filter(|term| term.band == Band::ALL && rest.columns > 0) else {
+        // SAFETY: each task has rows of Y of its own.
+        return schedule::by_rows(product, load, &|rows| unsafe {
+            nodes::gather(product, raw, rows.clone(), product.update(rows))
+        });
+    };
+    let variant =
+        if load.total() >= LONG_ROW * load.units() { rest.variant.for_gathers() } else { rest.variant.narrow() };
+    let by_segments = segments::pay::<T, I>(a.pattern, raw.lengths, variant);
+    // SAFETY: as above.
+    schedule::by_rows(product, load, &|rows| unsafe {
+        let update = product.update(rows.clone());
+        if in_panels.columns > 0 {
+            nodes::gather(&Product { operands: in_panels, ..*product }, raw, rows.clone(), update);
+        }
+        for vector in rest.vectors() {
+            let (rows, x, y) = (rows.clone(), vector.x.start, vector.y.start);
+            let by_rows = &|rows| variant.run(RowDots { a: raw, rows, conjugate: term.conjugate, update, x, y });
+            if const { !T::IS_COMPLEX } && by_segments {
+                variant.run(Segments { a: raw, rows, way: Way::Dots(update), x, y, by_rows })
+            } else {
+                by_rows(rows)
+            }
+        }
+    })
 }
 
 /// Returns false, having done nothing, if windows do not suit the product.

@@ -1,12 +1,14 @@
 //! Rows that add to the outputs of their columns: transposed and symmetric products.
 
 use super::segments::{self, Segments, Way};
+use crate::format::dense::Layout;
 use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
 use crate::index::Index;
-use crate::kernel::form::{Band, Term};
+use crate::kernel::form::{Band, Form, Term};
 use crate::kernel::line::{GROUP, Multiplier, scatter};
 use crate::kernel::load::{CHUNK, RowLoad, share};
+use crate::kernel::panel::Operands;
 use crate::kernel::product::schedule::Scatter;
 use crate::kernel::product::window::Windowed;
 use crate::kernel::product::{Product, panels};
@@ -27,7 +29,7 @@ pub struct Sweep<'a, T, I> {
 impl<'a, T: Scalar, I: Index> Sweep<'a, T, I> {
     pub fn new(product: &'a Product<T>, a: CsrRef<'a, T, I>, load: &RowLoad<'_, I>) -> Self {
         let (raw, variant) = (RawRows::of(a), product.operands.variant.narrow());
-        let is_transpose = product.form.direct.is_none() && product.operands.is_vector();
+        let is_transpose = product.form.direct.is_none() && product.operands.layout == Layout::ColumnMajor;
         let by_segments = is_transpose && segments::pay::<T, I>(a.pattern, raw.lengths, variant);
         Self { a, raw, long: has_long_rows(load), by_segments, product }
     }
@@ -51,29 +53,42 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
     }
 
     unsafe fn add(&self, product: &Product<T>, rows: Range<usize>, owned: Range<usize>) {
-        let (a, alpha, operands) = (self.raw, product.alpha, product.operands);
-        let (x, y, variant) = (operands.x.start, operands.y.start, operands.variant);
-        // SAFETY: the caller owns the outputs; a vector is only ever owned whole.
+        let (Form { direct, mirrored, .. }, (in_panels, rest)) = (product.form, product.operands.split_at_panels());
+        // SAFETY: the caller owns the outputs. The loops for vectors run only if it owns them all.
         unsafe {
-            match (product.form.direct, product.form.mirrored) {
-                (Some(direct), Some(mirrored)) if operands.is_vector() => {
-                    let sides = BothSides { a, rows, direct, mirrored, alpha, x, y };
-                    match (direct.band.side() == Some(Triangle::Upper), self.long) {
-                        (false, false) => variant.run(Loop::<T, I, false, false>(sides)),
-                        (false, true) => variant.run(Loop::<T, I, false, true>(sides)),
-                        (true, false) => variant.run(Loop::<T, I, true, false>(sides)),
-                        (true, true) => variant.run(Loop::<T, I, true, true>(sides)),
-                    }
-                }
-                (None, Some(term)) if operands.is_vector() && term.band == Band::ALL => {
-                    let by_rows = &|rows| variant.run(RowAxpys { a, rows, conjugate: term.conjugate, alpha, x, y });
-                    if const { !T::IS_COMPLEX } && self.by_segments {
-                        variant.run(Segments { a, rows, way: Way::Axpys { alpha }, x, y, by_rows })
-                    } else {
-                        by_rows(rows)
-                    }
-                }
-                _ => panels::add(product, a, rows, owned),
+            let Some(term) =
+                mirrored.filter(|term| owned.len() == product.outputs && (direct.is_some() || term.band == Band::ALL))
+            else {
+                return panels::add(product, self.raw, rows, owned);
+            };
+            if in_panels.columns > 0 {
+                panels::add(&Product { operands: in_panels, ..*product }, self.raw, rows.clone(), owned);
+            }
+            rest.vectors().for_each(|vector| self.add_to_vector(vector, term, rows.clone()));
+        }
+    }
+}
+
+impl<T: Scalar, I: Index> Sweep<'_, T, I> {
+    /// For a `mirrored` term that has the whole matrix, or that comes with a direct one.
+    #[inline(always)]
+    unsafe fn add_to_vector(&self, vector: Operands<T>, mirrored: Term, rows: Range<usize>) {
+        let (a, alpha, x, y, variant) = (self.raw, self.product.alpha, vector.x.start, vector.y.start, vector.variant);
+        unsafe {
+            if let Some(direct) = self.product.form.direct {
+                let sides = BothSides { a, rows, direct, mirrored, alpha, x, y };
+                return match (direct.band.side() == Some(Triangle::Upper), self.long) {
+                    (false, false) => variant.run(Loop::<T, I, false, false>(sides)),
+                    (false, true) => variant.run(Loop::<T, I, false, true>(sides)),
+                    (true, false) => variant.run(Loop::<T, I, true, false>(sides)),
+                    (true, true) => variant.run(Loop::<T, I, true, true>(sides)),
+                };
+            }
+            let by_rows = &|rows| variant.run(RowAxpys { a, rows, conjugate: mirrored.conjugate, alpha, x, y });
+            if const { !T::IS_COMPLEX } && self.by_segments {
+                variant.run(Segments { a, rows, way: Way::Axpys { alpha }, x, y, by_rows })
+            } else {
+                by_rows(rows)
             }
         }
     }
