@@ -126,7 +126,10 @@ impl<T: Scalar> Operands<T> {
                     (Layout::ColumnMajor, _) => rest.run::<K, false, 1>(kernel, 1),
                     (Layout::RowMajor, left) if left > 3 * lanes => rest.run::<K, true, 4>(kernel, left.min(4 * lanes)),
                     (Layout::RowMajor, left) if left > lanes => rest.run::<K, true, 2>(kernel, left.min(2 * lanes)),
-                    (Layout::RowMajor, left) => rest.run::<K, true, 1>(kernel, left),
+                    (Layout::RowMajor, left) => {
+                        let variant = rest.variant.for_rows_of(left * size_of::<T>());
+                        Self { variant, ..rest }.run::<K, true, 1>(kernel, left)
+                    }
                 }
             };
         }
@@ -233,19 +236,20 @@ pub trait Panel<T: Scalar>: Copy {
     }
 }
 
-/// Up to `N` columns of a column-major operand. Where it has fewer, the last one is computed and stored several times,
-/// which costs less than another pass over the matrix.
+/// One column of a column-major operand, or up to four. Of two or three, some are computed and stored twice, which costs
+/// less than another pass over the matrix.
 #[derive(Clone, Copy)]
 struct Columns<V, const N: usize> {
-    /// At least 2, unless `N` is 1.
     width: usize,
     vector: PhantomData<V>,
 }
 
 impl<V, const N: usize> Columns<V, N> {
+    /// The lanes hold the first two columns and the last two.
     #[inline(always)]
-    fn column(self, lane: usize) -> usize {
-        if lane < 2 { lane } else { lane.min(self.width - 1) }
+    fn address_of<T>(self, operand: Operand<T>, i: usize, lane: usize) -> *mut T {
+        let pair = if lane < 2 { 0 } else { (self.width - 2) * operand.leading };
+        operand.start.wrapping_add(i).wrapping_add(pair).wrapping_add(lane % 2 * operand.leading)
     }
 }
 
@@ -284,7 +288,7 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
     unsafe fn load(self, from: Operand<T>, i: usize) -> Scalars<T, N> {
         Scalars(build(
             #[inline(always)]
-            |lane| unsafe { *Self::address(from, i, self.column(lane)) },
+            |lane| unsafe { *self.address_of(from, i, lane) },
         ))
     }
 
@@ -292,7 +296,7 @@ impl<T: Scalar, V: Vector<T>, const N: usize> Panel<T> for Columns<V, N> {
     unsafe fn store(self, to: Operand<T>, i: usize, row: Scalars<T, N>) {
         build::<(), N>(
             #[inline(always)]
-            |lane| unsafe { *Self::address(to, i, self.column(lane)) = row.0[lane] },
+            |lane| unsafe { *self.address_of(to, i, lane) = row.0[lane] },
         );
     }
 

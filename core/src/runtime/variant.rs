@@ -43,6 +43,16 @@ impl Variant {
         }
     }
 
+    /// The variant for rows of so many `bytes`. AVX2 takes half a vector in pieces, whereas SSE2 takes it whole.
+    #[inline]
+    pub fn for_rows_of(self, bytes: usize) -> Self {
+        match (self, bytes) {
+            #[cfg(target_arch = "x86_64")]
+            (Self::Native(Isa::Avx2(_)), 16) => Self::Native(Isa::Plain),
+            _ => self,
+        }
+    }
+
     /// The lanes of this variant's vectors of `T`.
     #[inline]
     pub fn lanes<T>(self) -> usize {

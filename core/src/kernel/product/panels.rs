@@ -1,7 +1,7 @@
 //! Products with several columns, for any format that has rows.
 
 use super::Product;
-use crate::kernel::form::{Band, Term};
+use crate::kernel::form::{Band, Form, Term};
 use crate::kernel::line::Update;
 use crate::kernel::load::chunks;
 use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
@@ -35,11 +35,16 @@ pub unsafe fn gather<T: Scalar, R: Rows<T>>(product: &Product<T>, a: R, rows: Ra
 
 /// Adds what `rows` of A contribute to the rows `owned` of Y, through both terms.
 pub unsafe fn add<T: Scalar, R: Rows<T>>(product: &Product<T>, a: R, rows: Range<usize>, owned: Range<usize>) {
-    // SAFETY: the caller owns those rows of Y.
-    unsafe {
-        gather(product, a, overlap(&rows, &owned), Update::new(product.alpha, T::ONE));
-        if let Some(term) = product.form.mirrored {
-            product.operands.run_panels(&Scatter { a, rows, owned, term, alpha: term.signed(product.alpha) });
+    let Product { form: Form { direct, mirrored, .. }, alpha, operands, .. } = *product;
+    let Some(mirrored) = mirrored else {
+        // SAFETY: the caller owns those rows of Y.
+        return unsafe { gather(product, a, overlap(&rows, &owned), Update::new(alpha, T::ONE)) };
+    };
+    let [first, end] = [owned.start, owned.end].map(|i| i.clamp(rows.start, rows.end));
+    for (rows, direct) in [(rows.start..first, None), (first..end, direct), (end..rows.end, None)] {
+        if !rows.is_empty() {
+            // SAFETY: as above.
+            unsafe { operands.run_panels(&Scatter { a, rows, owned: owned.clone(), direct, mirrored, alpha }) };
         }
     }
 }
@@ -90,33 +95,57 @@ impl<T: Scalar, R: Rows<T>, const FILTER: bool> PanelKernel<T> for Gather<T, R, 
     }
 }
 
-/// yⱼ ← yⱼ + aᵢⱼ·(alpha·xᵢ)
+/// yⱼ ← yⱼ + aᵢⱼ·(alpha·xᵢ). The same pass adds any `direct` term, for which the `rows` must be `owned`.
 struct Scatter<T, R> {
     a: R,
     rows: Range<usize>,
     owned: Range<usize>,
-    term: Term,
+    direct: Option<Term>,
+    mirrored: Term,
     alpha: T,
 }
 
 impl<T: Scalar, R: Rows<T>> PanelKernel<T> for Scatter<T, R> {
     #[inline(always)]
     unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
-        let Self { a, term, alpha, .. } = *self;
-        let (y, owned) = (P::counted_from(y, a.base()), self.owned.start + a.base()..self.owned.end + a.base());
-        for i in self.rows.clone() {
-            let columns = term.band.columns_in(i + a.base(), &owned);
+        unsafe {
+            match self.direct {
+                Some(direct) => self.all(panel, x, y, Some(direct)),
+                None => self.all(panel, x, y, None),
+            }
+        }
+    }
+}
+
+impl<T: Scalar, R: Rows<T>> Scatter<T, R> {
+    #[inline(always)]
+    unsafe fn all<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>, direct: Option<Term>) {
+        let Self { a, mirrored, alpha, .. } = *self;
+        let base = a.base();
+        let (x, y) = (P::counted_from(x, base), P::counted_from(y, base));
+        let (owned, factor) = (self.owned.start + base..self.owned.end + base, mirrored.signed(alpha));
+        for row in self.rows.clone() {
+            let i = row + base;
+            let outputs = mirrored.band.columns_in(i, &owned);
             unsafe {
-                let scaled = P::scale(alpha, panel.load(x, i));
+                let (scaled, mut sum) = (P::scale(factor, panel.load(x, i)), RowSum::<T, P>::new(P::zero()));
                 a.each::<false>(
-                    i,
+                    row,
                     #[inline(always)]
                     |j, value| {
-                        if columns.holds(j) {
-                            panel.store(y, j, P::scale_add(term.read(value), scaled, panel.load(y, j)));
+                        if let Some(term) = direct
+                            && term.band.columns(i).holds(j)
+                        {
+                            sum.add(term.read(value), panel.load(x, j));
+                        }
+                        if outputs.holds(j) {
+                            panel.store(y, j, P::scale_add(mirrored.read(value), scaled, panel.load(y, j)));
                         }
                     },
                 );
+                if let Some(term) = direct {
+                    panel.store(y, i, P::scale_add(term.signed(alpha), sum.total(), panel.load(y, i)));
+                }
             }
         }
     }
