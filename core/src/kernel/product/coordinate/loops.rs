@@ -1,0 +1,171 @@
+//! The loops over a part of the entries. Consecutive entries of one row are a *run*. Indices count from the base.
+
+use crate::index::Index;
+use crate::kernel::form::Term;
+use crate::kernel::line::{GROUP, each_of_group, scatter};
+use crate::kernel::load::CHUNK;
+use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
+use crate::kernel::residence::Residence;
+use crate::kernel::simd::{Kernel, Products, Vector, prefetch};
+use crate::scalar::Scalar;
+use std::ops::Range;
+
+/// From so many [`repeats`] on, the entries are summed in runs; and from the second number, the runs are long.
+pub const RUNS: usize = 6;
+const LONG_RUNS: usize = 15;
+
+/// Three arrays of one length.
+#[derive(Clone, Copy)]
+pub struct Entries<'a, T, I> {
+    pub rows: &'a [I],
+    pub columns: &'a [I],
+    pub values: &'a [T],
+    pub base: usize,
+    pub residence: Residence,
+}
+
+/// How many of 16 entries have the index of the one before. It judges by the first.
+pub fn repeats<I: Index>(indices: &[I]) -> usize {
+    indices.windows(2).take(16).filter(|pair| pair[0] == pair[1]).count()
+}
+
+/// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ for one vector, with no branch on the entries.
+pub struct Singles<'a, T, I> {
+    pub a: Entries<'a, T, I>,
+    pub conjugate: bool,
+    pub alpha: T,
+    pub x: *const T,
+    pub y: *mut T,
+}
+
+impl<T: Scalar, I: Index> Kernel<T> for Singles<'_, T, I> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let Self { a: Entries { rows: outputs, columns: inputs, values, residence, .. }, conjugate, alpha, x, y } =
+            self;
+        let (outputs, inputs, whole) = (outputs.as_ptr(), inputs.as_ptr(), values.len() / GROUP * GROUP);
+        unsafe {
+            let add = std::convert::identity(
+                #[inline(always)]
+                |at: isize, values: V, count: usize| {
+                    let terms = Products::of(values, V::gather_first(x, inputs.offset(at), count));
+                    scatter(terms.lanes(conjugate).scale(alpha), outputs.offset(at), count, y);
+                },
+            );
+            for first in (0..whole).step_by(GROUP) {
+                prefetch(values.as_ptr().wrapping_add(first).wrapping_offset(residence.ahead));
+                prefetch(outputs.wrapping_add(first + CHUNK));
+                each_of_group(values.as_ptr(), first as isize, add);
+            }
+            for (at, value) in values.iter().enumerate().skip(whole) {
+                add(at as isize, V::load_first(value, 1), 1);
+            }
+        }
+    }
+}
+
+/// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ. Consecutive entries of one output are summed in registers.
+pub struct Runs<'a, T, I, const FILTER: bool> {
+    pub a: Entries<'a, T, I>,
+    pub owned: Range<usize>,
+    pub term: Term,
+    pub alpha: T,
+}
+
+impl<T: Scalar, I: Index, const FILTER: bool> PanelKernel<T> for Runs<'_, T, I, FILTER> {
+    #[inline(always)]
+    unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
+        unsafe {
+            // A request for one line of each long run would only upset the hardware's own.
+            if const { P::SINGLE && !FILTER } && self.a.residence.is_far && repeats(self.a.rows) < LONG_RUNS {
+                self.all::<P, true>(panel, x, y)
+            } else {
+                self.all::<P, false>(panel, x, y)
+            }
+        }
+    }
+}
+
+impl<T: Scalar, I: Index, const FILTER: bool> Runs<'_, T, I, FILTER> {
+    #[inline(always)]
+    unsafe fn all<P: Panel<T>, const ASKS: bool>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
+        let Self { a: Entries { rows: outputs, columns: inputs, values, base, residence }, term, alpha, .. } = *self;
+        let (x, y, owned) = (P::counted_from(x, base), P::counted_from(y, base), self.owned.clone());
+        let mut at = 0;
+        while at < values.len() {
+            unsafe {
+                let output = *outputs.get_unchecked(at);
+                // The next chunk's outputs are scanned before it is begun.
+                prefetch(outputs.as_ptr().wrapping_add(at + CHUNK));
+                if ASKS {
+                    prefetch(inputs.as_ptr().add(at).wrapping_offset(residence.ahead));
+                    prefetch(values.as_ptr().add(at).wrapping_offset(residence.ahead));
+                }
+                let i = output.get() as usize;
+                if FILTER && !owned.contains(&i) {
+                    at += 1;
+                    continue;
+                }
+                let (columns, mut sum) = (term.band.columns(i), RowSum::<T, P>::new(P::zero()));
+                let mut ends_run = std::convert::identity(
+                    #[inline(always)]
+                    || {
+                        let j = inputs.get_unchecked(at).get() as usize;
+                        if !FILTER || columns.holds(j) {
+                            sum.add(term.read(*values.get_unchecked(at)), panel.load(x, j));
+                        }
+                        at += 1;
+                        at == values.len() || *outputs.get_unchecked(at) != output
+                    },
+                );
+                // The speed of a loop of one short step would hang on where its code falls in a cache line.
+                while !(ends_run() || (const { P::SINGLE && !FILTER } && (ends_run() || ends_run() || ends_run()))) {}
+                panel.store(y, i, P::scale_add(alpha, sum.total(), panel.load(y, i)));
+            }
+        }
+    }
+}
+
+/// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ and yⱼ ← yⱼ + aᵢⱼ·(alpha·xᵢ) in one pass, for a matrix with symmetry.
+pub struct BothTerms<'a, T, I> {
+    pub a: Entries<'a, T, I>,
+    pub owned: Range<usize>,
+    pub direct: Term,
+    pub mirrored: Term,
+    pub alpha: T,
+}
+
+impl<T: Scalar, I: Index> PanelKernel<T> for BothTerms<'_, T, I> {
+    #[inline(always)]
+    unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
+        let Self { a: Entries { rows, columns, values, base, .. }, direct, mirrored, alpha, .. } = *self;
+        let (x, y, owned) = (P::counted_from(x, base), P::counted_from(y, base), self.owned.clone());
+        let (factors, mut at) = ([direct.signed(alpha), mirrored.signed(alpha)], 0);
+        while at < values.len() {
+            unsafe {
+                let row = *rows.get_unchecked(at);
+                let i = row.get() as usize;
+                let (inputs, outputs) = (direct.band.columns(i), mirrored.band.columns_in(i, &owned));
+                let (scaled, mut sum) = (P::scale(factors[1], panel.load(x, i)), P::zero());
+                loop {
+                    let (j, value) = (columns.get_unchecked(at).get() as usize, *values.get_unchecked(at));
+                    if inputs.holds(j) {
+                        sum = P::scale_add(direct.read(value), panel.load(x, j), sum);
+                    }
+                    if outputs.holds(j) {
+                        panel.store(y, j, P::scale_add(mirrored.read(value), scaled, panel.load(y, j)));
+                    }
+                    at += 1;
+                    if at == values.len() || *rows.get_unchecked(at) != row {
+                        break;
+                    }
+                }
+                if owned.contains(&i) {
+                    panel.store(y, i, P::scale_add(factors[0], sum, panel.load(y, i)));
+                }
+            }
+        }
+    }
+}
