@@ -5,9 +5,10 @@
 //! the number of threads: each covers only the *window* that its task reaches, and if that is too much there are fewer tasks.
 
 use super::Product;
-use super::schedule::{GRAIN, Part, Scatter, as_owner, by_owners, columns_of_owner, deal, parts_for};
+use super::schedule::{GRAIN, Part, Scatter, as_owner, by_owners, columns_of_owner, deal, deal_columns, parts_for};
 use crate::format::dense::Layout;
 use crate::kernel::load::{CHUNK, Load, chunks, share};
+use crate::kernel::panel::Operands;
 use crate::kernel::rows::hull;
 use crate::runtime::cpu::vectorized;
 use crate::runtime::scratch::Scratch;
@@ -31,27 +32,31 @@ struct Task {
     origin: usize,
 }
 
-/// Takes the columns one by one where private vectors serve better than [`by_owners`]: if they are too few for a panel, or
-/// if every owner would have to pick its entries out of the whole matrix.
+/// Chooses between private vectors and [`by_owners`]. Owners of rows lose if the columns are too few for a panel, or if each
+/// must pick its entries out of the whole matrix. The threads then take equal numbers of columns, and share those that are left.
 ///
 /// # Safety
 /// The operands suit the matrix, and Y is the caller's alone.
 #[inline]
 pub unsafe fn or_by_owners<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: &dyn Scatter<T>) {
-    let operands = product.operands;
-    let suits = || {
-        let parts = parts_for(product, load);
-        let owners_share_columns = parts > 1 && columns_of_owner(product, parts) == operands.columns;
-        owners_share_columns && (operands.columns < 4 || is_scattered(product, load, sweep))
-    };
-    // SAFETY: the caller lends all of Y.
+    let operands @ Operands { layout, columns, .. } = product.operands;
+    // SAFETY: the caller lends all of Y, and the tasks have columns of their own.
     unsafe {
         if operands.is_vector() {
-            multiply(product, load, sweep)
-        } else if operands.layout == Layout::ColumnMajor && suits() {
-            operands.vectors().for_each(|operands| multiply(&Product { operands, ..*product }, load, sweep))
-        } else {
-            by_owners(product, load, sweep)
+            return multiply(product, load, sweep);
+        }
+        let parts = parts_for(product, load);
+        let would_own_rows = layout == Layout::ColumnMajor && parts > 1 && columns_of_owner(product, parts) == columns;
+        if !(would_own_rows && (columns < 4 || is_scattered(product, load, sweep))) {
+            return by_owners(product, load, sweep);
+        }
+        let dealt = columns / parts * parts;
+        if dealt > 0 {
+            let product = &Product { operands: operands.select(0..dealt), ..*product };
+            deal_columns(product, parts, &|_, product, owned| as_owner(product, load, sweep, owned));
+        }
+        for operands in operands.select(dealt..columns).vectors() {
+            multiply(&Product { operands, ..*product }, load, sweep);
         }
     }
 }

@@ -127,6 +127,15 @@ pub(super) fn columns_of_owner<T: Scalar>(product: &Product<T>, parts: usize) ->
 /// What a task does, given its number, the product for its columns, and its rows of Y.
 type Owner<'a, T> = dyn Fn(usize, &Product<T>, Range<usize>) + Sync + 'a;
 
+/// Gives each of `parts` tasks whole columns of Y.
+pub(super) fn deal_columns<T: Scalar>(product: &Product<T>, parts: usize, owner: &Owner<'_, T>) {
+    let operands = product.operands;
+    pool::run(parts, |part| {
+        let columns = share(operands.columns, part, parts)..share(operands.columns, part + 1, parts);
+        owner(part, &Product { operands: operands.select(columns), ..*product }, 0..product.outputs);
+    });
+}
+
 /// Gives each of up to `parts` tasks columns of Y, or else rows of it.
 pub(super) fn each_owner<T: Scalar>(
     product: &Product<T>,
@@ -135,14 +144,10 @@ pub(super) fn each_owner<T: Scalar>(
     parts: usize,
     owner: &Owner<'_, T>,
 ) {
-    let (operands, all) = (product.operands, 0..product.outputs);
-    if columns_of_owner(product, parts) < operands.columns {
-        return pool::run(parts, |part| {
-            let columns = share(operands.columns, part, parts)..share(operands.columns, part + 1, parts);
-            owner(part, &Product { operands: operands.select(columns), ..*product }, all.clone());
-        });
+    if columns_of_owner(product, parts) < product.operands.columns {
+        return deal_columns(product, parts, owner);
     }
-    let Some(dealt) = deal(product, load, sweep, parts) else { return owner(0, product, all) };
+    let Some(dealt) = deal(product, load, sweep, parts) else { return owner(0, product, 0..product.outputs) };
     pool::run(dealt.len(), |part| owner(part, product, dealt[part].owned.clone()));
 }
 
