@@ -39,10 +39,24 @@ static void compressed(void) {
         RACE(WORK(m, COLUMNS), MKL(cscmm)("N", &n, &columns, &n, &one, "G  F", ARRAYS(m), x, &n, &zero, y, &n), is_product(m, 'T', LAST(x), LAST(y), 1, TOLERANCE));
 }
 
+/* Fewer columns than fill a panel, such as the components of a field. */
+static void three_columns(void) {
+    const int three = 3;
+    const Scalar *from = x + 2 * (size_t)n, *to = y + 2 * (size_t)n;
+#define PRODUCT(op, kind, a) MKL(csrmm)(op, &n, &three, &n, &one, kind, ARRAYS(a), x, &n, &zero, y, &n)
+#define SOLVE(op, kind, a) MKL(csrsm)(op, &n, &three, &one, kind, ARRAYS(a), x, &n, y, &n)
+    if (IS("csr.mm3")) RACE(WORK(m, 3), PRODUCT("N", "G  F", m), is_product(m, 'N', from, to, 1, TOLERANCE));
+    if (IS("csr.mm3-t")) RACE(WORK(m, 3), PRODUCT("T", "G  F", m), is_product(m, 'T', from, to, 1, TOLERANCE));
+    if (IS("csr.mm3-s")) RACE(WORK(upper, 3), PRODUCT("N", "SUNF", upper), is_product(m, 'S', from, to, 1, TOLERANCE));
+    if (IS("csr.sm3")) RACE(WORK(lower, 3), SOLVE("N", "TLNF", lower), is_product(m, 'L', to, from, 1, TOLERANCE));
+    if (IS("csr.sm3-t")) RACE(WORK(upper, 3), SOLVE("T", "TUNF", upper), is_product(m, 'R', to, from, 1, TOLERANCE));
+}
+
 static void coordinates(void) {
 #define COO m.a, rows, m.ja, &nnz
     if (IS("coo.mv")) RACE(MOVES((SIZE + 8) * nnz + 2 * SIZE * n), MKL(coomv)("N", &n, &n, &one, "G  F", COO, x, &zero, y), GIVES('N'));
     if (IS("coo.mv-t")) RACE(MOVES((SIZE + 8) * nnz + 2 * SIZE * n), MKL(coomv)("T", &n, &n, &one, "G  F", COO, x, &zero, y), GIVES('T'));
+    if (IS("coo.mv-s")) RACE(UNKNOWN, MKL(coomv)("N", &n, &n, &one, "SUNF", COO, x, &zero, y), GIVES('S'));
     if (IS("coo.sv")) RACE(UNKNOWN, MKL(coosv)("N", &n, &one, "TLNF", COO, x, y), SOLVES);
     if (IS("coo.mm")) RACE(UNKNOWN, MKL(coomm)("N", &n, &columns, &n, &one, "G  F", COO, x, &n, &zero, y, &n), GIVES_COLUMNS);
 }
@@ -99,6 +113,7 @@ static void blocks(void) {
     if (IS("bsr.mv")) RACE(MOVES(bytes), BSR_MV("N"), GIVES('N'));
     if (IS("bsr.mv-t")) RACE(MOVES(bytes), BSR_MV("T"), GIVES('T'));
     if (IS("bsr.sv")) RACE(UNKNOWN, MKL(bsrsv)("N", &nb, &size, &one, "TLNF", a, ja, ia, ia + 1, x, y), SOLVES);
+    if (IS("bsr.sv-t")) RACE(UNKNOWN, MKL(bsrsv)("T", &nb, &size, &one, "TUNF", a, ja, ia, ia + 1, x, y), is_product(m, 'R', y, x, 1, TOLERANCE));
     if (IS("bsr.mm"))
         RACE(UNKNOWN, MKL(bsrmm)("N", &nb, &columns, &nb, &size, &one, "G  F", a, ja, ia, ia + 1, x, &n, &zero, y, &n), GIVES_COLUMNS);
     if (IS("bsr.mv-row")) {
@@ -150,7 +165,7 @@ int main(int argc, char **argv) {
         else if (strstr(what, "sky")) skyline();
         else if (strstr(what, "bsr")) blocks();
         else if (strstr(what, "convert") || strstr(what, "multcsr")) structures();
-        else compressed(), coordinates();
+        else compressed(), three_columns(), coordinates();
     }
     return 0;
 }

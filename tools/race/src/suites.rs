@@ -64,8 +64,8 @@ const CSRMV: Suite = Suite {
     rounds: 4,
     ..CLASSIC
 };
-const OTHER_CLASSIC: &str = "csr.sv-t csr.sv-whole csc.mv csc.mv-t csc.mm csc.sv coo.mv-t coo.mm coo.sv dia.mv-t dia.mm dia.sv sky.mv sky.mm \
-    sky.sv bsr.mv-t bsr.mm bsr.sv";
+const OTHER_CLASSIC: &str = "csr.sv-t csr.sv-whole csr.mm3 csr.mm3-t csr.mm3-s csr.sm3 csr.sm3-t csc.mv csc.mv-t csc.mm csc.sv \
+    coo.mv-t coo.mv-s coo.mm coo.sv dia.mv-t dia.mm dia.sv sky.mv sky.mm sky.sv bsr.mv-t bsr.mm bsr.sv bsr.sv-t";
 const CONVERTERS: &str = "convert.dense convert.csc convert.coo convert.bsr convert.dia convert.sky";
 const HANDLES: Suite = Suite {
     source: "handles.c",
