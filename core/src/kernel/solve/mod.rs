@@ -18,6 +18,7 @@ use super::load::{Load, RowLoad, chunks, share};
 use super::panel::Operands;
 use super::rows::{RawBlocks, RawRows, Rows, Stripe};
 use super::simd::{cold_path, no_speculation};
+use super::triangle::has_long_rows;
 use crate::error::{Result, ensure};
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Op, Triangle};
@@ -131,26 +132,45 @@ impl<T: Scalar> System<T> {
         });
     }
 
+    /// A panel scatters entry by entry. If it would not be full, long rows are better scattered to one vector at a time.
     unsafe fn compressed<I: Index>(self, a: CsrRef<'_, T, I>) {
-        // SAFETY: as for `solve`.
-        unsafe {
-            if !compressed::solve(self, a) {
-                self.substitute(RawRows::of(a), RowLoad::of(a.pattern, 1).total())
+        let load = RowLoad::of(a.pattern, 1);
+        let (entries, scatters_long_rows) = (load.total(), self.mirrored && has_long_rows(&load));
+        // SAFETY: each task has columns of its own.
+        self.share_columns(entries, &|system| unsafe {
+            let operands = system.operands;
+            if !(scatters_long_rows || operands.is_vector()) {
+                return system.substitute_alone(RawRows::of(a), entries);
             }
-        }
+            let (in_panels, rest) = operands.split_at_panels();
+            if in_panels.columns > 0 {
+                Self { operands: in_panels, ..system }.substitute_alone(RawRows::of(a), entries);
+            }
+            for system in rest.vectors().map(|operands| Self { operands, ..system }) {
+                if !compressed::solve(system, a) {
+                    system.substitute_alone(RawRows::of(a), entries);
+                }
+            }
+        });
     }
 
     unsafe fn substitute<R: Rows<T>>(self, a: R, entries: usize) {
+        // SAFETY: each task has columns of its own.
+        self.share_columns(entries, &|system| unsafe { system.substitute_alone(a, entries) });
+    }
+
+    /// On the calling thread.
+    unsafe fn substitute_alone<R: Rows<T>>(self, a: R, entries: usize) {
         let chunk =
             if self.operands.is_vector() { self.order } else { share(self.order, CHUNK, entries.max(1)).max(1) };
-        // SAFETY: each task has columns of its own, and takes the rows in the order of their dependence.
-        self.share_columns(entries, &|system| unsafe {
-            if system.mirrored {
-                copy_scaled(system.alpha, system.operands, system.order);
+        // SAFETY: the rows are taken in the order of their dependence.
+        unsafe {
+            if self.mirrored {
+                copy_scaled(self.alpha, self.operands, self.order);
             }
-            let (all, step) = (chunks(0..system.order, chunk), |rows| substitution::step(&system, a, rows));
-            if system.backward() { all.rev().for_each(step) } else { all.for_each(step) }
-        });
+            let (all, step) = (chunks(0..self.order, chunk), |rows| substitution::step(&self, a, rows));
+            if self.backward() { all.rev().for_each(step) } else { all.for_each(step) }
+        }
     }
 }
 
