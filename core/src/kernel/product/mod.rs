@@ -22,6 +22,7 @@ mod window;
 
 use super::form::Form;
 use super::line::Update;
+use super::load::RowLoad;
 use super::panel::Operands;
 use crate::error::Result;
 use crate::format::dense::{DenseMut, DenseRef};
@@ -76,7 +77,9 @@ pub unsafe fn multiply_in_windows<T: Scalar, I: Index>(
     // SAFETY: the shapes agree, and the caller vouches for the indices.
     Ok(match a {
         _ if product.outputs == 0 || product.reads_no_entry() => false,
-        MatrixRef::Csr(a) | MatrixRef::Csc(a) => unsafe { compressed::in_windows(&product, a) },
+        MatrixRef::Csr(a) | MatrixRef::Csc(a) => unsafe {
+            compressed::in_windows(&product, a, &RowLoad::of(a.pattern, 1))
+        },
         MatrixRef::Coo(a) => unsafe { coordinate::in_windows(&product, a) },
         _ => false,
     })

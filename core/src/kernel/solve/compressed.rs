@@ -5,25 +5,24 @@ use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::line::Multiplier;
-use crate::kernel::load::RowLoad;
 use crate::kernel::rows::RawRows;
 use crate::kernel::simd::{Kernel, Vector, no_speculation};
-use crate::kernel::triangle::{HalfRow, has_long_rows};
+use crate::kernel::triangle::HalfRow;
 use crate::runtime::scratch::Scratch;
 use crate::scalar::{Scalar, sum_with};
 
 /// The rows that tell whether most have an entry next to the diagonal.
 const SAMPLES: usize = 16;
 
-/// Says whether it solved the system. If not, the input is as it was.
-pub unsafe fn solve<T: Scalar, I: Index>(system: System<T>, a: CsrRef<'_, T, I>) -> bool {
+/// For operands that are vectors, and rows that are `long` or not. Says whether it solved the system. If not, the input is
+/// as it was.
+pub unsafe fn solve<T: Scalar, I: Index>(system: System<T>, a: CsrRef<'_, T, I>, long: bool) -> bool {
     let (System { operands, order, .. }, mut solved) = (system, true);
-    let Some(side) = system.term.band.side().filter(|_| operands.is_vector()) else { return false };
+    let Some(side) = system.term.band.side() else { return false };
     // By columns, a diagonal entry that is out of place is met after its use, and the solve must start again.
     let overwritten = system.mirrored && !system.unit && operands.x.start == operands.y.start;
     let Ok(mut kept) = overwritten.then(|| Scratch::take::<T>(order)).transpose() else { return false };
-    let (long, a, kept) =
-        (has_long_rows(&RowLoad::of(a.pattern, 1)), RawRows::of(a), kept.as_mut().map(Scratch::start::<T>));
+    let (a, kept) = (RawRows::of(a), kept.as_mut().map(Scratch::start::<T>));
     // SAFETY: the caller owns the operands, and the scratch holds a vector.
     unsafe {
         kept.inspect(|kept| kept.copy_from(operands.x.start, order));

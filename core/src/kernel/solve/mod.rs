@@ -135,7 +135,8 @@ impl<T: Scalar> System<T> {
     /// A panel scatters entry by entry. If it would not be full, long rows are better scattered to one vector at a time.
     unsafe fn compressed<I: Index>(self, a: CsrRef<'_, T, I>) {
         let load = RowLoad::of(a.pattern, 1);
-        let (entries, scatters_long_rows) = (load.total(), self.mirrored && has_long_rows(&load));
+        let (entries, long) = (load.total(), has_long_rows(&load));
+        let scatters_long_rows = self.mirrored && long;
         // SAFETY: each task has columns of its own.
         self.share_columns(entries, &|system| unsafe {
             let operands = system.operands;
@@ -147,7 +148,7 @@ impl<T: Scalar> System<T> {
                 Self { operands: in_panels, ..system }.substitute_alone(RawRows::of(a), entries);
             }
             for system in rest.vectors().map(|operands| Self { operands, ..system }) {
-                if !compressed::solve(system, a) {
+                if !compressed::solve(system, a, long) {
                     system.substitute_alone(RawRows::of(a), entries);
                 }
             }

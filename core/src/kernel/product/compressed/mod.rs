@@ -25,7 +25,7 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
     unsafe {
         if !operands.is_vector()
             && (window::by_groups(product, &load, (a.ncols(), &spread), &|group| multiply(group, a))
-                || in_windows(product, a))
+                || in_windows(product, a, &load))
         {
             return;
         }
@@ -68,13 +68,16 @@ unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>,
 }
 
 /// Returns false, having done nothing, if windows do not suit the product.
-pub unsafe fn in_windows<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>) -> bool {
-    let load = RowLoad::of(a.pattern, 1);
+pub unsafe fn in_windows<T: Scalar, I: Index>(
+    product: &Product<T>,
+    a: CsrRef<'_, T, I>,
+    load: &RowLoad<'_, I>,
+) -> bool {
     // SAFETY: the caller lends all of Y.
     unsafe {
         match product.form.mirrored {
-            None => window::gather(product, a, &load),
-            Some(_) => window::scatter(product, &load, &Sweep::new(product, a, &load)),
+            None => window::gather(product, a, load),
+            Some(_) => window::scatter(product, load, &Sweep::new(product, a, load)),
         }
     }
 }

@@ -20,12 +20,13 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, 
     let spread = |entries: Range<usize>| sweep.sources(entries.clone()).len().max(sweep.reach(entries).len());
     // SAFETY: the caller lends all of Y.
     unsafe {
-        if product.operands.is_vector()
-            || !(window::by_groups(product, &load, (a.nrows.max(a.ncols), &spread), &|group| multiply(group, a))
+        if !product.operands.is_vector()
+            && (window::by_groups(product, &load, (a.nrows.max(a.ncols), &spread), &|group| multiply(group, a))
                 || in_windows(product, a))
         {
-            private::or_by_owners(product, &load, &sweep);
+            return;
         }
+        private::or_by_owners(product, &load, &sweep);
     }
 }
 
