@@ -8,7 +8,7 @@ use crate::direct::solver::{Slot, Solver};
 use crate::direct::values::Values;
 use crate::direct::{determinant, input, inquiry, qr, stored};
 use crate::eigen::solve;
-use crate::format::{Coo, compress};
+use crate::format::{Coo, blocks, compress};
 use crate::index::Index;
 use crate::io::{self, MatrixFile};
 use crate::kernel::explicit::Reading;
@@ -30,9 +30,10 @@ macro_rules! compile {
 
 fn for_scalar_and_index<T: Scalar, I: Index>() {
     compile!(kernel::multiply::<T, I>, kernel::solve::<T, I>, Reading::explicit::<T, I>, compress::sort_rows::<T, I>);
-    compile!(relax::sweep::<T, I>, relax::smooth::<T, I>);
+    compile!(blocks::expand::<T, I>);
+    compile!(Operator::<T, I>::relax, relax::smooth::<T, I>);
     compile!(Expression::<T, I>::pointers, Expression::<T, I>::fill, Expression::<T, I>::in_one_pass);
-    compile!(Expression::<T, I>::into_dense);
+    compile!(Expression::<T, I>::into_dense, Expression::<T, I>::fill_known);
     compile!(Plan::<T, I>::choose, Operator::<T, I>::multiply, Operator::<T, I>::solve, RawMatrix::<T, I>::build_plans);
     compile!(Storage::<T, I>::of_dense, Storage::<T, I>::converted, Storage::<T, I>::sort);
     compile!(Storage::<T, I>::copy, Storage::<T, I>::snapshot, Storage::<T, I>::equals);

@@ -1,6 +1,8 @@
 //! From loose entries to a clean matrix in any format: sorted, with duplicates summed.
 
-use super::convert::{self, Blocker};
+use super::blocks::Blocking;
+use super::compress::rows_of_entries;
+use super::convert;
 use super::dense::Layout;
 use super::descriptor::Triangle;
 use super::owned::{Bsr, Coo, Csr, Dia, Matrix, Sky};
@@ -269,9 +271,10 @@ impl<T: Scalar, I: Index> Coo<T, I> {
             Format::Csc => Matrix::Csc(rows),
             Format::Dia => Matrix::Dia(rows.to_dia()?),
             Format::Sky => Matrix::Sky(rows.to_sky(triangle.unwrap_or(Triangle::Lower))?),
-            Format::Bsr(size) => {
-                Matrix::Bsr(Bsr { block_size: size, blocks: rows.to_blocks(size, Layout::of_base(base))? })
-            }
+            Format::Bsr(size) => Matrix::Bsr(Bsr {
+                block_size: size,
+                blocks: Blocking::new(rows.view(), size, base)?.filled(Layout::of_base(base))?,
+            }),
             _ => Matrix::Csr(rows),
         })
     }
@@ -279,9 +282,9 @@ impl<T: Scalar, I: Index> Coo<T, I> {
 
 impl<T: Scalar, I: Index> Csr<T, I> {
     pub(crate) fn into_coo(self) -> Result<Coo<T, I>> {
+        let mut row_idx = memory::zeroed(self.values.len())?;
+        rows_of_entries(self.view().pattern, self.base, &mut row_idx);
         let Self { ncols, base, row_ptr, col_idx, values } = self;
-        let mut row_idx = memory::with_capacity(values.len())?;
-        (base..).zip(&row_ptr[1..]).for_each(|(i, end)| row_idx.resize(end.offset(base), I::cast(i)));
         Ok(Coo { nrows: row_ptr.len() - 1, ncols, base, row_idx, col_idx, values })
     }
 
@@ -314,21 +317,5 @@ impl<T: Scalar, I: Index> Csr<T, I> {
         // SAFETY: assembled rows are valid and sorted.
         unsafe { convert::fill_skyline(self.view(), true, triangle, &pointers, &mut values) };
         Ok(Sky { triangle, pointers, values })
-    }
-
-    pub(crate) fn to_blocks(&self, size: usize, layout: Layout) -> Result<Self> {
-        let (mut blocker, base, area) =
-            (Blocker::new(self.view().pattern, size)?, self.base, size.saturating_mul(size));
-        let count = blocker.count();
-        let (mut row_ptr, mut col_idx) =
-            (memory::filled(blocker.block_rows() + 1, I::cast(base))?, memory::with_capacity(count)?);
-        let mut values = memory::zeroed(count.saturating_mul(area))?;
-        for block_row in 0..blocker.block_rows() {
-            let first = col_idx.len();
-            col_idx.extend(blocker.find(block_row, true).iter().map(|block| I::cast(block + base)));
-            blocker.fill(self.view(), block_row, layout, area, &mut values[first * area..col_idx.len() * area]);
-            row_ptr[block_row + 1] = I::cast(col_idx.len() + base);
-        }
-        Ok(Self { ncols: self.ncols.div_ceil(size), base, row_ptr, col_idx, values })
     }
 }

@@ -171,6 +171,20 @@ pub fn pointers_of_sorted<I: Index>(rows: &[I], row_base: usize, nrows: usize, b
     Ok(row_ptr)
 }
 
+/// The inverse of [`pointers_of_sorted`]: the row of each entry, counted from `base`, for rows that have no gaps.
+pub fn rows_of_entries<I: Index>(a: Pattern<'_, I>, base: usize, row_idx: &mut [I]) {
+    /// Writing so many at once, of which the next row overwrites some, spares short rows a loop.
+    const RUN: usize = 8;
+    let mut start = 0;
+    for (i, len) in (base..).zip(a.rows().map(<[I]>::len)) {
+        match row_idx[start..].first_chunk_mut::<RUN>() {
+            Some(run) if len <= RUN => *run = [I::cast(i); RUN],
+            _ => row_idx[start..start + len].fill(I::cast(i)),
+        }
+        start += len;
+    }
+}
+
 /// The compressed rows of a matrix whose entries the index type can count.
 pub fn to_csr<T: Scalar, I: Index>(a: MatrixRef<'_, T, I>, base: usize) -> Result<Csr<T, I>> {
     let (nrows, ncols) = a.shape();
@@ -183,7 +197,8 @@ pub fn to_csr<T: Scalar, I: Index>(a: MatrixRef<'_, T, I>, base: usize) -> Resul
         base,
         move |entries| {
             let (col_idx, values) = arrays;
-            (*col_idx, *values) = (memory::zeroed(entries)?, memory::zeroed(entries)?);
+            // SAFETY: every entry is placed.
+            (*col_idx, *values) = unsafe { (memory::unwritten(entries)?, memory::unwritten(entries)?) };
             Ok((&mut col_idx[..], &mut values[..]))
         },
     )?;

@@ -18,6 +18,11 @@ impl Layout {
         if base == 0 { Self::RowMajor } else { Self::ColumnMajor }
     }
 
+    /// The layout in which the same array holds the transpose.
+    pub(crate) fn transposed(self) -> Self {
+        if self == Self::RowMajor { Self::ColumnMajor } else { Self::RowMajor }
+    }
+
     fn least_leading(self, nrows: usize, ncols: usize) -> usize {
         if self == Self::RowMajor { ncols } else { nrows }
     }

@@ -1,8 +1,10 @@
 //! The six storage formats: owned matrices, borrowed views, validation and conversion.
 
 pub mod assemble;
+pub mod blocks;
 pub mod compress;
 pub mod convert;
+pub mod copy;
 pub mod counting;
 pub mod dense;
 pub mod descriptor;

@@ -80,6 +80,13 @@ impl<T: Copy, I: Index> Csr<T, I> {
         }
     }
 
+    /// As [`Self::view`], where each entry is a block of values.
+    pub(crate) fn blocks(&self, size: usize, layout: Layout) -> BsrRef<'_, T, I> {
+        debug_assert_eq!(self.values.len(), self.col_idx.len() * size * size);
+        // SAFETY: there is a block of values for each entry of the pattern.
+        unsafe { BsrRef::from_raw(self.view().pattern, size, layout, self.values.as_ptr()) }
+    }
+
     /// A view, after checking every length and index.
     pub(crate) fn checked_view(&self) -> Result<MatrixRef<'_, T, I>> {
         CsrRef::checked(self.ncols, self.base, &self.row_ptr, &self.col_idx, &self.values).map(MatrixRef::Csr)
@@ -92,7 +99,7 @@ impl<T: Copy, I: Index> Csr<T, I> {
 }
 
 /// Whether `pointers` rise from `base` through so many `entries`.
-fn is_whole<I: Index>(base: usize, pointers: &[I], entries: usize) -> bool {
+pub(crate) fn is_whole<I: Index>(base: usize, pointers: &[I], entries: usize) -> bool {
     let ends = pointers.first().zip(pointers.last()).map(|(first, last)| (first.offset(base), last.offset(base)));
     base <= 1 && ends == Some((0, entries)) && pointers.is_sorted()
 }
@@ -125,11 +132,7 @@ impl<'a, T: Copy, I: Index> CsrRef<'a, T, I> {
 impl<T: Copy, I: Index> Bsr<T, I> {
     /// For a matrix that the library built or checked.
     pub(crate) fn view(&self) -> BsrRef<'_, T, I> {
-        let Self { block_size, blocks } = self;
-        // SAFETY: there is a block of values for each entry of the pattern.
-        unsafe {
-            BsrRef::from_raw(blocks.view().pattern, *block_size, Layout::of_base(blocks.base), blocks.values.as_ptr())
-        }
+        self.blocks.blocks(self.block_size, Layout::of_base(self.blocks.base))
     }
 }
 

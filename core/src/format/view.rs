@@ -94,6 +94,12 @@ impl<'a, I: Index> Pattern<'a, I> {
         )
     }
 
+    /// How far the rows reach into the array of columns. It is 0 if there are no entries.
+    pub fn extent(&self) -> usize {
+        let spans = (0..self.nrows()).map(|i| self.span(i));
+        spans.filter(|span| !span.is_empty()).map(|span| span.end as usize).max().unwrap_or(0)
+    }
+
     /// The origin, row starts, row ends and columns, as given to [`Self::from_raw`].
     #[inline(always)]
     pub fn raw_parts(&self) -> (isize, &'a [I], &'a [I], *const I) {
@@ -197,6 +203,13 @@ impl<'a, T: Copy, I: Index> BsrRef<'a, T, I> {
     #[inline(always)]
     pub fn raw_values(&self) -> *const T {
         self.values
+    }
+}
+
+/// Entries are blocks of size 1.
+impl<'a, T, I> From<CsrRef<'a, T, I>> for BsrRef<'a, T, I> {
+    fn from(CsrRef { pattern, values }: CsrRef<'a, T, I>) -> Self {
+        Self { pattern, block_size: 1, layout: Layout::RowMajor, values }
     }
 }
 

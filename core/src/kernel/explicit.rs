@@ -3,7 +3,10 @@
 use super::form::Form;
 use crate::error::Result;
 use crate::format::Csr;
-use crate::format::compress::{columns_rise, starts_from_counts, take_place, to_csr};
+use crate::format::blocks::Blocking;
+use crate::format::compress::{columns_rise, starts_from_counts, take_place};
+use crate::format::copy;
+use crate::format::dense::Layout;
 use crate::format::descriptor::{Descriptor, Op};
 use crate::format::view::{CsrRef, MatrixRef};
 use crate::index::Index;
@@ -54,17 +57,42 @@ impl Reading {
     ) -> Result<Csr<T, I>> {
         let (nrows, ncols) = a.shape();
         I::checked(nrows.max(ncols) + base, "the size of the matrix")?;
-        let mut rows = match self.as_stored(a, !transposed) {
-            Some(columns) => {
-                I::checked(columns.pattern.count_entries() + base, "the number of entries")?;
-                to_csr(MatrixRef::Csc(columns), base)?
-            }
+        let is_general = self.descriptor == Descriptor::General;
+        let mut rows = match is_general.then(|| copy::rows(a, transposed != (self.op != Op::None), base)).flatten() {
+            Some(rows) => self.conjugated(rows?),
             None => self.unsorted(a, transposed, base)?,
         };
         if !columns_rise(rows.view().pattern) {
             rows.sum_duplicates()?;
         }
         Ok(rows)
+    }
+
+    /// `rows`, conjugated if the operation is.
+    fn conjugated<T: Scalar, I>(self, mut rows: Csr<T, I>) -> Csr<T, I> {
+        if T::IS_COMPLEX && self.op == Op::ConjugateTranspose {
+            rows.values.iter_mut().for_each(|value| *value = value.conj());
+        }
+        rows
+    }
+
+    /// What a validated matrix stands for in sorted rows of blocks, with duplicates summed.
+    #[inline(never)]
+    pub fn explicit_blocks<T: Scalar, I: Index>(
+        self,
+        a: MatrixRef<'_, T, I>,
+        (size, layout): (usize, Layout),
+        base: usize,
+    ) -> Result<Csr<T, I>> {
+        if let (MatrixRef::Bsr(a), Descriptor::General) = (a, self.descriptor)
+            && a.block_size == size
+        {
+            let blocks = copy::blocks(a, self.op != Op::None, layout, base)?;
+            if columns_rise(blocks.view().pattern) {
+                return Ok(self.conjugated(blocks));
+            }
+        }
+        Blocking::new(self.rows(a, false, None)?.view(), size, base)?.filled(layout)
     }
 
     /// As [`Self::explicit`], with the entries of each row as they come.

@@ -17,6 +17,7 @@ pub(crate) mod rows;
 pub mod scaled;
 pub(crate) mod simd;
 pub(crate) mod solve;
+pub mod sor;
 pub mod sparse;
 #[cfg(test)]
 mod tests;
@@ -39,7 +40,7 @@ use panel::Operands;
 
 /// Storage by columns is storage by rows of the transpose, with the form adjusted to match.
 #[inline]
-fn for_storage<T, I>(a: &MatrixRef<'_, T, I>, form: Form) -> Form {
+pub(crate) fn for_storage<T, I>(a: &MatrixRef<'_, T, I>, form: Form) -> Form {
     let by_columns = match a {
         MatrixRef::Csc(_) => true,
         MatrixRef::Sky(a) => a.triangle == Triangle::Upper,

@@ -1,4 +1,4 @@
-//! Sweeps through validated, square compressed rows: relaxation, and substitution by blocks.
+//! Sweeps through validated, square compressed rows: substitution by blocks, and the smoother that is made of it.
 
 use crate::error::Result;
 use crate::format::view::CsrRef;
@@ -8,20 +8,6 @@ use crate::scalar::Scalar;
 
 fn in_order(len: usize, backward: bool) -> impl Iterator<Item = usize> {
     (0..len).map(move |step| if backward { len - 1 - step } else { step })
-}
-
-/// One sweep of successive over-relaxation: xᵢ ← (1 − ω)·xᵢ + ω·(bᵢ − Σⱼ≠ᵢ aᵢⱼ·xⱼ) / aᵢᵢ.
-#[inline(never)]
-pub fn sweep<T: Scalar, I: Index>(a: CsrRef<'_, T, I>, omega: T, b: &[T], x: &mut [T], backward: bool) {
-    for i in in_order(a.nrows(), backward) {
-        let (mut rest, mut diagonal) = (b[i], T::ZERO);
-        a.row(i).for_each(|(j, value)| if j == i { diagonal += value } else { rest -= value * x[j] });
-        x[i] = if omega == T::ONE {
-            rest.divided(diagonal)
-        } else {
-            (T::ONE - omega) * x[i] + omega * rest.divided(diagonal)
-        };
-    }
 }
 
 /// x ← M⁻¹·x for the dense M, stored by rows, which is overwritten. Partial pivoting.

@@ -8,7 +8,7 @@ use super::form::Band;
 use super::line::GROUP;
 use super::load::CHUNK;
 use super::residence::Residence;
-use super::simd::{build, prefetch, unpack};
+use super::simd::{build, keep_order, prefetch, unpack};
 use crate::format::validate::bounds;
 use crate::format::view::{BsrRef, CsrRef, DiaRef, Pattern};
 use crate::index::Index;
@@ -124,11 +124,61 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
         if REVERSE { left.end = first } else { left.start += N as isize }
     }
 
+    /// As [`Rows::each_unrolled`], for the part of a row that is `left`.
+    #[inline(always)]
+    pub unsafe fn each_in<const REVERSE: bool>(&self, mut left: Range<isize>, mut visit: impl FnMut(usize, T)) {
+        unsafe {
+            self.prefetch(!REVERSE, left.start);
+            if self.lengths == Lengths::ShortAndErratic {
+                // One loop has one end to mispredict. The last entry, often the diagonal, gets branches of its own.
+                while left.end - left.start > 1 {
+                    self.take::<REVERSE, 1>(&mut left, &mut visit);
+                }
+            } else {
+                while left.end - left.start >= 4 {
+                    self.take::<REVERSE, 4>(&mut left, &mut visit);
+                    if self.residence.is_far {
+                        self.prefetch(!REVERSE, if REVERSE { left.end } else { left.start });
+                    }
+                }
+                if left.end - left.start >= 2 {
+                    self.take::<REVERSE, 2>(&mut left, &mut visit);
+                }
+            }
+            if left.end > left.start {
+                self.take::<REVERSE, 1>(&mut left, &mut visit);
+            }
+        }
+    }
+
     /// Whether `test` holds for a group of columns from `position`. With no branch, it takes one vector.
     #[inline(always)]
     pub unsafe fn all_columns(&self, position: isize, test: impl Fn(I) -> bool) -> bool {
         let group = unsafe { self.col_idx.wrapping_offset(position).cast::<[I; GROUP]>().read() };
         group.into_iter().fold(true, |all, j| all & test(j))
+    }
+
+    /// The sum of the diagonal entries of row `i`, if it has any.
+    #[inline(always)]
+    pub unsafe fn diagonal(&self, i: usize) -> Option<T> {
+        unsafe {
+            let (Range { start, end }, own, mut sum) = (self.span(i), i + self.base, None);
+            let mut search = |positions: Range<isize>| {
+                for at in positions.filter(|&at| self.column(at) == own) {
+                    keep_order();
+                    sum = Some(sum.map_or(self.value(at), |sum| sum + self.value(at)));
+                }
+            };
+            let mut at = start;
+            while end - at >= GROUP as isize {
+                if !self.all_columns(at, |j| j != I::cast(own)) {
+                    search(at..at + GROUP as isize);
+                }
+                at += GROUP as isize;
+            }
+            search(at..end);
+            sum
+        }
     }
 
     /// As `prefetch`, and the columns a chunk further on: threads that scatter scan those before they use them.
@@ -217,30 +267,8 @@ impl<T: Scalar, I: Index> Rows<T> for RawRows<T, I> {
     }
 
     #[inline(always)]
-    unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, mut visit: impl FnMut(usize, T)) {
-        unsafe {
-            let mut left = self.span(i);
-            self.prefetch(!REVERSE, left.start);
-            if self.lengths == Lengths::ShortAndErratic {
-                // One loop has one end to mispredict. The last entry, often the diagonal, gets branches of its own.
-                while left.end - left.start > 1 {
-                    self.take::<REVERSE, 1>(&mut left, &mut visit);
-                }
-            } else {
-                while left.end - left.start >= 4 {
-                    self.take::<REVERSE, 4>(&mut left, &mut visit);
-                    if self.residence.is_far {
-                        self.prefetch(!REVERSE, if REVERSE { left.end } else { left.start });
-                    }
-                }
-                if left.end - left.start >= 2 {
-                    self.take::<REVERSE, 2>(&mut left, &mut visit);
-                }
-            }
-            if left.end > left.start {
-                self.take::<REVERSE, 1>(&mut left, &mut visit);
-            }
-        }
+    unsafe fn each_unrolled<const REVERSE: bool>(&self, i: usize, visit: impl FnMut(usize, T)) {
+        unsafe { self.each_in::<REVERSE>(self.span(i), visit) }
     }
 }
 

@@ -138,14 +138,14 @@ impl<T: Scalar, I: Index> SparseMatrix<'_, T, I> {
     /// ```
     pub fn plan(&mut self, workload: Workload, calls: usize) -> Result<bool> {
         let hint = match workload {
-            Workload::Multiply(op) => Hint { work: Work::Product, reading: self.reading(op), vectors: calls },
+            Workload::Multiply(op) => Hint::for_dense(Work::Product, self.reading(op), 1, calls),
             Workload::MultiplyDense(op, layout, columns) => {
                 let layout = if columns == 1 { Layout::ColumnMajor } else { layout };
                 Hint::for_dense(Work::product(layout, columns), self.reading(op), columns, calls)
             }
             Workload::SolveTriangular(op, triangle, diagonal) => {
                 self.raw.storage.check_square()?;
-                Hint { work: Work::Solve, reading: triangular(op, triangle, diagonal), vectors: calls }
+                Hint::for_dense(Work::Solve, triangular(op, triangle, diagonal), 1, calls)
             }
         };
         if self.values().is_empty() {

@@ -60,7 +60,10 @@ impl<T: Scalar, I: Index> RawMatrix<T, I> {
     /// Notes what is to come, for [`Self::build_plans`].
     pub fn hint(&mut self, hint: Hint, source: Source) -> Result<()> {
         match self.hints.iter_mut().find(|(known, _)| known.is_for(hint.work, hint.reading)) {
-            Some(known) => (known.0.vectors, known.1) = (known.0.vectors.max(hint.vectors), known.1.max(source)),
+            Some((known, own)) => {
+                (known.columns, known.vectors) = (known.columns.max(hint.columns), known.vectors.max(hint.vectors));
+                *own = source.max(*own);
+            }
             None => self.hints.try_push((hint, source))?,
         }
         Ok(())

@@ -123,7 +123,7 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
     }
 
     fn choose(&self, policy: Memory) -> Result<Choice<T, I>> {
-        let (Hint { work, reading, vectors }, (nrows, ncols)) = (self.hint, self.a.shape());
+        let (Hint { work, reading, vectors, .. }, (nrows, ncols)) = (self.hint, self.a.shape());
         if policy == Memory::None {
             return Ok(Err("the memory hint allows none"));
         }
@@ -137,7 +137,7 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
         let by_levels = work == Work::Solve && !self.needs_explicit_rows();
         // The levels can pick their triangle out of whole rows.
         let rows = if by_levels { reading.rows_or_more(self.a)? } else { reading.rows(self.a, false, None)? };
-        if work == Work::Product
+        if self.hint.is_by_vectors()
             && let Some(plan) = self.block_product(rows.view(), Op::None, Descriptor::General)?
         {
             return Ok(Ok(plan));
@@ -152,11 +152,11 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
         Ok(sliced.map_or_else(|| self.explicit_rows(rows), Ok))
     }
 
-    /// For one vector times a matrix with symmetry.
+    /// For vectors times a matrix with symmetry.
     fn one_triangle(&self) -> Result<Option<Plan<T, I>>> {
-        let (Hint { work, reading, .. }, (nrows, ncols)) = (self.hint, self.a.shape());
+        let (reading, (nrows, ncols)) = (self.hint.reading, self.a.shape());
         let form = Form::new(reading.op, reading.descriptor);
-        if work != Work::Product || form.terms().count() < 2 || nrows != ncols || self.has_blocks() {
+        if !self.hint.is_by_vectors() || form.terms().count() < 2 || nrows != ncols || self.has_blocks() {
             return Ok(None);
         }
         let rows = reading.stored_triangle(self.a)?;
@@ -181,7 +181,7 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
         Ok(Blocks::new(rows, op, descriptor, least)?.filter(|plan| plan.bytes() <= self.budget))
     }
 
-    /// For one vector.
+    /// For one vector at a time.
     fn block_product(&self, rows: CsrRef<'_, T, I>, op: Op, descriptor: Descriptor) -> Result<Option<Plan<T, I>>> {
         // Single precision gives slices twice the lanes, and a line of a block no more.
         let least = LEAST_BLOCK + usize::from(size_of::<T>() == 4);
@@ -193,14 +193,14 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
     fn sliced_product(&self, rows: CsrRef<'_, T, I>) -> Result<Option<Plan<T, I>>> {
         let (plan, (entries, bytes)) = (SellProduct::new(rows)?, measure(MatrixRef::Csr(rows)));
         let (on_diagonals, has_kernel) = (plan.chunks.on_diagonals(), !self.needs_explicit_rows());
-        if self.hint.work == Work::ColumnProduct && has_kernel {
+        if !self.hint.is_by_vectors() && has_kernel {
             let [long, fairly_long] = LONG_ROW.map(|len| entries >= len * rows.nrows());
             if (long && !self.has_blocks()) || (fairly_long && 2 * on_diagonals < entries) {
                 return Ok(Some(Plan::ThroughRows));
             }
         }
         // Blocks, and several columns, already share each index among many entries.
-        let gathers_pay = !has_kernel || (self.hint.work == Work::Product && !self.has_blocks());
+        let gathers_pay = !has_kernel || (self.hint.is_by_vectors() && !self.has_blocks());
         let rival = if self.has_symmetry() {
             // Both halves of a symmetric matrix are more to read, but need no scatter.
             bytes * 3 / 4

@@ -23,6 +23,9 @@ use symmetric::SellTriangle;
 /// Fewer calls than this do not repay the building of a plan, whose cost is in `docs/performance.md`.
 pub const BREAK_EVEN: usize = 60;
 
+/// Fewer columns than this are best multiplied one by one, by a plan for one vector.
+const MANY_COLUMNS: usize = 4;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Work {
     /// Products with one vector.
@@ -67,6 +70,8 @@ pub enum Memory {
 pub struct Hint {
     pub work: Work,
     pub reading: Reading,
+    /// The most columns of a call.
+    pub columns: usize,
     /// The expected calls, times the columns of each.
     pub vectors: usize,
 }
@@ -81,7 +86,12 @@ impl Hint {
             Work::Solve if columns > 1 => 2,
             _ => calls.saturating_mul(columns),
         };
-        Self { work, reading, vectors }
+        Self { work, reading, columns, vectors }
+    }
+
+    /// Whether it is for products that take one column after another.
+    fn is_by_vectors(&self) -> bool {
+        self.work == Work::Product || (self.work == Work::ColumnProduct && self.columns < MANY_COLUMNS)
     }
 
     #[inline]

@@ -1,17 +1,19 @@
 //! Running an operation by its plan, or by the kernels on the stored arrays where the plan does not suit the call.
 
-use super::Plan;
+use super::{MANY_COLUMNS, Plan};
 use crate::error::Result;
 use crate::format::dense::{DenseMut, DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Op, Triangle};
 use crate::format::view::MatrixRef;
 use crate::index::Index;
 use crate::kernel::explicit::{Reading, Rows};
+use crate::kernel::form::Form;
 use crate::kernel::line::Update;
 use crate::kernel::load::{chunks, share};
 use crate::kernel::panel::Operands;
 use crate::kernel::product::multiply_in_windows;
 use crate::kernel::product::turn::{Turn, padded};
+use crate::kernel::sor::Sweeps;
 use crate::kernel::{self, relax};
 use crate::runtime::exceptions::held_on_arm;
 use crate::runtime::scratch::Scratch;
@@ -39,6 +41,21 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
         }
     }
 
+    /// Relaxes x towards the solution for b. The matrix is square, and validated unless it has a plan.
+    #[inline(never)]
+    pub fn relax(&self, sweeps: Sweeps<'_, T>, b: &[T], x: &mut [T]) -> Result<()> {
+        let Reading { op, descriptor, block_size } = self.reading;
+        let form = kernel::for_storage(&self.a, Form::new(op, descriptor));
+        match self.a {
+            MatrixRef::Csr(a) | MatrixRef::Csc(a)
+                if self.plan.is_none() && block_size == 1 && form.direct.is_some() =>
+            {
+                sweeps.run(a, form, b, x)
+            }
+            _ => sweeps.run(self.rows()?.view(), Form::new(Op::None, Descriptor::General), b, x),
+        }
+    }
+
     /// # Safety
     /// As for [`kernel::multiply`].
     #[inline(never)]
@@ -47,7 +64,7 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
         unsafe {
             match self.plan {
                 Some(Plan::ThroughRows)
-                    if x.ncols >= 4 && alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) =>
+                    if x.ncols >= MANY_COLUMNS && alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) =>
                 {
                     // A window stays in the cache of one thread, whereas a whole copy passes from one to another.
                     if threads::count() == 1 || !multiply_in_windows(alpha, op, self.a, descriptor, x, beta, y)? {
@@ -56,6 +73,19 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
                 }
                 Some(Plan::Sell(plan)) if alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) => {
                     plan.multiply(alpha, x, beta, y)
+                }
+                Some(Plan::Triangle(_) | Plan::Blocks(_))
+                    if (2..MANY_COLUMNS).contains(&x.ncols) && (x.row_stride, y.row_stride) == (1, 1) =>
+                {
+                    for j in 0..x.ncols {
+                        let mut y = DenseMut::from_raw(y.address_mut(0, j), y.nrows, 1, Layout::ColumnMajor, y.nrows);
+                        self.multiply(
+                            alpha,
+                            DenseRef::from_raw(x.address(0, j), x.nrows, 1, Layout::ColumnMajor, x.nrows),
+                            beta,
+                            &mut y,
+                        )?;
+                    }
                 }
                 Some(Plan::Triangle(plan))
                     if alpha != T::ZERO && (x.ncols, x.row_stride, y.row_stride) == (1, 1, 1) =>

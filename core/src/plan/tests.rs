@@ -201,10 +201,8 @@ fn several_columns_go_through_slices_or_rows() {
 #[test]
 fn a_plan_needs_calls_and_memory() {
     let a = matrix::<f64>(3000, 3000, &mut Rng::with_seed(5)).into_csr(0).unwrap();
-    let (a, hint) = (
-        MatrixRef::Csr(a.view()),
-        Hint { work: Work::Product, reading: Reading::general(Op::Transpose), vectors: 1000 },
-    );
+    let (a, hint) =
+        (MatrixRef::Csr(a.view()), Hint::for_dense(Work::Product, Reading::general(Op::Transpose), 1, 1000));
     assert!(Plan::choose(a, hint, Memory::None).unwrap().is_none());
     assert!(Plan::choose(a, Hint { vectors: 2, ..hint }, Memory::Aggressive).unwrap().is_none());
     match Plan::choose(a, hint, Memory::OneCopy).unwrap().unwrap() {
@@ -312,7 +310,7 @@ fn blocks_are_chosen_only_where_they_are_nearly_full() {
         for ((work, descriptor), op) in
             descriptors.into_iter().flat_map(|pair| [(pair, Op::None), (pair, Op::Transpose)])
         {
-            let hint = Hint { work, reading: Reading { op, descriptor, block_size: 1 }, vectors: 1000 };
+            let hint = Hint::for_dense(work, Reading { op, descriptor, block_size: 1 }, 1, 1000);
             let plan = Plan::choose(MatrixRef::Csr(a.view()), hint, Memory::OneCopy).unwrap();
             assert_eq!(matches!(plan, Some(Plan::Blocks(_))), is_chosen, "{size}, {holes}: {hint:?}");
         }

@@ -198,6 +198,6 @@ unsafe fn csrmultd<T: Scalar, I: Index>(
             [(arrays(["a", "ja", "ia"], a, ja, ia), m, n), (arrays(["b", "jb", "ib"], b, jb, ib), inner, k)],
         )?;
         let transpose = applied(op, a)?;
-        Expression::Product(transpose.as_ref().map_or(a, CsrRef::of), b).into_dense(T::ONE, T::ZERO, false, &mut c)
+        Expression::Product(transpose.as_ref().map_or(a, CsrRef::of), b).into_dense(T::ONE, T::ZERO, &mut c)
     }
 }

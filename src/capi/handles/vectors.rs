@@ -9,10 +9,10 @@ use spkl_core::error::Result;
 use spkl_core::format::dense::Layout;
 use spkl_core::format::descriptor::Op;
 use spkl_core::index::Index;
-use spkl_core::kernel::explicit::Rows;
+use spkl_core::kernel::sor::Sweeps;
 use spkl_core::kernel::{relax, vector};
 use spkl_core::matrix::storage::Kind;
-use spkl_core::plan::Work;
+use spkl_core::plan::{Operator, Work};
 use spkl_core::scalar::Scalar;
 use spkl_export::export;
 
@@ -38,8 +38,8 @@ unsafe fn dotmv<T: Scalar, I: Index>(
     DONE
 }
 
-/// The rows of a square op(A), with b and x.
-type System<'a, T, I> = (Rows<'a, T, I>, &'a [T], &'a mut [T]);
+/// A square op(A), with b and x.
+type System<'a, T, I> = (Operator<'a, T, I>, &'a [T], &'a mut [T]);
 
 unsafe fn system<'a, T: Scalar, I: Index>(
     op: sparse_operation_t,
@@ -52,23 +52,16 @@ unsafe fn system<'a, T: Scalar, I: Index>(
     handle.storage().check_square()?;
     let n = handle.storage().view().shape().0;
     let (b, x) = unsafe { (slice("b", b, n)?, slice_mut("x", x, n)?) };
-    Ok((handle.matrix.operator(Work::Sweep, handle.reading(op, descr)?, 1)?.rows()?, b, x))
+    Ok((handle.matrix.operator(Work::Sweep, handle.reading(op, descr)?, 1)?, b, x))
 }
 
-/// Scales x by alpha, without reading it if that is zero, and sweeps in each of `directions`.
 fn relaxed<T: Scalar, I: Index>(
-    (rows, b, x): System<'_, T, I>,
+    (a, b, x): System<'_, T, I>,
     alpha: T,
     omega: T,
-    directions: &[bool],
+    backward: &[bool],
 ) -> Result<sparse_status_t> {
-    if alpha == T::ZERO {
-        x.fill(T::ZERO)
-    } else {
-        x.iter_mut().for_each(|x| *x *= alpha)
-    }
-    directions.iter().for_each(|&backward| relax::sweep(rows.view(), omega, b, x, backward));
-    DONE
+    a.relax(Sweeps { alpha, omega, backward }, b, x).and(DONE)
 }
 
 /// A forward and a backward Gauss-Seidel sweep for op(A) x = b, from alpha x.
@@ -133,7 +126,7 @@ unsafe fn lu_smoother<T: Scalar, I: Index>(
     x: *mut T,
     rhs: *const T,
 ) -> Result<sparse_status_t> {
-    let ((rows, b, x), kind) =
+    let ((operator, b, x), kind) =
         unsafe { (system::<T, I>(op, a, descr, rhs, x)?, Handle::<T, I>::get("A", a)?.storage().kind) };
     let (size, layout) = if let Kind::Bsr(size, layout) = kind { (size, layout) } else { (1, Layout::RowMajor) };
     let (d, e) = unsafe {
@@ -145,5 +138,6 @@ unsafe fn lu_smoother<T: Scalar, I: Index>(
     let entry = |all: &[T], k: usize, r: usize, c: usize| {
         all[k * size * size + r * down + c * across].conj_if(op == Op::ConjugateTranspose)
     };
-    relax::smooth(rows.view(), size, &|k, r, c| entry(d, k, r, c), &|k, r, c| entry(e, k, r, c), b, x).and(DONE)
+    relax::smooth(operator.rows()?.view(), size, &|k, r, c| entry(d, k, r, c), &|k, r, c| entry(e, k, r, c), b, x)
+        .and(DONE)
 }

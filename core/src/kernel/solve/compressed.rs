@@ -1,14 +1,16 @@
 //! Substitution with compressed rows and one vector.
 
-use super::{System, copy_scaled, quotient};
+use super::{GRAIN, System, copy_scaled, quotient};
 use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::line::Multiplier;
+use crate::kernel::load::Load;
 use crate::kernel::rows::RawRows;
 use crate::kernel::simd::{Kernel, Vector, no_speculation};
 use crate::kernel::triangle::HalfRow;
 use crate::runtime::scratch::Scratch;
+use crate::runtime::{pool, threads};
 use crate::scalar::{Scalar, sum_with};
 
 /// The rows that tell whether most have an entry next to the diagonal.
@@ -36,6 +38,19 @@ pub unsafe fn solve<T: Scalar, I: Index>(system: System<T>, a: CsrRef<'_, T, I>,
         kept.filter(|_| !solved).inspect(|kept| kept.copy_to(operands.x.start, order));
     }
     solved
+}
+
+/// For a diagonal matrix and vectors. No row waits for another, so threads share them.
+pub unsafe fn divide<T: Scalar, I: Index>(system: System<T>, a: CsrRef<'_, T, I>, load: &dyn Load) {
+    let (a, parts) = (RawRows::of(a), threads::parts_for(load.total(), GRAIN));
+    // SAFETY: each task has unknowns of its own.
+    pool::run(parts, |part| unsafe {
+        let (a, System { term, alpha, operands, .. }) = (a, system);
+        for i in load.part(part, parts) {
+            let diagonal = term.read(a.diagonal(i).unwrap_or(T::ZERO));
+            *operands.y.start.add(i) = quotient(alpha * *operands.x.start.add(i), diagonal);
+        }
+    });
 }
 
 struct Substitution<'a, T, I, const UPPER: bool> {

@@ -136,6 +136,9 @@ impl<T: Scalar> System<T> {
     unsafe fn compressed<I: Index>(self, a: CsrRef<'_, T, I>) {
         let load = RowLoad::of(a.pattern, 1);
         let (entries, long) = (load.total(), has_long_rows(&load));
+        if self.term.band == Band::DIAGONAL && self.operands.is_vector() {
+            return unsafe { compressed::divide(self, a, &load) };
+        }
         let scatters_long_rows = self.mirrored && long;
         // SAFETY: each task has columns of its own.
         self.share_columns(entries, &|system| unsafe {
@@ -189,7 +192,7 @@ unsafe fn copy_scaled<T: Scalar>(alpha: T, operands: Operands<T>, order: usize) 
 
 /// `value / diagonal`, through the reciprocal where that is safe.
 #[inline(always)]
-fn quotient<T: Scalar>(value: T, diagonal: T) -> T {
+pub fn quotient<T: Scalar>(value: T, diagonal: T) -> T {
     let Some(inverse) = reciprocal(diagonal) else {
         cold_path();
         return value.divided(diagonal);

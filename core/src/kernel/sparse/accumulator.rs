@@ -1,14 +1,15 @@
 //! Summing sparse rows in a dense vector, and reading the result back in order.
 
-use super::Terms;
 use super::bitmap::{Bitmap, SLACK};
+use super::terms::Terms;
 use crate::error::Result;
 use crate::format::view::Pattern;
 use crate::index::Index;
 use crate::kernel::load::{Load, RowLoad};
-use crate::kernel::rows::{RawRows, Rows};
+use crate::kernel::rows::RawRows;
 use crate::runtime::memory;
 use crate::scalar::Scalar;
+use std::ops::Range;
 
 /// Longer rows, on average, set one word of a bitmap so many times that marking their columns first is faster.
 const LONG_ROW: usize = 32;
@@ -40,12 +41,12 @@ impl Marks {
     pub unsafe fn mark<T: Scalar, I: Index>(
         &mut self,
         a: &RawRows<T, I>,
-        i: usize,
+        span: Range<isize>,
         mut visit: impl FnMut(isize, usize, usize),
     ) {
         let (marks, row) = (self.last_row.as_mut_ptr(), self.row);
         unsafe {
-            for position in a.span(i) {
+            for position in span {
                 let j = a.column(position);
                 visit(position, j, usize::from(marks.add(j).replace(row) != row));
             }
@@ -106,10 +107,10 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
                 terms.each(
                     i,
                     #[inline(always)]
-                    |a, k, factor| {
+                    |a, span, factor| {
                         let factor = factor();
-                        a.each_unrolled::<false>(
-                            k,
+                        a.each_in::<false>(
+                            span,
                             #[inline(always)]
                             |j, value| *sums.add(j) += factor * value,
                         )
@@ -120,9 +121,9 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
                 terms.each(
                     i,
                     #[inline(always)]
-                    |a, k, factor| {
+                    |a, span, factor| {
                         let factor = factor();
-                        for position in a.span(k) {
+                        for position in span {
                             let j = a.column(position);
                             *sums.add(j) += factor * a.value(position);
                             regions |= insert(j);
@@ -135,11 +136,11 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
                 terms.each(
                     i,
                     #[inline(always)]
-                    |a, k, factor| {
+                    |a, span, factor| {
                         let factor = factor();
                         self.marks.mark(
                             a,
-                            k,
+                            span,
                             #[inline(always)]
                             |position, j, new| {
                                 *sums.add(j) += factor * a.value(position);

@@ -1,7 +1,7 @@
 //! Rows of a product whose columns are known from the row before: on a stencil they lie one further right,
 //! and among the unknowns of one node they are the same.
 
-use super::Terms;
+use super::terms::Terms;
 use crate::error::Result;
 use crate::index::Index;
 use crate::kernel::rows::RawRows;
@@ -54,13 +54,14 @@ impl Repeats {
         i: usize,
         found: Option<&Moves>,
     ) -> Option<isize> {
-        let Terms { a, b, beta: None } = terms else { return None };
+        let Terms { a, b, beta: None, triangle, .. } = terms else { return None };
         self.next.replace(i + 1).filter(|&next| next == i)?;
         if let Some(found) = found {
             return found[i].checked_sub(1).map(isize::from);
         }
         unsafe {
-            let by = step(a, i)?;
+            // The diagonal, which cuts a triangle, moves by one.
+            let by = step(a, i).filter(|&by| by == 1 || triangle.is_none())?;
             for position in if by == 1 { a.span(i) } else { 0..0 } {
                 let k = a.column(position) - a.base;
                 let known = self.steps.get_unchecked_mut(k);

@@ -2,7 +2,8 @@
 
 use super::{Kind, Storage};
 use crate::error::Result;
-use crate::format::view::MatrixRef;
+use crate::format::copy;
+use crate::format::view::{BsrRef, MatrixRef};
 use crate::index::Index;
 use crate::runtime::memory;
 use crate::scalar::Scalar;
@@ -19,24 +20,13 @@ impl<T: Scalar, I: Index> Storage<T, I> {
     /// The same entries in the same order, in arrays of our own, with no gaps between rows.
     #[inline(never)]
     pub fn copy(&self) -> Result<Self> {
-        let area = self.block_size().pow(2);
+        let lines =
+            |a: BsrRef<'_, T, I>| copy::blocks(a, false, a.layout, self.base).map(|a| (a.row_ptr, a.col_idx, a.values));
         let owned = match self.validated()? {
             MatrixRef::Coo(a) => (memory::copied(a.row_idx)?, memory::copied(a.col_idx)?, memory::copied(a.values)?),
-            _ => {
-                let pattern = self.pattern();
-                let entries = I::checked(pattern.count_entries() + 1, "the number of entries")?.offset(1);
-                let mut all = (
-                    memory::filled(pattern.nrows() + 1, I::cast(self.base))?,
-                    memory::with_capacity(entries)?,
-                    memory::with_capacity(entries * area)?,
-                );
-                for i in 0..pattern.nrows() {
-                    all.1.extend_from_slice(pattern.columns(i));
-                    all.2.extend_from_slice(self.values_in(pattern.span(i)));
-                    all.0[i + 1] = I::cast(all.1.len() + self.base);
-                }
-                all
-            }
+            MatrixRef::Csr(a) | MatrixRef::Csc(a) => lines(a.into())?,
+            MatrixRef::Bsr(a) => lines(a)?,
+            MatrixRef::Dia(_) | MatrixRef::Sky(_) => unreachable!("no storage has this format"),
         };
         Ok(Self::owning(self.kind, (self.nrows, self.ncols), self.base, owned))
     }

@@ -2,7 +2,7 @@
 
 use super::{Kind, Storage};
 use crate::error::{Result, ensure};
-use crate::format::compress::RowSorter;
+use crate::format::compress::{RowSorter, sort_rows};
 use crate::format::view::MatrixRef;
 use crate::index::Index;
 use crate::runtime::memory;
@@ -61,6 +61,15 @@ impl<T: Scalar, I: Index> Storage<T, I> {
 
     fn sort_lines(&mut self) -> Result<()> {
         let (area, columns) = (self.block_size().pow(2), self.indices[2]);
+        let (pattern, starts) = (self.pattern(), self.indices[0]);
+        if area == 1 && starts.wrapping_add(1) == self.indices[1] && pattern.count_entries() > 0 {
+            let all = pattern.span(0).start..pattern.span(pattern.nrows() - 1).end;
+            // SAFETY: the pointers are one array, and the span is that of all the validated rows.
+            return unsafe {
+                let columns = slice::from_raw_parts_mut(columns.wrapping_offset(all.start), all.len());
+                sort_rows(slice::from_raw_parts(starts, pattern.nrows() + 1), columns, &mut *self.place_of(all))
+            };
+        }
         let (mut entries, mut blocks) = (RowSorter::default(), RowSorter::default());
         for i in (0..self.pattern().nrows()).filter(|&i| !self.pattern().columns(i).is_sorted()) {
             let (span, values) = (self.pattern().span(i), self.line_values(i));
@@ -102,12 +111,17 @@ impl<T: Scalar, I: Index> Storage<T, I> {
                 .filter(|&at| (a.row_idx[at], a.col_idx[at]) == (i, j))
                 .for_each(|at| put(unsafe { &mut *self.values.add(at) }));
         } else {
-            let (line, across) = if self.kind == Kind::Csc { (column, row) } else { (row / size, column / size) };
-            let (down, right) = if let Kind::Bsr(_, layout) = self.kind { layout.strides(size) } else { (0, 0) };
-            let blocks = self.pattern().columns(line).iter().zip(self.line_values(line).chunks_mut(size * size));
-            blocks
-                .filter(|(index, _)| index.offset(self.base) == across)
-                .for_each(|(_, block)| put(&mut block[row % size * down + column % size * right]));
+            let (line, across, within) = match self.kind {
+                Kind::Bsr(size, layout) => {
+                    let (down, right) = layout.strides(size);
+                    (row / size, column / size, row % size * down + column % size * right)
+                }
+                Kind::Csc => (column, row, 0),
+                _ => (row, column, 0),
+            };
+            let (wanted, values) = (I::cast(across + self.base), self.line_values(line));
+            let places = self.pattern().columns(line).iter().enumerate().filter(|entry| *entry.1 == wanted);
+            places.for_each(|(at, _)| put(&mut values[at * size * size + within]));
         }
         ensure!(found, InvalidArgument, "entry ({i}, {j}) is not stored");
         Ok(())

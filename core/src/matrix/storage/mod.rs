@@ -9,6 +9,7 @@ mod edit;
 pub use copies::bytes;
 
 use crate::error::{Result, ensure, error};
+use crate::format::blocks::Blocking;
 use crate::format::dense::{DenseRef, Layout};
 use crate::format::descriptor::{Descriptor, Op};
 use crate::format::validate;
@@ -61,7 +62,12 @@ impl<T: Scalar, I: Index> Storage<T, I> {
     /// Takes `rows`, which for CSC are the columns.
     #[inline(never)]
     pub fn of_rows(kind: Kind, rows: Csr<T, I>) -> Result<Self> {
-        let rows = if let Kind::Bsr(size, layout) = kind { rows.to_blocks(size, layout)? } else { rows };
+        let Kind::Bsr(size, layout) = kind else { return Self::of_lines(kind, rows) };
+        Self::of_lines(kind, Blocking::new(rows.view(), size, rows.base)?.filled(layout)?)
+    }
+
+    /// As [`Self::of_rows`], but the rows for BSR are of blocks already.
+    pub fn of_lines(kind: Kind, rows: Csr<T, I>) -> Result<Self> {
         let (lines, across, base) = (rows.row_ptr.len() - 1, rows.ncols, rows.base);
         let owned = match kind {
             Kind::Coo => rows.into_coo().map(|a| (a.row_idx, a.col_idx, a.values))?,
@@ -87,12 +93,13 @@ impl<T: Scalar, I: Index> Storage<T, I> {
     /// What `a` stands for under `reading`, as `kind`.
     #[inline(never)]
     pub fn converted(a: MatrixRef<'_, T, I>, reading: Reading, kind: Kind, base: usize) -> Result<Self> {
-        if let (Kind::Bsr(size, _), (nrows, ncols)) = (kind, a.shape()) {
+        if let (Kind::Bsr(size, layout), (nrows, ncols)) = (kind, a.shape()) {
             ensure!(
                 size > 0 && nrows % size == 0 && ncols % size == 0,
                 InvalidArgument,
                 "blocks of {size} do not divide a {nrows} by {ncols} matrix"
             );
+            return Self::of_lines(kind, reading.explicit_blocks(a, (size, layout), base)?);
         }
         Self::of_rows(kind, reading.explicit(a, kind == Kind::Csc, base)?)
     }
@@ -200,7 +207,7 @@ impl<T: Scalar, I: Index> Storage<T, I> {
     fn check_indices(&self) -> Result<()> {
         if self.kind != Kind::Coo {
             let (pattern, base) = (self.pattern(), self.base);
-            if let Some(i) = (0..pattern.nrows()).find(|&i| pattern.span(i).start < 0) {
+            if let Some(i) = validate::first_outside(pattern.raw_parts().1, base, usize::MAX / 2) {
                 return Err(error!(InvalidMatrix, "pointer {} is below the base, {base}", i + base));
             }
         }
@@ -238,13 +245,7 @@ impl<T: Scalar, I: Index> Storage<T, I> {
 
     /// How far a validated matrix reaches into its array of indices. It is 0 if there are no entries.
     pub fn extent(&self) -> usize {
-        if self.kind == Kind::Coo {
-            self.coordinates
-        } else {
-            let pattern = self.pattern();
-            let spans = (0..pattern.nrows()).map(|i| pattern.span(i));
-            spans.filter(|span| !span.is_empty()).map(|span| span.end as usize).max().unwrap_or(0)
-        }
+        if self.kind == Kind::Coo { self.coordinates } else { self.pattern().extent() }
     }
 
     /// Where the values are of the entries, or blocks, at the positions `span`.

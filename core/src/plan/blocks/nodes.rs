@@ -3,8 +3,7 @@
 
 use crate::error::Result;
 use crate::format::Csr;
-use crate::format::compress::starts_from_counts;
-use crate::format::convert::Blocker;
+use crate::format::blocks::Blocking;
 use crate::format::counting::GRAIN;
 use crate::format::dense::Layout;
 use crate::format::view::{CsrRef, Pattern};
@@ -13,8 +12,7 @@ use crate::kernel::form::Band;
 use crate::kernel::load::share;
 use crate::kernel::product::block::most_unrolled;
 use crate::runtime::memory::{self, Grow};
-use crate::runtime::shared::SharedSlice;
-use crate::runtime::{pool, threads};
+use crate::runtime::pool;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -96,10 +94,10 @@ impl<'a, T: Scalar, I: Index> Nodes<'a, T, I> {
             && 2 * self.samples().filter(suits_slices).count() < SAMPLES
     }
 
-    /// The places of the band in the `blocks` of a node.
-    fn places(&self, node: usize, blocks: &[usize]) -> usize {
-        let (size, all) = (self.size, blocks.len() * self.size * self.size);
-        if self.band == Band::ALL || !blocks.contains(&node) {
+    /// The places of the band in so many `blocks` of a node.
+    fn places(&self, blocks: usize, has_diagonal: bool) -> usize {
+        let (size, all) = (self.size, blocks * self.size * self.size);
+        if self.band == Band::ALL || !has_diagonal {
             return all;
         }
         all - size * (size - 1) / 2 - if self.band.holds(0) { 0 } else { size }
@@ -118,7 +116,7 @@ impl<'a, T: Scalar, I: Index> Nodes<'a, T, I> {
             let entries = blocks.len();
             blocks.sort_unstable();
             blocks.dedup();
-            count = count.plus(Count { entries, places: self.places(node, &blocks) });
+            count = count.plus(Count { entries, places: self.places(blocks.len(), blocks.contains(&node)) });
         }
         Ok(count)
     }
@@ -145,39 +143,12 @@ impl<'a, T: Scalar, I: Index> Nodes<'a, T, I> {
 
     /// For a matrix with all its entries in the band. The `base` gives the layout. `None` if the sample misled.
     pub fn convert(self, base: usize) -> Result<Converted<T, I>> {
-        let (Self { a, size, .. }, entries) = (self, self.a.pattern.count_entries());
-        // Each part has tables of all columns, and together those stay smaller than the values.
-        let parts = threads::parts_for(entries, GRAIN).min(1 + entries / a.ncols().max(1));
-        let nodes_of = |part: usize| share(self.len(), part, parts)..share(self.len(), part + 1, parts);
-        let mut row_ptr = memory::zeroed::<I>(self.len() + 2)?;
-        let lengths = SharedSlice::new(&mut row_ptr);
-        let mut counted = pool::try_collect(parts, |part| {
-            let (mut blocker, mut count) = (Blocker::new(a.pattern, size)?, Count::default());
-            for node in nodes_of(part) {
-                let (blocks, entries) = (blocker.find(node, false), self.rows(node).map(|i| a.values(i).len()).sum());
-                count = count.plus(Count { entries, places: self.places(node, blocks) });
-                // SAFETY: each node is in one part.
-                unsafe { *lengths.item(node + 1) = I::cast(blocks.len()) };
-            }
-            Ok((blocker, count))
-        })?;
-        let count = counted.iter().map(|part| part.1).fold(Count::default(), Count::plus);
-        if count.cost(size) > MOST_COST {
-            return Ok(None);
-        }
-        let (blocks, area) = (starts_from_counts(&mut row_ptr, base), size * size);
-        row_ptr.remove(0);
-        let (mut col_idx, mut values) = (memory::zeroed(blocks)?, memory::zeroed(blocks * area)?);
-        let to = (SharedSlice::new(&mut col_idx), SharedSlice::new(&mut values));
-        pool::each_chunk(&mut counted, 1, |part, own| {
-            for node in nodes_of(part) {
-                let (blocker, [start, end]) = (&mut own[0].0, [node, node + 1].map(|at| row_ptr[at].offset(base)));
-                // SAFETY: each node has blocks of its own.
-                let (col_idx, values) = unsafe { (to.0.part(start..end), to.1.part(start * area..end * area)) };
-                col_idx.iter_mut().zip(blocker.find(node, true)).for_each(|(to, &j)| *to = I::cast(j + base));
-                blocker.fill(a, node, Layout::of_base(base), area, values);
-            }
-        });
-        Ok(Some((Csr { ncols: a.ncols() / size, base, row_ptr, col_idx, values }, count)))
+        let blocking = Blocking::new(self.a, self.size, base)?;
+        let places = |(node, blocks): (usize, &[I])| self.places(blocks.len(), blocks.contains(&I::cast(node + base)));
+        let count = Count {
+            entries: self.a.pattern.count_entries(),
+            places: blocking.pattern().rows().enumerate().map(places).sum(),
+        };
+        (count.cost(self.size) <= MOST_COST).then(|| Ok((blocking.filled(Layout::of_base(base))?, count))).transpose()
     }
 }

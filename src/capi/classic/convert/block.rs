@@ -6,9 +6,9 @@ use crate::capi::classic::arrays::CsrArrays;
 use crate::capi::decode::{self, dim};
 use crate::capi::types::{In, Out};
 use spkl_core::error::{Result, ensure};
-use spkl_core::format::convert::Blocker;
+use spkl_core::format::blocks::{Blocker, expand};
 use spkl_core::format::dense::Layout;
-use spkl_core::format::view::CsrRef;
+use spkl_core::format::view::{BsrRef, CsrRef};
 use spkl_core::index::Index;
 use spkl_core::kernel::columns_of;
 use spkl_core::scalar::Scalar;
@@ -102,7 +102,7 @@ unsafe fn from_blocks<T: Scalar, I: Index>(
     csr: CsrArrays<T, I>,
 ) -> Result<()> {
     unsafe {
-        let (pattern, (down, across)) = (bsr.pattern(block_rows, None)?, Layout::of_base(bsr.base).strides(size));
+        let pattern = bsr.pattern(block_rows, None)?;
         let entries = pattern.count_entries().saturating_mul(size).saturating_mul(size);
         let order = columns_of(pattern, 0..block_rows).end.max(block_rows).saturating_mul(size);
         I::checked(entries.saturating_add(csr.base).max(order), "the size of the CSR matrix")?;
@@ -110,23 +110,8 @@ unsafe fn from_blocks<T: Scalar, I: Index>(
         decode::present("absr", bsr.values, with_values)?;
         let (col_idx, values) =
             (decode::slice_mut("ja", csr.indices, entries)?, decode::slice_mut("acsr", csr.values, with_values)?);
-        let (row_ptr, mut used) = (csr.pointers_mut(block_rows * size)?, 0);
-        row_ptr[0] = I::cast(csr.base);
-        for (i, end) in row_ptr[1..].iter_mut().enumerate() {
-            for (position, j) in pattern.span(i / size).zip(pattern.columns(i / size)) {
-                let first = j.offset(bsr.base) * size + csr.base;
-                (first..).zip(&mut col_idx[used..used + size]).for_each(|(j, column)| *column = I::cast(j));
-                if let Some(stride) = stride {
-                    let row = bsr.values.add(position as usize * stride + i % size * down);
-                    values[used..used + size]
-                        .iter_mut()
-                        .enumerate()
-                        .for_each(|(c, value)| *value = *row.add(c * across));
-                }
-                used += size;
-            }
-            *end = I::cast(used + csr.base);
-        }
+        let a = BsrRef::from_raw(pattern, size, Layout::of_base(bsr.base), bsr.values);
+        expand((a, stride.unwrap_or(0)), csr.base, csr.pointers_mut(block_rows * size)?, col_idx, values);
     }
     Ok(())
 }

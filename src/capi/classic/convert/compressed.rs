@@ -6,7 +6,7 @@ use crate::capi::classic::arrays::CsrArrays;
 use crate::capi::decode::{self, dim};
 use crate::capi::types::{In, Out};
 use spkl_core::error::{Result, error};
-use spkl_core::format::compress::{starts_from_counts, take_place};
+use spkl_core::format::compress::{rows_of_entries, starts_from_counts, take_place};
 use spkl_core::format::validate::{first_outside, validate};
 use spkl_core::format::view::{CooRef, MatrixRef};
 use spkl_core::index::{Index, most_columns};
@@ -124,7 +124,7 @@ unsafe fn to_coordinates<T: Scalar, I: Index>(
             acoo.copy_from(csr.values, columns.len());
         }
         col_idx.iter_mut().zip(columns).for_each(|(to, j)| *to = I::cast(j.offset(csr.base) + base));
-        (0..nrows).for_each(|i| row_idx[a.span(i).start as usize..a.span(i).end as usize].fill(I::cast(i + base)));
+        rows_of_entries(a, base, row_idx);
         *count = I::cast(columns.len());
     }
     Ok(0)
