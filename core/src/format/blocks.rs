@@ -35,9 +35,11 @@ impl<'a, T: Scalar, I: Index> Blocking<'a, T, I> {
             let (rows, mut blocker) = (balanced_part(block_rows, before, part, count), Blocker::new(a.pattern, size)?);
             let mut columns = Vec::new();
             for row in rows.clone() {
-                let blocks = blocker.find(row, true);
+                let blocks = blocker.find(row);
+                let first = columns.len();
                 columns.try_grow(blocks.len())?;
                 columns.extend(blocks.iter().map(|j| I::cast(j + base)));
+                columns[first..].sort_unstable();
                 // SAFETY: each row is in one part.
                 unsafe { *lengths.item(row) = I::cast(blocks.len()) };
             }
@@ -204,17 +206,13 @@ impl<'a, I: Index> Blocker<'a, I> {
         block_row * self.size..self.pattern.nrows().min((block_row + 1) * self.size)
     }
 
-    /// The block columns of `block_row`, sorted or as they first appear.
-    pub fn find(&mut self, block_row: usize, sorted: bool) -> &[usize] {
+    /// The block columns of `block_row`, as they first appear.
+    pub fn find(&mut self, block_row: usize) -> &[usize] {
         self.forget();
         if self.used.is_empty() {
             self.mark::<true>(block_row)
         } else {
             self.mark::<false>(block_row)
-        }
-        if sorted {
-            self.found.sort_unstable();
-            self.number();
         }
         &self.found
     }
@@ -222,8 +220,11 @@ impl<'a, I: Index> Blocker<'a, I> {
     /// As [`Self::find`], for a row whose block `columns` are known.
     fn recall(&mut self, columns: &[I], base: usize) {
         self.forget();
-        self.found.extend(columns.iter().map(|j| j.offset(base)));
-        self.number();
+        for block in columns.iter().map(|j| j.offset(base)) {
+            let slot = self.slot(block);
+            self.found.push(block);
+            self.place[slot] = self.found.len();
+        }
     }
 
     #[inline(always)]
@@ -231,14 +232,6 @@ impl<'a, I: Index> Blocker<'a, I> {
         while let Some(block) = self.found.pop() {
             let slot = self.slot(block);
             self.place[slot] = 0;
-        }
-    }
-
-    #[inline(always)]
-    fn number(&mut self) {
-        for at in 0..self.found.len() {
-            let slot = self.slot(self.found[at]);
-            self.place[slot] = at + 1;
         }
     }
 
@@ -261,10 +254,10 @@ impl<'a, I: Index> Blocker<'a, I> {
     }
 
     pub fn count(&mut self) -> usize {
-        (0..self.block_rows()).map(|block_row| self.find(block_row, false).len()).sum()
+        (0..self.block_rows()).map(|block_row| self.find(block_row).len()).sum()
     }
 
-    /// Fills the blocks that [`Self::find`] last gave, which lie `stride` items apart in `values`.
+    /// Fills the blocks that were last found, which lie `stride` items apart in `values`.
     pub fn fill<T: Scalar>(
         &self,
         a: CsrRef<'_, T, I>,

@@ -8,7 +8,7 @@ use super::form::Band;
 use super::line::GROUP;
 use super::load::CHUNK;
 use super::residence::Residence;
-use super::simd::{build, keep_order, prefetch, unpack};
+use super::simd::{build, prefetch, unpack};
 use crate::format::validate::bounds;
 use crate::format::view::{BsrRef, CsrRef, DiaRef, Pattern};
 use crate::index::Index;
@@ -95,13 +95,21 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
         unsafe { *self.values.wrapping_offset(position) }
     }
 
+    #[inline(always)]
+    pub unsafe fn columns(&self, i: usize) -> &[I] {
+        let span = unsafe { self.span(i) };
+        if span.is_empty() {
+            &[]
+        } else {
+            unsafe { slice::from_raw_parts(self.col_idx.wrapping_offset(span.start), span.len()) }
+        }
+    }
+
     /// Whether two rows have the same columns, in the same order, and at least one.
     #[inline(always)]
     pub unsafe fn same_columns(&self, i: usize, other: usize) -> bool {
-        let (own, other) = unsafe { (self.span(i), self.span(other)) };
-        let columns =
-            |span: Range<isize>| unsafe { slice::from_raw_parts(self.col_idx.wrapping_offset(span.start), span.len()) };
-        own.len() == other.len() && !own.is_empty() && columns(own) == columns(other)
+        let (own, other) = unsafe { (self.columns(i), self.columns(other)) };
+        !own.is_empty() && own == other
     }
 
     /// Visits the first `N` of the entries that are `left`, or the last.
@@ -156,29 +164,6 @@ impl<T: Scalar, I: Index> RawRows<T, I> {
     pub unsafe fn all_columns(&self, position: isize, test: impl Fn(I) -> bool) -> bool {
         let group = unsafe { self.col_idx.wrapping_offset(position).cast::<[I; GROUP]>().read() };
         group.into_iter().fold(true, |all, j| all & test(j))
-    }
-
-    /// The sum of the diagonal entries of row `i`, if it has any.
-    #[inline(always)]
-    pub unsafe fn diagonal(&self, i: usize) -> Option<T> {
-        unsafe {
-            let (Range { start, end }, own, mut sum) = (self.span(i), i + self.base, None);
-            let mut search = |positions: Range<isize>| {
-                for at in positions.filter(|&at| self.column(at) == own) {
-                    keep_order();
-                    sum = Some(sum.map_or(self.value(at), |sum| sum + self.value(at)));
-                }
-            };
-            let mut at = start;
-            while end - at >= GROUP as isize {
-                if !self.all_columns(at, |j| j != I::cast(own)) {
-                    search(at..at + GROUP as isize);
-                }
-                at += GROUP as isize;
-            }
-            search(at..end);
-            sum
-        }
     }
 
     /// As `prefetch`, and the columns a chunk further on: threads that scatter scan those before they use them.

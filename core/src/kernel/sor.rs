@@ -9,9 +9,12 @@
 //! Every `unsafe fn` here needs a square matrix whose columns are in range, and vectors with an entry for each row.
 
 use super::form::{Band, Form, Term};
+use super::line::{GROUP, each_of_group};
+use super::load::RowLoad;
 use super::rows::{RawRows, Rows};
-use super::simd::{Kernel, Variant, Vector};
+use super::simd::{Kernel, Products, Variant, Vector};
 use super::solve::quotient;
+use super::triangle::has_long_rows;
 use crate::error::Result;
 use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
@@ -47,6 +50,7 @@ impl<T: Scalar> Sweeps<'_, T> {
         let sweep = Sweep {
             a: RawRows::of(a),
             order,
+            long: has_long_rows(&RowLoad::of(a.pattern, 1)),
             direct,
             diagonal,
             unit: form.unit,
@@ -79,6 +83,8 @@ impl<T: Scalar> Sweeps<'_, T> {
 struct Sweep<T, I> {
     a: RawRows<T, I>,
     order: usize,
+    /// Whether rows are taken in groups of entries.
+    long: bool,
     direct: Term,
     /// The term that holds the diagonal, if that is stored.
     diagonal: Option<Term>,
@@ -118,7 +124,7 @@ impl<T: Scalar, I: Index> Sweep<T, I> {
             let (columns, pair) = (direct.band.columns(own), if BACKWARD { own } else { own.wrapping_sub(1) });
             let (mut sums, mut diagonal, mut neighbour, mut linked) = ([T::ZERO; 2], T::ZERO, T::ZERO, false);
             unsafe {
-                let visit = std::convert::identity(
+                let mut visit = std::convert::identity(
                     #[inline(always)]
                     |j: usize, value: T| {
                         if j.wrapping_sub(pair) >= 2 {
@@ -132,10 +138,31 @@ impl<T: Scalar, I: Index> Sweep<T, I> {
                         }
                     },
                 );
+                let (mut left, mut lanes) = (a.span(i), Products::<V>::zero());
+                while WHOLE && self.long && left.end - left.start >= GROUP as isize {
+                    let (at, first) = (left.start, I::cast_signed(pair as isize));
+                    if a.all_columns(at, |j| (j != first) & (j != I::cast_signed(first.get() + 1))) {
+                        each_of_group(
+                            a.values,
+                            at,
+                            #[inline(always)]
+                            |at, values: V, count| {
+                                lanes.add(values, V::gather_first(from_base, a.col_idx.wrapping_offset(at), count))
+                            },
+                        );
+                        left.start += GROUP as isize;
+                    } else {
+                        a.take::<false, GROUP>(&mut left, &mut visit);
+                    }
+                    a.prefetch(!BACKWARD, at);
+                }
                 if const { WHOLE } {
-                    a.each_unrolled::<BACKWARD>(i, visit)
+                    a.each_in::<BACKWARD>(left, visit)
                 } else {
                     a.each::<BACKWARD>(i, visit)
+                }
+                if WHOLE && self.long {
+                    sums[0] += lanes.lanes(direct.conjugate).sum();
                 }
                 let mut rest = *self.rests.add(i) - direct.signed(sums[0] + sums[1]);
                 if linked {

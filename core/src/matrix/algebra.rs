@@ -157,7 +157,7 @@ impl<T: Scalar, I: Index> SparseMatrix<'_, T, I> {
     }
 
     fn operand(&self, op: Op) -> Operand<'_, T, I> {
-        Operand::trusted(&self.raw.storage, self.reading(op))
+        Operand::trusted(self.raw.storage.view(), self.reading(op))
     }
 
     /// op(A)·op(B), in the format of A and sorted. Entries that cancel stay, as zeros.

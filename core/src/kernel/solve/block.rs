@@ -9,7 +9,7 @@ use crate::kernel::load::{Load, RowLoad};
 use crate::kernel::panel::Operands;
 use crate::kernel::product::block::{BlockRows, Small, most_unrolled};
 use crate::kernel::rows::RawBlocks;
-use crate::kernel::simd::{Kernel, Vector, build, cold_path};
+use crate::kernel::simd::{Kernel, Vector, build, cold_path, stay_rolled};
 use crate::scalar::Scalar;
 
 /// Whether a solve by rows has a kernel for blocks of this size.
@@ -23,7 +23,7 @@ pub(super) unsafe fn solve<T: Scalar, I: Index>(system: System<T>, a: BsrRef<'_,
         super::copy_scaled(system.alpha, system.operands, system.order);
         let (solve, variant) = (Substitution { system, a }, system.operands.variant);
         match a.block_size {
-            _ if const { T::IS_COMPLEX } || system.mirrored || system.term.band.side().is_none() => solve.any_size(),
+            _ if const { T::IS_COMPLEX } || system.term.band.side().is_none() => solve.any_size(),
             2 => variant.run(Unrolled::<T, I, 2>(solve)),
             3 => variant.run(Unrolled::<T, I, 3>(solve)),
             4 => variant.run(Unrolled::<T, I, 4>(solve)),
@@ -104,7 +104,7 @@ impl<T: Scalar, I: Index> Substitution<'_, T, I> {
     }
 }
 
-/// Real blocks of size `N`, by rows.
+/// Real blocks of size `N`.
 struct Unrolled<'a, T, I, const N: usize>(Substitution<'a, T, I>);
 
 impl<T: Scalar, I: Index, const N: usize> Kernel<T> for Unrolled<'_, T, I, N> {
@@ -114,15 +114,56 @@ impl<T: Scalar, I: Index, const N: usize> Kernel<T> for Unrolled<'_, T, I, N> {
     unsafe fn run<V: Vector<T>>(self) {
         if const { T::IS_COMPLEX } {
             unreachable!("complex blocks take the kernel for any size");
-        } else if self.0.a.layout == Layout::RowMajor {
-            unsafe { self.rows::<V, true>() }
         } else {
-            unsafe { self.rows::<V, false>() }
+            unsafe {
+                match (self.0.system.mirrored, self.0.a.layout) {
+                    (false, Layout::RowMajor) => self.rows::<V, true>(),
+                    (false, Layout::ColumnMajor) => self.rows::<V, false>(),
+                    (true, Layout::RowMajor) => self.columns::<V, true>(),
+                    (true, Layout::ColumnMajor) => self.columns::<V, false>(),
+                }
+            }
         }
     }
 }
 
 impl<T: Scalar, I: Index, const N: usize> Unrolled<'_, T, I, N> {
+    /// The stored rows are the columns of op(A).
+    #[inline(always)]
+    unsafe fn columns<V: Vector<T>, const ROW_MAJOR: bool>(&self) {
+        let (blocks, system) = (RawBlocks::of(self.0.a), &self.0.system);
+        let (Operands { y, columns, .. }, backward) = (system.operands, system.backward());
+        for i in self.0.rows() {
+            let (mut diagonal, mut copies) = (std::ptr::null(), 0);
+            unsafe {
+                for (j, block) in blocks.rows.span(i).map(|position| blocks.block(position, N)) {
+                    (diagonal, copies) = (if j == i { block } else { diagonal }, copies + usize::from(j == i));
+                    stay_rolled();
+                }
+                let entry = |row, column| *diagonal.add(if ROW_MAJOR { column * N + row } else { row * N + column });
+                for y in (0..columns).map(|column| y.start.wrapping_add(column * y.leading)) {
+                    let own = y.cast::<[T; N]>().add(i);
+                    if copies != 1 {
+                        cold_path();
+                        self.0.divide(i, self.0.find_diagonal(i), y);
+                    }
+                    let mut unknowns = *own;
+                    match (copies, backward) {
+                        (1, true) => solve_diagonal_block(system, true, entry, &mut unknowns),
+                        (1, false) => solve_diagonal_block(system, false, entry, &mut unknowns),
+                        _ => {}
+                    }
+                    *own = unknowns;
+                    let negated = build(
+                        #[inline(always)]
+                        |k| -unknowns[k],
+                    );
+                    Small::<T, I, N>(self.0.others(blocks, i, y)).add_mirror::<V, ROW_MAJOR>(i, system.term, negated);
+                }
+            }
+        }
+    }
+
     #[inline(always)]
     unsafe fn rows<V: Vector<T>, const ROW_MAJOR: bool>(&self) {
         let (blocks, system) = (RawBlocks::of(self.0.a), &self.0.system);

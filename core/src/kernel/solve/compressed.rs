@@ -6,7 +6,7 @@ use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::line::Multiplier;
 use crate::kernel::load::Load;
-use crate::kernel::rows::RawRows;
+use crate::kernel::rows::{RawRows, Rows};
 use crate::kernel::simd::{Kernel, Vector, no_speculation};
 use crate::kernel::triangle::HalfRow;
 use crate::runtime::scratch::Scratch;
@@ -47,8 +47,17 @@ pub unsafe fn divide<T: Scalar, I: Index>(system: System<T>, a: CsrRef<'_, T, I>
     pool::run(parts, |part| unsafe {
         let (a, System { term, alpha, operands, .. }) = (a, system);
         for i in load.part(part, parts) {
-            let diagonal = term.read(a.diagonal(i).unwrap_or(T::ZERO));
-            *operands.y.start.add(i) = quotient(alpha * *operands.x.start.add(i), diagonal);
+            let mut diagonal = T::ZERO;
+            a.each_unrolled::<false>(
+                i,
+                #[inline(always)]
+                |j, value| {
+                    if j == i + a.base {
+                        diagonal = sum_with(diagonal, value);
+                    }
+                },
+            );
+            *operands.y.start.add(i) = quotient(alpha * *operands.x.start.add(i), term.read(diagonal));
         }
     });
 }

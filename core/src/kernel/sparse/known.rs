@@ -7,16 +7,12 @@ use crate::format::dense::Layout;
 use crate::format::view::{BsrRef, Pattern};
 use crate::index::Index;
 use crate::kernel::rows::RawBlocks;
-use crate::runtime::cpu::vectorized;
+use crate::kernel::simd::{Kernel, Variant, Vector};
 use crate::runtime::memory;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
 use std::ops::Range;
-use std::slice;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
-/// The most entries of a block of A that are held in registers while a row of B passes.
-const HELD: usize = 16;
 
 impl<T: Scalar, I: Index> Expression<'_, T, I> {
     /// Fills the `values` that go with the pattern `c`, whose pointers rise. False, with the values spoilt, if its rows
@@ -32,30 +28,43 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
         c: Pattern<'_, I>,
         values: &mut [T],
     ) -> Result<bool> {
-        let ([a, b], fits) = (operands.map(RawBlocks::of), AtomicBool::new(true));
+        let ([a, b], fits, variant) = (operands.map(RawBlocks::of), AtomicBool::new(true), Variant::current());
         let (values, by_rows) = (SharedSlice::new(values), operands[0].layout == Layout::RowMajor);
         self.share_rows(
             || Ok((Walk::new(self), memory::zeroed::<I>(c.ncols + c.base)?)),
             |(walk, places), rows| {
-                let mut filler = Filler { terms: walk.terms(), a, b, by_rows, c, places, values: &values };
+                let filler = Filler { terms: walk.terms(), a, b, by_rows, c, places, values: &values };
                 // SAFETY: the columns are validated, and each row belongs to one task.
-                let done = unsafe {
-                    match a.size {
-                        1 => filler.fill(rows, 1),
-                        2 if const { !T::IS_COMPLEX } => filler.fill(rows, 2),
-                        3 if const { !T::IS_COMPLEX } => filler.fill(rows, 3),
-                        4 if const { !T::IS_COMPLEX } => filler.fill(rows, 4),
-                        size => vectorized(
-                            #[inline(always)]
-                            move || filler.fill(rows, size),
-                        ),
-                    }
-                };
-                fits.fetch_and(done.is_some(), Relaxed);
+                unsafe { variant.run(Task { filler, rows, fits: &fits }) };
                 Ok(())
             },
         )?;
         Ok(fits.into_inner())
+    }
+}
+
+struct Task<'a, T, I> {
+    filler: Filler<'a, T, I>,
+    rows: Range<usize>,
+    fits: &'a AtomicBool,
+}
+
+impl<T: Scalar, I: Index> Kernel<T> for Task<'_, T, I> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let Self { mut filler, rows, fits } = self;
+        let done = unsafe {
+            match filler.a.size {
+                1 => filler.fill::<V>(rows, 1),
+                2 if const { !T::IS_COMPLEX } => filler.fill::<V>(rows, 2),
+                3 if const { !T::IS_COMPLEX } => filler.fill::<V>(rows, 3),
+                4 if const { !T::IS_COMPLEX } => filler.fill::<V>(rows, 4),
+                size => filler.fill::<V>(rows, size),
+            }
+        };
+        fits.fetch_and(done.is_some(), Relaxed);
     }
 }
 
@@ -73,42 +82,46 @@ struct Filler<'a, T, I> {
 impl<T: Scalar, I: Index> Filler<'_, T, I> {
     /// For blocks of this `size`. `None` if the pattern does not fit.
     #[inline(always)]
-    unsafe fn fill(&mut self, rows: Range<usize>, size: usize) -> Option<()> {
+    unsafe fn fill<V: Vector<T>>(&mut self, rows: Range<usize>, size: usize) -> Option<()> {
         let Self { terms, a, b, by_rows, c, .. } = *self;
         let area = size * size;
         for i in rows {
             self.number(i)?;
             let (Range { start, end }, places) = (c.span(i), self.places.as_ptr());
+            let (row, len) = (self.values.start().wrapping_add(start as usize * area), (end - start) as usize);
             unsafe {
-                let row = self.values.part(start as usize * area..end as usize * area);
-                row.fill(T::ZERO);
-                let (row, len) = (row.as_mut_ptr(), (end - start) as usize);
-                let block = |of: RawBlocks<T, I>, position| slice::from_raw_parts(of.block(position, size).1, area);
                 let sum_for = |of: RawBlocks<T, I>, position| {
                     let at = (*places.add(of.rows.column(position))).offset(start as usize + 1);
-                    (at < len).then(|| slice::from_raw_parts_mut(row.add(at * area), area))
+                    (at < len).then(|| row.add(at * area))
                 };
                 if let Some(beta) = terms.beta {
-                    for p in a.rows.span(i) {
-                        sum_for(a, p)?.iter_mut().zip(block(a, p)).for_each(|(sum, &value)| *sum += value);
+                    let (first, second) = (a.rows.span(i), b.rows.span(i));
+                    // Matrices of one mesh have the same pattern.
+                    if len > 0 && a.rows.columns(i) == c.columns(i) && b.rows.columns(i) == c.columns(i) {
+                        let (first, second) = (a.block(first.start, size).1, b.block(second.start, size).1);
+                        add::<T, V>(first, Some(beta), second, row, len * area);
+                        continue;
                     }
-                    for q in b.rows.span(i) {
-                        add_multiple(sum_for(b, q)?, beta, block(b, q));
+                    row.write_bytes(0, len * area);
+                    for p in first {
+                        add::<T, V>(sum_for(a, p)?, None, a.block(p, size).1, sum_for(a, p)?, area);
+                    }
+                    for q in second {
+                        add::<T, V>(sum_for(b, q)?, Some(beta), b.block(q, size).1, sum_for(b, q)?, area);
                     }
                     continue;
                 }
+                row.write_bytes(0, len * area);
                 for p in a.rows.span(i) {
-                    let (mut held, mut factor) = ([T::ZERO; HELD], block(a, p));
-                    if area <= HELD {
-                        held[..area].copy_from_slice(factor);
-                        factor = &held[..area];
-                    }
-                    for q in terms.part_of(a.block(p, size).0, i) {
+                    let (k, left) = a.block(p, size);
+                    let factor = *left;
+                    for q in terms.part_of(k, i) {
+                        let (sum, right) = (sum_for(b, q)?, b.block(q, size).1);
                         // Blocks by columns are the transposes by rows, and (AB)ᵀ = BᵀAᵀ.
-                        if by_rows || size == 1 {
-                            add_product(sum_for(b, q)?, factor, block(b, q), size)
-                        } else {
-                            add_product(sum_for(b, q)?, block(b, q), factor, size)
+                        match size {
+                            1 => *sum += factor * *right,
+                            _ if by_rows => add_product::<T, V>(left, right, sum, size),
+                            _ => add_product::<T, V>(right, left, sum, size),
                         }
                     }
                 }
@@ -129,17 +142,50 @@ impl<T: Scalar, I: Index> Filler<'_, T, I> {
     }
 }
 
+/// c ← a + beta·b for so many entries, where c may be a. No `beta` stands for 1.
 #[inline(always)]
-fn add_multiple<T: Scalar>(sums: &mut [T], factor: T, values: &[T]) {
-    sums.iter_mut().zip(values).for_each(|(sum, &value)| *sum += factor * value);
+unsafe fn add<T: Scalar, V: Vector<T>>(a: *const T, beta: Option<T>, b: *const T, c: *mut T, len: usize) {
+    let add_lanes = std::convert::identity(
+        #[inline(always)]
+        |at: usize, count: usize| unsafe {
+            let (a, b) = (V::load_first(a.add(at), count), V::load_first(b.add(at), count));
+            let sum = if let Some(beta) = beta { b.scale_add(beta, a) } else { b.add(a) };
+            store(sum, c.add(at), count);
+        },
+    );
+    in_vectors::<T, V>(len, add_lanes);
 }
 
 /// C ← C + A·B for blocks that are stored by rows.
 #[inline(always)]
-fn add_product<T: Scalar>(c: &mut [T], a: &[T], b: &[T], size: usize) {
-    for r in 0..size {
-        for k in 0..size {
-            add_multiple(&mut c[r * size..][..size], a[r * size + k], &b[k * size..][..size]);
-        }
+unsafe fn add_product<T: Scalar, V: Vector<T>>(a: *const T, b: *const T, c: *mut T, size: usize) {
+    let add_columns = std::convert::identity(
+        #[inline(always)]
+        |first: usize, count: usize| unsafe {
+            for r in 0..size {
+                let mut sum = V::load_first(c.add(r * size + first), count);
+                for k in 0..size {
+                    sum = V::load_first(b.add(k * size + first), count).scale_add(*a.add(r * size + k), sum);
+                }
+                store(sum, c.add(r * size + first), count);
+            }
+        },
+    );
+    in_vectors::<T, V>(size, add_columns);
+}
+
+/// Calls `step(first, count)` for each vector of so many entries.
+#[inline(always)]
+fn in_vectors<T: Scalar, V: Vector<T>>(len: usize, step: impl Fn(usize, usize)) {
+    for vector in 0..len / V::LEN {
+        step(vector * V::LEN, V::LEN);
     }
+    if !len.is_multiple_of(V::LEN) {
+        step(len - len % V::LEN, len % V::LEN);
+    }
+}
+
+#[inline(always)]
+unsafe fn store<T: Scalar, V: Vector<T>>(lanes: V, to: *mut T, count: usize) {
+    unsafe { if count == V::LEN { lanes.store(to) } else { lanes.store_first(to, count) } }
 }

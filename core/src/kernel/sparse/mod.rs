@@ -32,6 +32,8 @@ use terms::Walk;
 /// The least work for a thread, in terms.
 const GRAIN: usize = 10_000;
 
+type WorkSpace<T, I> = (Walk<T, I>, Repeats, Accumulator<T, I>);
+
 /// A matrix whose rows are sums of scaled rows of other matrices.
 #[derive(Clone, Copy)]
 pub enum Expression<'a, T, I> {
@@ -90,7 +92,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         })
     }
 
-    fn work_space(&self) -> Result<(Walk<T, I>, Repeats, Accumulator<T, I>)> {
+    fn work_space(&self) -> Result<WorkSpace<T, I>> {
         let b = self.operands().1;
         Ok((Walk::new(self), Repeats::new(b.nrows())?, Accumulator::new(b.pattern, b.ncols() + b.pattern.base)?))
     }
@@ -179,7 +181,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
     /// which spoils the work space.
     fn write(
         &self,
-        (walk, repeats, sums): &mut (Walk<T, I>, Repeats, Accumulator<T, I>),
+        (walk, repeats, sums): &mut WorkSpace<T, I>,
         rows: Range<usize>,
         moves: Option<&Moves>,
         columns: &mut [I],
@@ -198,7 +200,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                     // SAFETY: the row exists.
                     let mut len = terms.beta.and_then(
                         #[inline(always)]
-                        |beta| unsafe { merge(terms.a, beta, terms.b, i, columns, values) },
+                        |beta| unsafe { merge(&terms.a, beta, &terms.b, i, columns, values) },
                     );
                     if len.is_none() {
                         // SAFETY: the columns are validated.

@@ -1,6 +1,8 @@
 //! Every format, descriptor, operation, layout, variant and thread count against dense arithmetic.
 
+mod relaxation;
 mod storage;
+mod structures;
 mod windows;
 
 use super::rows::{Lengths, RawRows};

@@ -36,6 +36,18 @@ impl<T: Scalar> Stored<T> {
     /// Both of its triangles are well conditioned.
     pub fn random(rng: &mut Rng, format: Format, nrows: usize, ncols: usize, side: Triangle) -> Self {
         let block = if format == Format::Bsr { [1, 2, 3, 4, 5, 6, 7, 8, 12, 17][rng.usize(..10)] } else { 1 };
+        Self::with_blocks(rng, format, block, (nrows, ncols), side)
+    }
+
+    /// As [`Self::random`], where BSR has blocks of this size.
+    pub fn with_blocks(
+        rng: &mut Rng,
+        format: Format,
+        block: usize,
+        (nrows, ncols): (usize, usize),
+        side: Triangle,
+    ) -> Self {
+        let block = if format == Format::Bsr { block } else { 1 };
         let shape = (nrows.div_ceil(block), ncols.div_ceil(block));
         let mut a = Self {
             entries: vec![],

@@ -20,6 +20,7 @@ use crate::scalar::Scalar;
 use evaluate::Formula;
 
 type Operands<'a, T, I> = [Operand<'a, T, I>; 2];
+type ByRows<'a, T, I> = (Formula<T>, [Rows<'a, T, I>; 2]);
 
 fn check_shapes<T: Scalar, I: Index>(formula: Formula<T>, [a, b]: Operands<'_, T, I>) -> Result<()> {
     let ((m, k), (inner, n)) = (a.shape(), b.shape());
@@ -42,7 +43,7 @@ fn by_rows<'a, T: Scalar, I: Index>(
     formula: Formula<T>,
     [a, b]: Operands<'a, T, I>,
     transposed: bool,
-) -> Result<(Formula<T>, [Rows<'a, T, I>; 2])> {
+) -> Result<ByRows<'a, T, I>> {
     check_shapes(formula, [a, b])?;
     let (formula, [a, b]) = match formula {
         Formula::Product if transposed => (formula, [b, a]),
@@ -119,7 +120,7 @@ pub fn refill<T: Scalar, I: Index>(
 pub fn congruence<T: Scalar, I: Index>(a: Operand<'_, T, I>, b: Option<Operand<'_, T, I>>) -> Result<Storage<T, I>> {
     let kind = if a.kind == Kind::Coo { Kind::Csr } else { a.kind };
     let inner = b.map(|b| compute(Formula::Product, [b, a.adjoint()], kind, true)).transpose()?;
-    let right = inner.as_ref().map_or(a.adjoint(), |inner| Operand::trusted(inner, Reading::general(Op::None)));
+    let right = inner.as_ref().map_or(a.adjoint(), |inner| Operand::trusted(inner.view(), Reading::general(Op::None)));
     compute(Formula::Triangle(Triangle::Upper), [a, right], a.kind, true)
 }
 

@@ -22,12 +22,19 @@ pub struct Operand<'a, T, I> {
 
 impl<'a, T: Scalar, I: Index> Operand<'a, T, I> {
     pub fn new(storage: &'a Storage<T, I>, reading: Reading) -> Result<Self> {
-        storage.validated().map(|_| Self::trusted(storage, reading))
+        storage.validated().map(|a| Self::trusted(a, reading))
     }
 
-    /// For storage that has been validated.
-    pub(in crate::matrix) fn trusted(storage: &'a Storage<T, I>, reading: Reading) -> Self {
-        Self { a: storage.view(), reading, kind: storage.kind, base: storage.base }
+    /// For a matrix that has been validated.
+    pub(crate) fn trusted(a: MatrixRef<'a, T, I>, reading: Reading) -> Self {
+        let (kind, base) = match a {
+            MatrixRef::Csr(a) => (Kind::Csr, a.pattern.base),
+            MatrixRef::Csc(a) => (Kind::Csc, a.pattern.base),
+            MatrixRef::Coo(a) => (Kind::Coo, a.base),
+            MatrixRef::Bsr(a) => (Kind::Bsr(a.block_size, a.layout), a.pattern.base),
+            MatrixRef::Dia(_) | MatrixRef::Sky(_) => (Kind::Csr, 0),
+        };
+        Self { a, reading, kind, base }
     }
 
     pub fn shape(&self) -> (usize, usize) {

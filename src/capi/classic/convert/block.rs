@@ -79,7 +79,7 @@ unsafe fn to_blocks<T: Scalar, I: Index>(
         let (a, row_ptr) = (CsrRef::from_raw(pattern, csr.values), bsr.pointers_mut(blocker.block_rows())?);
         row_ptr[0] = I::cast(bsr.base);
         for block_row in 0..blocker.block_rows() {
-            let (first, found) = (row_ptr[block_row].offset(bsr.base), blocker.find(block_row, false));
+            let (first, found) = (row_ptr[block_row].offset(bsr.base), blocker.find(block_row));
             (first..).zip(found).for_each(|(at, block)| *bsr.indices.add(at) = I::cast(block + bsr.base));
             let count = found.len();
             row_ptr[block_row + 1] = I::checked(first + count + bsr.base, "the number of blocks")?;

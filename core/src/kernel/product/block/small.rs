@@ -33,7 +33,7 @@ impl<T: Scalar, I: Index, const N: usize> Kernel<T> for Small<T, I, N> {
 impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
     #[inline(always)]
     unsafe fn rows<V: Vector<T>, const ROW_MAJOR: bool>(&self) {
-        let (form, y) = (self.0.form, self.0.y.cast::<[T; N]>());
+        let form = self.0.form;
         for i in self.0.rows.clone() {
             unsafe {
                 // Complex blocks gain more from the vectors of a direct sum than from being read once.
@@ -53,17 +53,25 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                     self.add_to::<V>(i, term, sum);
                 }
                 if let Some(term) = form.mirrored {
-                    let scaled = self.scaled(i, term);
-                    self.each_block(
-                        i,
-                        term.band,
-                        #[inline(always)]
-                        |block| self.add_cut_block::<V>(block, !ROW_MAJOR, i, term, term.band.transposed()),
-                        #[inline(always)]
-                        |j, block| *y.add(j) = Self::add_product::<V>(block, !ROW_MAJOR, term, scaled, *y.add(j)),
-                    );
+                    self.add_mirror::<V, ROW_MAJOR>(i, term, self.scaled(i, term));
                 }
             }
+        }
+    }
+
+    /// Adds the mirror image of row `i` times `scaled`.
+    #[inline(always)]
+    pub unsafe fn add_mirror<V: Vector<T>, const ROW_MAJOR: bool>(&self, i: usize, term: Term, scaled: [T; N]) {
+        let y = self.0.y.cast::<[T; N]>();
+        unsafe {
+            self.each_block(
+                i,
+                term.band,
+                #[inline(always)]
+                |block| self.add_cut_block::<V>(block, !ROW_MAJOR, i, term, term.band.transposed()),
+                #[inline(always)]
+                |j, block| *y.add(j) = Self::add_product::<V>(block, !ROW_MAJOR, term, scaled, *y.add(j)),
+            );
         }
     }
 

@@ -7,13 +7,12 @@ mod sweep;
 use super::{Product, nodes, private, schedule, window};
 use crate::format::view::CsrRef;
 use crate::index::Index;
-use crate::kernel::form::{Band, Term};
+use crate::kernel::form::Band;
 use crate::kernel::load::{Load, RowLoad};
 use crate::kernel::rows::{RawRows, columns_of};
 use crate::scalar::Scalar;
 use dots::RowDots;
 use segments::{Segments, Way};
-use std::ops::Range;
 use sweep::Sweep;
 
 /// Shorter rows, on average, leave most lanes of the widest gathers empty.
@@ -41,10 +40,6 @@ pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, 
 #[inline(always)]
 unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>, load: &RowLoad<'_, I>) {
     let (raw, (in_panels, rest)) = (RawRows::of(a), product.operands.split_at_panels());
-    if let Some(term) = product.form.direct.filter(|term| term.band == Band::DIAGONAL && product.operands.is_vector()) {
-        // SAFETY: each task has rows of Y of its own.
-        return schedule::by_rows(product, load, &|rows| unsafe { diagonal(product, raw, term, rows) });
-    }
     let Some(term) = product.form.direct.filter(|term| term.band == Band::ALL && rest.columns > 0) else {
         // SAFETY: each task has rows of Y of its own.
         return schedule::by_rows(product, load, &|rows| unsafe {
@@ -70,19 +65,6 @@ unsafe fn gather<T: Scalar, I: Index>(product: &Product<T>, a: CsrRef<'_, T, I>,
             }
         }
     })
-}
-
-/// Writes `rows` of y, for a `term` that is the diagonal and vectors.
-unsafe fn diagonal<T: Scalar, I: Index>(product: &Product<T>, a: RawRows<T, I>, term: Term, rows: Range<usize>) {
-    let Product { alpha, beta, operands, inputs, .. } = *product;
-    for i in rows {
-        unsafe {
-            let entry = if i < inputs { a.diagonal(i) } else { None };
-            let (sum, y) =
-                (entry.map_or(T::ZERO, |entry| term.read(entry) * *operands.x.start.add(i)), operands.y.start.add(i));
-            *y = if beta == T::ZERO { alpha * sum } else { alpha * sum + beta * *y };
-        }
-    }
 }
 
 /// Returns false, having done nothing, if windows do not suit the product.
