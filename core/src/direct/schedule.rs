@@ -14,6 +14,10 @@ use std::sync::atomic::AtomicU32;
 
 /// A front with this many operations for each thread is worth sharing.
 pub const GRAIN: f64 = 4e5;
+/// In a substitution with one vector, a row costs as much as so many entries that come from cache.
+pub const ROW_COST: usize = 32;
+/// A pass of substitution that costs as much as so many entries is worth a thread.
+const PASS_GRAIN: usize = if cfg!(test) { 2000 } else { 200_000 };
 /// The share of its ideal speed that a shared front reaches.
 const EFFICIENCY: f64 = 0.75;
 /// No subtree is taken apart that is less than this part of a thread's work.
@@ -32,6 +36,9 @@ impl Sharing {
     }
 }
 
+/// What is done with a task, given its number and the threads for each of its fronts.
+type Step<'a> = dyn Fn(usize, usize) -> Result<()> + Sync + 'a;
+
 pub struct Schedule {
     /// Consecutive fronts, for one thread; in postorder.
     pub tasks: Vec<Range<usize>>,
@@ -46,6 +53,8 @@ pub struct Schedule {
     priority: Vec<[u64; 2]>,
     /// The threads that there is work for.
     pub threads: usize,
+    /// The cost of a pass of substitution with one vector, in entries.
+    pass: usize,
 }
 
 /// In operations; moving an entry costs as much as several.
@@ -170,22 +179,39 @@ impl Schedule {
             priority: longest_paths(&parent, |task| all[task].1 as u64)?,
             parent,
             threads,
+            pass: fronts
+                .map(|front| tree.shape(front))
+                .map(|(width, height)| trapezoid(width, height) + ROW_COST * width)
+                .sum(),
         })
     }
 
     /// As [`Self::run`] from the leaves up, but the fronts that must be alone come last, one after another.
-    pub fn run_within_memory(&self, task: &(dyn Fn(usize, usize) -> Result<()> + Sync)) -> Result<()> {
+    pub fn run_within_memory(&self, task: &Step<'_>) -> Result<()> {
         self.run(true, &|number, threads| if self.is_alone[number] { Ok(()) } else { task(number, threads) })?;
         let mut alone = (0..self.tasks.len()).filter(|&number| self.is_alone[number]);
         alone.try_for_each(|number| pool::graph(self.threads, [(0, number)], &|number, _| task(number, self.threads)))
     }
 
-    /// Runs `task(number, threads for each front)` for every task, from the leaves up or from the roots down.
-    pub fn run(&self, upward: bool, task: &(dyn Fn(usize, usize) -> Result<()> + Sync)) -> Result<()> {
+    /// Runs every task, from the leaves up or from the roots down.
+    pub fn run(&self, upward: bool, task: &Step<'_>) -> Result<()> {
+        self.run_on(self.threads, upward, task)
+    }
+
+    /// As [`Self::run`], for a substitution whose rows have so many `bytes`. It has work for fewer threads than factoring.
+    pub fn run_pass(&self, bytes: usize, upward: bool, task: &Step<'_>) -> Result<()> {
+        match self.threads.min(self.pass.saturating_mul(bytes.div_ceil(8)) / PASS_GRAIN) {
+            0 | 1 if upward => (0..self.tasks.len()).try_for_each(|number| task(number, 1)),
+            0 | 1 => (0..self.tasks.len()).rev().try_for_each(|number| task(number, 1)),
+            threads => self.run_on(threads, upward, task),
+        }
+    }
+
+    fn run_on(&self, threads: usize, upward: bool, task: &Step<'_>) -> Result<()> {
         let count = self.tasks.len();
         let (priority, run) = (
             |number: usize| self.priority[number][usize::from(!upward)],
-            |number: usize| task(number, if self.is_top[number] { self.threads } else { 1 }),
+            |number: usize| task(number, if self.is_top[number] { threads } else { 1 }),
         );
         if count == 1 && !self.is_top[0] {
             return run(0);
@@ -204,7 +230,7 @@ impl Schedule {
                     .try_for_each(|&next| ready.push(priority(next as usize), next as usize)),
             }
         };
-        pool::graph(self.threads, (0..count).filter(is_first).map(|number| (priority(number), number)), &step)
+        pool::graph(threads, (0..count).filter(is_first).map(|number| (priority(number), number)), &step)
     }
 }
 

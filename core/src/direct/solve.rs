@@ -10,10 +10,12 @@ use super::order::graph::inverse;
 use super::reach::Reach;
 use super::refine::{Goal, refine};
 use super::residual::{BackwardError, LANES, Residuals};
+use super::schedule::ROW_COST;
 use super::values::Values;
 use super::vectors::{CHUNK, each_row, each_row_by_name};
 use crate::error::{Result, ensure, error};
 use crate::format::descriptor::Op;
+use crate::kernel::simd::Variant;
 use crate::runtime::aligned::Aligned;
 use crate::runtime::memory::{self, Grow};
 use crate::runtime::pool;
@@ -21,6 +23,9 @@ use crate::runtime::settings::log;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
+
+/// Factors of so many bytes stay in cache from one vector to the next.
+const CACHED_BYTES: usize = if cfg!(test) { 1 << 10 } else { 16 << 20 };
 
 #[derive(Clone, Copy)]
 pub struct Request<'a, T> {
@@ -102,9 +107,10 @@ pub fn solve<T: Scalar>(
         "this solve needs the Schur complement factored, and it was not"
     );
     let all = x.len() / n.max(1);
+    let widest = block_width(factors, all);
     // SAFETY: each half is gathered into before it is read.
-    let mut work = Aligned::new(2 * n * sweep::block_width::<T>(all), |len| unsafe { memory::unwritten(len) })?;
-    let places_of = |names: &[u32]| if all > 1 { inverse(names, n) } else { Ok(Vec::new()) };
+    let mut work = Aligned::new(2 * n * widest, |len| unsafe { memory::unwritten(len) })?;
+    let places_of = |names: &[u32]| if widest > 1 { inverse(names, n) } else { Ok(Vec::new()) };
     let [rows, columns] = analysis.names();
     let of_columns = places_of(columns)?;
     let of_rows = if std::ptr::eq(rows, columns) { &of_columns } else { &places_of(rows)? };
@@ -126,6 +132,16 @@ pub fn solve<T: Scalar>(
         done += block.count;
     }
     Ok(outcome)
+}
+
+/// The entries in a row of the next block, if so many right-hand sides are `left`. A few go one by one where the fronts are
+/// small: a block then costs as much as several vectors, which have kernels of their own for narrow fronts.
+fn block_width<T: Scalar>(factors: &Factors<T>, left: usize) -> usize {
+    let (entries, rows) = (factors.statistics.cost.entries, ROW_COST * factors.analysis.order());
+    let (side, is_cached) = (entries / factors.analysis.kind.sides(), entries * size_of::<T>() <= CACHED_BYTES);
+    let (vector, block) = (if is_cached { side } else { side * 5 / 2 } + rows, 3 * side + 6 * rows);
+    let is_few = left <= Variant::current().lanes::<T>() && factors.disk.is_none();
+    if is_few && left * vector < block { 1 } else { sweep::block_width::<T>(left) }
 }
 
 /// Solves for the columns of `b`, or of `x` itself, with the matrix of `values`, by an iteration that the factors of an
@@ -195,7 +211,7 @@ struct Block<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Block<'a, T> {
     fn new(factors: &'a Factors<T>, request: Request<'a, T>, first: usize, left: usize) -> Self {
-        let (kind, width) = (factors.analysis.kind, sweep::block_width::<T>(left));
+        let (kind, width) = (factors.analysis.kind, block_width(factors, left));
         // Every operation is A or Aᵀ, perhaps between two conjugations.
         let transposed = kind == Kind::General && request.op != Op::None;
         let conjugate = request.op == if kind.conjugates() { Op::Transpose } else { Op::ConjugateTranspose };

@@ -73,7 +73,7 @@ fn add<T: Scalar>(to: &mut [T], from: &[T]) {
 impl<T: Scalar> Substitution<'_, T> {
     /// Runs `work` for each task that has a front to visit.
     fn pass(&self, backward: bool, work: &(dyn Fn(&mut Task<'_, T>) -> Result<()> + Sync)) -> Result<()> {
-        self.forest.schedule.run(!backward, &|number, threads| {
+        self.forest.schedule.run_pass(self.width * size_of::<T>(), !backward, &|number, threads| {
             let (fronts, store) = (self.forest.schedule.tasks[number].clone(), &self.forest.stores[number]);
             let visited = self.visited[usize::from(backward)].map(|visited| &visited[fronts]);
             if visited.is_some_and(|visited| !visited.contains(&true)) {

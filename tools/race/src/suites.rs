@@ -67,6 +67,8 @@ const CSRMV: Suite = Suite {
 const OTHER_CLASSIC: &str = "csr.sv-t csr.sv-whole csr.mm3 csr.mm3-t csr.mm3-s csr.sm3 csr.sm3-t csc.mv csc.mv-t csc.mm csc.sv \
     coo.mv-t coo.mv-s coo.mm coo.sv dia.mv-t dia.mm dia.sv sky.mv sky.mm sky.sv bsr.mv-t bsr.mm bsr.sv bsr.sv-t";
 const CONVERTERS: &str = "convert.dense convert.csc convert.coo convert.bsr convert.dia convert.sky";
+const ALGEBRA: &str = "algebra.add algebra.add-bsr algebra.spmm-bsr algebra.refill algebra.syrk algebra.sypr algebra.spmmd \
+    algebra.from-coo algebra.transpose algebra.to-bsr algebra.from-bsr algebra.symgs algebra.sorv";
 const HANDLES: Suite = Suite {
     source: "handles.c",
     rivals: &[NEW_MKL, ("unplanned:", &[Peer::Unplanned])],
@@ -77,7 +79,7 @@ const VECTOR_HANDLES: Suite = Suite { rivals: &[NEW_MKL], cases: "handle.mv hand
 const PARDISO: Suite = Suite { source: "pardiso.c", rivals: &[NEW_MKL, OPEN], cases: "pardiso", ..CLASSIC };
 const KLU: Suite = Suite { rivals: &[("", &[Peer::Klu])], ..PARDISO };
 
-pub const RACES: [Suite; 21] = [
+pub const RACES: [Suite; 22] = [
     CSRMV,
     Suite { rounds: 3, ..CLASSIC },
     Suite { precision: "s", prefix: "s:", ..CLASSIC },
@@ -87,6 +89,7 @@ pub const RACES: [Suite; 21] = [
     Suite { cases: CONVERTERS, rounds: 3, ..CLASSIC },
     Suite { rounds: 3, ..HANDLES },
     Suite { cases: "spmm.unordered spmm.ordered", ..VECTOR_HANDLES },
+    Suite { source: "algebra.c", cases: ALGEBRA, ..VECTOR_HANDLES },
     Suite { precision: "s", prefix: "other:s:", ..VECTOR_HANDLES },
     Suite { precision: "c", prefix: "other:c:", ..VECTOR_HANDLES },
     Suite { precision: "z", prefix: "other:z:", ..VECTOR_HANDLES },
@@ -171,7 +174,7 @@ pub const SAVINGS: [(&str, &str, &str); 7] = [
 pub type Row = (&'static str, &'static str);
 
 /// Between them, these rows have every case that is a race.
-pub const PRODUCTS: [Row; 12] = [
+pub const PRODUCTS: [Row; 13] = [
     ("`csrmv` on real and finite-element matrices", "alone:csr.mv"),
     ("Classic calls, all precisions", "{,s:,c:,z:}{csr,coo,dia,bsr,multcsr}.*"),
     ("Other classic products and solves", "other:{csr,csc,coo,dia,sky,bsr}.*"),
@@ -181,6 +184,7 @@ pub const PRODUCTS: [Row; 12] = [
     ("The same, against SPKL with no plan", "unplanned:handle.*"),
     ("`mkl_sparse_spmm`", "spmm.unordered"),
     ("The same, with `mkl_sparse_order`", "spmm.ordered"),
+    ("Other sums, products, conversions and sweeps on handles", "algebra.*"),
     ("Preconditioned CG and FGMRES", "rci.*"),
     ("Sparse QR", "qr.*"),
     ("CSR products and solves, against Eigen", "eigen:*"),

@@ -33,9 +33,18 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
         self.share_rows(
             || Ok((Walk::new(self), memory::zeroed::<I>(c.ncols + c.base)?)),
             |(walk, places), rows| {
-                let filler = Filler { terms: walk.terms(), a, b, by_rows, c, places, values: &values };
+                let filler =
+                    Filler { terms: walk.terms(), a, b, by_rows, c, places, values: &values, rows, fits: &fits };
                 // SAFETY: the columns are validated, and each row belongs to one task.
-                unsafe { variant.run(Task { filler, rows, fits: &fits }) };
+                unsafe {
+                    match a.size {
+                        1 => variant.run(OfSize::<T, I, 1>(filler)),
+                        2 if !T::IS_COMPLEX => variant.run(OfSize::<T, I, 2>(filler)),
+                        3 if !T::IS_COMPLEX => variant.run(OfSize::<T, I, 3>(filler)),
+                        4 if !T::IS_COMPLEX => variant.run(OfSize::<T, I, 4>(filler)),
+                        _ => variant.run(OfSize::<T, I, ANY>(filler)),
+                    }
+                }
                 Ok(())
             },
         )?;
@@ -43,28 +52,20 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
     }
 }
 
-struct Task<'a, T, I> {
-    filler: Filler<'a, T, I>,
-    rows: Range<usize>,
-    fits: &'a AtomicBool,
-}
+/// For blocks of size `N`, or of `ANY`.
+struct OfSize<'a, T, I, const N: usize>(Filler<'a, T, I>);
+const ANY: usize = 0;
 
-impl<T: Scalar, I: Index> Kernel<T> for Task<'_, T, I> {
+impl<T: Scalar, I: Index, const N: usize> Kernel<T> for OfSize<'_, T, I, N> {
     const WIDE: bool = false;
 
     #[inline(always)]
-    unsafe fn run<V: Vector<T>>(self) {
-        let Self { mut filler, rows, fits } = self;
-        let done = unsafe {
-            match filler.a.size {
-                1 => filler.fill::<V>(rows, 1),
-                2 if const { !T::IS_COMPLEX } => filler.fill::<V>(rows, 2),
-                3 if const { !T::IS_COMPLEX } => filler.fill::<V>(rows, 3),
-                4 if const { !T::IS_COMPLEX } => filler.fill::<V>(rows, 4),
-                size => filler.fill::<V>(rows, size),
-            }
-        };
-        fits.fetch_and(done.is_some(), Relaxed);
+    unsafe fn run<V: Vector<T>>(mut self) {
+        if const { T::IS_COMPLEX && N > 1 } {
+            unreachable!("complex blocks take the kernel for any size");
+        } else if unsafe { self.0.fill::<V, N>() }.is_none() {
+            self.0.fits.store(false, Relaxed);
+        }
     }
 }
 
@@ -77,15 +78,18 @@ struct Filler<'a, T, I> {
     /// For each column, one more than its position in the last row that had it.
     places: &'a mut [I],
     values: &'a SharedSlice<'a, T>,
+    rows: Range<usize>,
+    fits: &'a AtomicBool,
 }
 
 impl<T: Scalar, I: Index> Filler<'_, T, I> {
-    /// For blocks of this `size`. `None` if the pattern does not fit.
+    /// `None` if the pattern does not fit.
     #[inline(always)]
-    unsafe fn fill<V: Vector<T>>(&mut self, rows: Range<usize>, size: usize) -> Option<()> {
+    unsafe fn fill<V: Vector<T>, const N: usize>(&mut self) -> Option<()> {
         let Self { terms, a, b, by_rows, c, .. } = *self;
+        let size = if N == ANY { a.size } else { N };
         let area = size * size;
-        for i in rows {
+        for i in self.rows.clone() {
             self.number(i)?;
             let (Range { start, end }, places) = (c.span(i), self.places.as_ptr());
             let (row, len) = (self.values.start().wrapping_add(start as usize * area), (end - start) as usize);
@@ -118,10 +122,10 @@ impl<T: Scalar, I: Index> Filler<'_, T, I> {
                     for q in terms.part_of(k, i) {
                         let (sum, right) = (sum_for(b, q)?, b.block(q, size).1);
                         // Blocks by columns are the transposes by rows, and (AB)ᵀ = BᵀAᵀ.
-                        match size {
+                        match N {
                             1 => *sum += factor * *right,
-                            _ if by_rows => add_product::<T, V>(left, right, sum, size),
-                            _ => add_product::<T, V>(right, left, sum, size),
+                            _ if by_rows => add_product::<T, V, N>(left, right, sum, size),
+                            _ => add_product::<T, V, N>(right, left, sum, size),
                         }
                     }
                 }
@@ -158,14 +162,23 @@ unsafe fn add<T: Scalar, V: Vector<T>>(a: *const T, beta: Option<T>, b: *const T
 
 /// C ← C + A·B for blocks that are stored by rows.
 #[inline(always)]
-unsafe fn add_product<T: Scalar, V: Vector<T>>(a: *const T, b: *const T, c: *mut T, size: usize) {
+unsafe fn add_product<T: Scalar, V: Vector<T>, const N: usize>(a: *const T, b: *const T, c: *mut T, size: usize) {
     let add_columns = std::convert::identity(
         #[inline(always)]
         |first: usize, count: usize| unsafe {
+            let mut held = [V::zero(); N];
+            for (k, line) in held.iter_mut().enumerate() {
+                *line = V::load_first(b.add(k * size + first), count);
+            }
             for r in 0..size {
                 let mut sum = V::load_first(c.add(r * size + first), count);
                 for k in 0..size {
-                    sum = V::load_first(b.add(k * size + first), count).scale_add(*a.add(r * size + k), sum);
+                    let line = if let Some(&line) = held.get(k) {
+                        line
+                    } else {
+                        V::load_first(b.add(k * size + first), count)
+                    };
+                    sum = line.scale_add(*a.add(r * size + k), sum);
                 }
                 store(sum, c.add(r * size + first), count);
             }
