@@ -33,7 +33,7 @@ fn for_scalar_and_index<T: Scalar, I: Index>() {
     compile!(blocks::expand::<T, I>);
     compile!(Operator::<T, I>::relax, relax::smooth::<T, I>);
     compile!(Expression::<T, I>::pointers, Expression::<T, I>::fill, Expression::<T, I>::in_one_pass);
-    compile!(Expression::<T, I>::into_dense, Expression::<T, I>::fill_known);
+    compile!(Expression::<T, I>::fill_known, Expression::<T, I>::fill_blocks);
     compile!(Plan::<T, I>::choose, Operator::<T, I>::multiply, Operator::<T, I>::solve, RawMatrix::<T, I>::build_plans);
     compile!(Storage::<T, I>::of_dense, Storage::<T, I>::converted, Storage::<T, I>::sort);
     compile!(Storage::<T, I>::copy, Storage::<T, I>::snapshot, Storage::<T, I>::equals);

@@ -11,6 +11,7 @@ use crate::runtime::shared::SharedSlice;
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// With more entries than this, the places that they go to are asked for ahead.
 const CACHED: usize = 1 << 19;
@@ -257,9 +258,14 @@ pub fn sort_rows<T: Copy + Default + Send, I: Index>(row_ptr: &[I], col_idx: &mu
 
 /// Whether each row has its columns in order, and none twice. False if the rows do not lie one after another.
 pub fn columns_rise<I: Index>(a: Pattern<'_, I>) -> bool {
-    let (_, starts, ends, _) = a.raw_parts();
-    a.contiguous(0..a.nrows())
-        .is_some_and(|all| all.is_empty() || are_in_order([starts, ends], all, |j, next| j >= next))
+    let ((_, starts, ends, _), Some(all)) = (a.raw_parts(), a.contiguous(0..a.nrows())) else { return false };
+    let (parts, rise) = (threads::parts_for(all.len(), GRAIN), AtomicBool::new(true));
+    pool::run(parts, |part| {
+        let rows = MatrixRef::Csr(a.without_values()).part(part, parts);
+        let (pointers, own) = ([&starts[rows.clone()], &ends[rows.clone()]], a.contiguous(rows).unwrap_or_default());
+        rise.fetch_and(own.is_empty() || are_in_order(pointers, own, |j, next| j >= next), Relaxed);
+    });
+    rise.into_inner()
 }
 
 /// Whether the columns fall only where a row begins. The pointers count from the first.

@@ -127,6 +127,15 @@ impl<'a, T: Copy> DenseMut<'a, T> {
         unsafe { Self::from_raw(entries.as_mut_ptr(), nrows, ncols, layout, layout.least_leading(nrows, ncols)) }
     }
 
+    /// The same entries, as the transpose.
+    pub fn transposed(&mut self) -> DenseMut<'_, T> {
+        let DenseRef { nrows, ncols, row_stride, col_stride, .. } = self.0;
+        DenseMut(
+            DenseRef { nrows: ncols, ncols: nrows, row_stride: col_stride, col_stride: row_stride, ..self.0 },
+            PhantomData,
+        )
+    }
+
     #[inline]
     pub fn entry(&mut self, i: usize, j: usize) -> &mut T {
         assert!(i < self.nrows && j < self.ncols);

@@ -151,7 +151,7 @@ impl Form {
     }
 
     #[inline]
-    fn transposed(self) -> Self {
+    pub fn transposed(self) -> Self {
         Self { direct: self.mirrored, mirrored: self.direct, ..self }
     }
 

@@ -22,6 +22,7 @@ pub mod sparse;
 #[cfg(test)]
 mod tests;
 mod triangle;
+mod unfold;
 pub(crate) mod units;
 pub mod vector;
 

@@ -37,3 +37,7 @@ impl<T> DerefMut for Aligned<T> {
         &mut self.items[self.first..]
     }
 }
+
+/// A unit with the alignment of a cache line.
+#[repr(align(64))]
+pub struct Line(#[expect(dead_code)] [u8; 64]);

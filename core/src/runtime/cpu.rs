@@ -1,7 +1,9 @@
 //! Running in the chosen instruction set, and the floating-point mode of a thread.
 
+use super::aligned::Line;
 use super::dispatch;
 pub use super::isa::Isa;
+use super::memory::{Zeroable, bytes_of_mut};
 
 impl Isa {
     /// The set that the kernels use.
@@ -44,6 +46,25 @@ pub fn prefetch_to_second_level<T>(address: *const T) {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
         #[cfg(target_arch = "aarch64")]
         std::arch::asm!("prfm pldl2keep, [{}]", in(reg) address.addr(), options(nomem, nostack, preserves_flags));
+    }
+}
+
+/// Sets `items` to zero. Where the processor allows, it does not first read their cache lines from memory.
+pub fn clear_past_caches<T: Zeroable>(items: &mut [T]) {
+    // SAFETY: zero bytes are values of the items, and any bytes are a line.
+    unsafe {
+        let (head, lines, tail) = bytes_of_mut(items).align_to_mut::<Line>();
+        head.fill(0);
+        tail.fill(0);
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::x86_64::{__m128i, _mm_setzero_si128, _mm_sfence, _mm_stream_si128};
+            let start = lines.as_mut_ptr().cast::<__m128i>();
+            (0..4 * lines.len()).for_each(|quarter| _mm_stream_si128(start.add(quarter), _mm_setzero_si128()));
+            _mm_sfence();
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        lines.as_mut_ptr().write_bytes(0, lines.len());
     }
 }
 

@@ -1,13 +1,10 @@
 //! Work space that outlives a call, because faulting fresh pages in costs more than a product.
 
+use super::aligned::Line;
 use super::{host, memory, settings, usage};
 use crate::error::{OUT_OF_MEMORY, Result};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{LazyLock, Mutex};
-
-/// A unit with the alignment of a cache line.
-#[repr(align(64))]
-struct Line(#[expect(dead_code)] [u8; 64]);
 
 /// Memory that is entered in the account of [`usage`], unless it is empty.
 #[derive(Default)]

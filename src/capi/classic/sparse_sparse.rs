@@ -14,6 +14,7 @@ use spkl_core::format::owned::Csr;
 use spkl_core::format::view::{CsrRef, MatrixRef};
 use spkl_core::index::Index;
 use spkl_core::kernel::sparse::Expression;
+use spkl_core::matrix::products::{Operand, product_into_dense};
 use spkl_core::scalar::Scalar;
 use spkl_export::export;
 use std::ffi::c_char;
@@ -197,7 +198,6 @@ unsafe fn csrmultd<T: Scalar, I: Index>(
             0,
             [(arrays(["a", "ja", "ia"], a, ja, ia), m, n), (arrays(["b", "jb", "ib"], b, jb, ib), inner, k)],
         )?;
-        let transpose = applied(op, a)?;
-        Expression::Product(transpose.as_ref().map_or(a, CsrRef::of), b).into_dense(T::ONE, T::ZERO, &mut c)
+        product_into_dense(T::ONE, [Operand::of_rows(a, op), Operand::of_rows(b, Op::None)], T::ZERO, false, &mut c)
     }
 }

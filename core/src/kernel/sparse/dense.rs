@@ -7,16 +7,18 @@ use crate::format::dense::DenseMut;
 use crate::format::descriptor::Triangle;
 use crate::index::Index;
 use crate::kernel::load::share;
-use crate::runtime::cpu::vectorized;
+use crate::runtime::cpu::{clear_past_caches, vectorized};
 use crate::runtime::{pool, threads};
 use crate::scalar::Scalar;
 
 /// The least entries of the result that are worth a thread.
 const GRAIN: usize = 1 << 15;
+/// The bytes of a result that is cleared past the caches, and those of its rows or columns that are.
+const CACHED: usize = if cfg!(test) { 1 << 12 } else { 32 << 20 };
+const LONG_LINE: usize = if cfg!(test) { 1 } else { 4096 };
 
 impl<T: Scalar, I: Index> Expression<'_, T, I> {
     /// C ← alpha·result + beta·C. With a zero `beta` C is not read. A triangle leaves the rest of C alone.
-    #[inline(never)]
     pub fn into_dense(self, alpha: T, beta: T, c: &mut DenseMut<'_, T>) -> Result<()> {
         let ((a, b), c) = (self.operands(), &*c);
         assert!((c.nrows, c.ncols) == (a.nrows(), b.ncols()));
@@ -40,10 +42,18 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
                         self.scale_line(beta, c, false, i);
                     }
                     let row = c.address_mut(i, 0).wrapping_sub(terms.b.base * step);
-                    terms.each(i, |matrix, span, factor| {
-                        let factor = if alpha == T::ONE { factor() } else { alpha * factor() };
-                        span.for_each(|at| *row.wrapping_add(matrix.column(at) * step) += factor * matrix.value(at));
-                    });
+                    terms.each(
+                        i,
+                        #[inline(always)]
+                        |matrix, span, factor| {
+                            let factor = if alpha == T::ONE { factor() } else { alpha * factor() };
+                            matrix.each_in::<false>(
+                                span,
+                                #[inline(always)]
+                                |j, value| *row.wrapping_add(j * step) += factor * value,
+                            );
+                        },
+                    );
                 }
                 Ok(())
             },
@@ -64,7 +74,8 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
         }
         let entries = unsafe { std::slice::from_raw_parts_mut(start.add(part.start), part.len()) };
         if beta == T::ZERO {
-            return entries.fill(T::ZERO);
+            let is_far = c.nrows * c.ncols * size_of::<T>() > CACHED && size_of_val(entries) >= LONG_LINE;
+            return if is_far { clear_past_caches(entries) } else { entries.fill(T::ZERO) };
         }
         vectorized(
             #[inline(always)]

@@ -1,13 +1,10 @@
-//! The values of a result whose pattern is known, as entries or as dense blocks. Each term goes straight to its place.
+//! New values for a result whose columns are known, so that no row is searched or sorted.
 
 use super::Expression;
 use super::terms::{Terms, Walk};
 use crate::error::Result;
-use crate::format::dense::Layout;
-use crate::format::view::{BsrRef, Pattern};
+use crate::format::view::Pattern;
 use crate::index::Index;
-use crate::kernel::rows::RawBlocks;
-use crate::kernel::simd::{Kernel, Variant, Vector};
 use crate::runtime::memory;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
@@ -15,34 +12,24 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 impl<T: Scalar, I: Index> Expression<'_, T, I> {
-    /// Fills the `values` that go with the pattern `c`, whose pointers rise. False, with the values spoilt, if its rows
-    /// are not sorted or lack a term.
-    ///
-    /// # Safety
-    /// The `operands` have the patterns of those of the expression, whose own values are not read. They have the same size
-    /// and layout of blocks, which the result gets too.
+    /// Fills the `values` that go with the pattern `c`, whose rows do not overlap. False, with the values spoilt, if its
+    /// columns are out of range or of order, or lack a term.
     #[inline(never)]
-    pub unsafe fn fill_known(
-        &self,
-        operands: [BsrRef<'_, T, I>; 2],
-        c: Pattern<'_, I>,
-        values: &mut [T],
-    ) -> Result<bool> {
-        let ([a, b], fits, variant) = (operands.map(RawBlocks::of), AtomicBool::new(true), Variant::current());
-        let (values, by_rows) = (SharedSlice::new(values), operands[0].layout == Layout::RowMajor);
+    pub fn fill_known(&self, c: Pattern<'_, I>, values: &mut [T]) -> Result<bool> {
+        let (values, fits, columns) = (SharedSlice::new(values), AtomicBool::new(true), c.ncols + c.base);
+        assert_eq!(
+            (c.nrows(), c.ncols, c.base),
+            (self.operands().0.nrows(), self.operands().1.ncols(), self.operands().1.pattern.base)
+        );
         self.share_rows(
-            || Ok((Walk::new(self), memory::zeroed::<I>(c.ncols + c.base)?)),
-            |(walk, places), rows| {
-                let filler =
-                    Filler { terms: walk.terms(), a, b, by_rows, c, places, values: &values, rows, fits: &fits };
-                // SAFETY: the columns are validated, and each row belongs to one task.
-                unsafe {
-                    match a.size {
-                        1 => variant.run(OfSize::<T, I, 1>(filler)),
-                        2 if !T::IS_COMPLEX => variant.run(OfSize::<T, I, 2>(filler)),
-                        3 if !T::IS_COMPLEX => variant.run(OfSize::<T, I, 3>(filler)),
-                        4 if !T::IS_COMPLEX => variant.run(OfSize::<T, I, 4>(filler)),
-                        _ => variant.run(OfSize::<T, I, ANY>(filler)),
+            || Ok((Walk::new(self), Row { sums: memory::zeroed(columns)?, has: memory::zeroed(columns)? })),
+            |(walk, row), rows| {
+                let terms = walk.terms();
+                for i in rows.take_while(|_| fits.load(Relaxed)) {
+                    let Range { start, end } = c.span(i);
+                    // SAFETY: the columns of the operands are validated, and each row belongs to one task.
+                    if !unsafe { row.fill(terms, i, c.columns(i), values.part(start as usize..end as usize)) } {
+                        fits.store(false, Relaxed);
                     }
                 }
                 Ok(())
@@ -52,153 +39,42 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
     }
 }
 
-/// For blocks of size `N`, or of `ANY`.
-struct OfSize<'a, T, I, const N: usize>(Filler<'a, T, I>);
-const ANY: usize = 0;
+/// For each column, its sum and whether the row has it. Between rows both are zero.
+struct Row<T> {
+    sums: Vec<T>,
+    has: Vec<bool>,
+}
 
-impl<T: Scalar, I: Index, const N: usize> Kernel<T> for OfSize<'_, T, I, N> {
-    const WIDE: bool = false;
-
+impl<T: Scalar> Row<T> {
+    /// False, with this work space spoilt, if the `columns` do not suit the terms of row `i`.
     #[inline(always)]
-    unsafe fn run<V: Vector<T>>(mut self) {
-        if const { T::IS_COMPLEX && N > 1 } {
-            unreachable!("complex blocks take the kernel for any size");
-        } else if unsafe { self.0.fill::<V, N>() }.is_none() {
-            self.0.fits.store(false, Relaxed);
+    unsafe fn fill<I: Index>(&mut self, terms: Terms<T, I>, i: usize, columns: &[I], values: &mut [T]) -> bool {
+        let mut least = terms.b.base as isize;
+        for j in columns {
+            let Some(has) = self.has.get_mut(j.offset(0)).filter(|_| j.get() >= least) else { return false };
+            (*has, least) = (true, j.get() + 1);
         }
-    }
-}
-
-struct Filler<'a, T, I> {
-    terms: Terms<T, I>,
-    a: RawBlocks<T, I>,
-    b: RawBlocks<T, I>,
-    by_rows: bool,
-    c: Pattern<'a, I>,
-    /// For each column, one more than its position in the last row that had it.
-    places: &'a mut [I],
-    values: &'a SharedSlice<'a, T>,
-    rows: Range<usize>,
-    fits: &'a AtomicBool,
-}
-
-impl<T: Scalar, I: Index> Filler<'_, T, I> {
-    /// `None` if the pattern does not fit.
-    #[inline(always)]
-    unsafe fn fill<V: Vector<T>, const N: usize>(&mut self) -> Option<()> {
-        let Self { terms, a, b, by_rows, c, .. } = *self;
-        let size = if N == ANY { a.size } else { N };
-        let area = size * size;
-        for i in self.rows.clone() {
-            self.number(i)?;
-            let (Range { start, end }, places) = (c.span(i), self.places.as_ptr());
-            let (row, len) = (self.values.start().wrapping_add(start as usize * area), (end - start) as usize);
-            unsafe {
-                let sum_for = |of: RawBlocks<T, I>, position| {
-                    let at = (*places.add(of.rows.column(position))).offset(start as usize + 1);
-                    (at < len).then(|| row.add(at * area))
-                };
-                if let Some(beta) = terms.beta {
-                    let (first, second) = (a.rows.span(i), b.rows.span(i));
-                    // Matrices of one mesh have the same pattern.
-                    if len > 0 && a.rows.columns(i) == c.columns(i) && b.rows.columns(i) == c.columns(i) {
-                        let (first, second) = (a.block(first.start, size).1, b.block(second.start, size).1);
-                        add::<T, V>(first, Some(beta), second, row, len * area);
-                        continue;
-                    }
-                    row.write_bytes(0, len * area);
-                    for p in first {
-                        add::<T, V>(sum_for(a, p)?, None, a.block(p, size).1, sum_for(a, p)?, area);
-                    }
-                    for q in second {
-                        add::<T, V>(sum_for(b, q)?, Some(beta), b.block(q, size).1, sum_for(b, q)?, area);
-                    }
-                    continue;
-                }
-                row.write_bytes(0, len * area);
-                for p in a.rows.span(i) {
-                    let (k, left) = a.block(p, size);
-                    let factor = *left;
-                    for q in terms.part_of(k, i) {
-                        let (sum, right) = (sum_for(b, q)?, b.block(q, size).1);
-                        // Blocks by columns are the transposes by rows, and (AB)ᵀ = BᵀAᵀ.
-                        match N {
-                            1 => *sum += factor * *right,
-                            _ if by_rows => add_product::<T, V, N>(left, right, sum, size),
-                            _ => add_product::<T, V, N>(right, left, sum, size),
-                        }
-                    }
-                }
+        let (sums, has, mut fits) = (self.sums.as_mut_ptr(), self.has.as_mut_ptr(), true);
+        unsafe {
+            terms.each(
+                i,
+                #[inline(always)]
+                |a, span, factor| {
+                    let factor = factor();
+                    a.each_in::<false>(
+                        span,
+                        #[inline(always)]
+                        |j, value| {
+                            fits &= *has.add(j);
+                            *sums.add(j) += factor * value;
+                        },
+                    )
+                },
+            );
+            for (value, j) in values.iter_mut().zip(columns.iter().map(|j| j.offset(0))) {
+                (*value, *has.add(j)) = (sums.add(j).replace(T::ZERO), false);
             }
         }
-        Some(())
+        fits
     }
-
-    /// Notes the places of row `i`. `None` unless its columns rise and are in range.
-    #[inline(always)]
-    fn number(&mut self, i: usize) -> Option<()> {
-        let mut least = self.c.base as isize;
-        for (position, j) in self.c.span(i).zip(self.c.columns(i)) {
-            *self.places.get_mut(j.offset(0)).filter(|_| j.get() >= least)? = I::cast_signed(position + 1);
-            least = j.get() + 1;
-        }
-        Some(())
-    }
-}
-
-/// c ← a + beta·b for so many entries, where c may be a. No `beta` stands for 1.
-#[inline(always)]
-unsafe fn add<T: Scalar, V: Vector<T>>(a: *const T, beta: Option<T>, b: *const T, c: *mut T, len: usize) {
-    let add_lanes = std::convert::identity(
-        #[inline(always)]
-        |at: usize, count: usize| unsafe {
-            let (a, b) = (V::load_first(a.add(at), count), V::load_first(b.add(at), count));
-            let sum = if let Some(beta) = beta { b.scale_add(beta, a) } else { b.add(a) };
-            store(sum, c.add(at), count);
-        },
-    );
-    in_vectors::<T, V>(len, add_lanes);
-}
-
-/// C ← C + A·B for blocks that are stored by rows.
-#[inline(always)]
-unsafe fn add_product<T: Scalar, V: Vector<T>, const N: usize>(a: *const T, b: *const T, c: *mut T, size: usize) {
-    let add_columns = std::convert::identity(
-        #[inline(always)]
-        |first: usize, count: usize| unsafe {
-            let mut held = [V::zero(); N];
-            for (k, line) in held.iter_mut().enumerate() {
-                *line = V::load_first(b.add(k * size + first), count);
-            }
-            for r in 0..size {
-                let mut sum = V::load_first(c.add(r * size + first), count);
-                for k in 0..size {
-                    let line = if let Some(&line) = held.get(k) {
-                        line
-                    } else {
-                        V::load_first(b.add(k * size + first), count)
-                    };
-                    sum = line.scale_add(*a.add(r * size + k), sum);
-                }
-                store(sum, c.add(r * size + first), count);
-            }
-        },
-    );
-    in_vectors::<T, V>(size, add_columns);
-}
-
-/// Calls `step(first, count)` for each vector of so many entries.
-#[inline(always)]
-fn in_vectors<T: Scalar, V: Vector<T>>(len: usize, step: impl Fn(usize, usize)) {
-    for vector in 0..len / V::LEN {
-        step(vector * V::LEN, V::LEN);
-    }
-    if !len.is_multiple_of(V::LEN) {
-        step(len - len % V::LEN, len % V::LEN);
-    }
-}
-
-#[inline(always)]
-unsafe fn store<T: Scalar, V: Vector<T>>(lanes: V, to: *mut T, count: usize) {
-    unsafe { if count == V::LEN { lanes.store(to) } else { lanes.store_first(to, count) } }
 }

@@ -7,6 +7,7 @@
 
 mod accumulator;
 mod bitmap;
+mod blocks;
 mod dense;
 mod known;
 mod merge;

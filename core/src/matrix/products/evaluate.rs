@@ -79,7 +79,7 @@ pub fn blocks<T: Scalar, I: Index>(formula: Formula<T>, operands: [BsrRef<'_, T,
     // SAFETY: every block is written, or else the values are dropped; and the patterns are those of the operands.
     unsafe {
         let mut values = memory::unwritten(len)?;
-        let fits = formula.of(patterns).fill_known(operands, result.view().pattern, &mut values)?;
+        let fits = formula.of(patterns).fill_blocks(operands, result.view().pattern, &mut values)?;
         ensure!(fits, InvalidMatrix, "an operand changed during the call");
         result.values = values;
     }

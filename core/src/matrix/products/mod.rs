@@ -102,11 +102,11 @@ pub fn refill<T: Scalar, I: Index>(
         (by_rows(Formula::Product, [a, b], kind == Kind::Csc)?, &mut earlier.owned);
     let rows = [rows[0].view(), rows[1].view()];
     let (expression, base) = (formula.of(rows), earlier.base);
-    // SAFETY: the pointers are those of an earlier result, the operands are the expression's, and no moves are given.
+    // SAFETY: the pointers are those of an earlier result, and no moves are given.
     let misfit = unsafe {
         let known =
             Pattern::from_raw(rows[1].ncols(), base, base as isize, &row_ptr[..lines], &row_ptr[1..], col_idx.as_ptr());
-        if is_whole(base, row_ptr, col_idx.len()) && expression.fill_known(rows.map(Into::into), known, values)? {
+        if is_whole(base, row_ptr, col_idx.len()) && expression.fill_known(known, values)? {
             return Ok(true);
         }
         expression.fill(row_ptr, None, col_idx, values)?
@@ -119,9 +119,10 @@ pub fn refill<T: Scalar, I: Index>(
 #[inline(never)]
 pub fn congruence<T: Scalar, I: Index>(a: Operand<'_, T, I>, b: Option<Operand<'_, T, I>>) -> Result<Storage<T, I>> {
     let kind = if a.kind == Kind::Coo { Kind::Csr } else { a.kind };
-    let inner = b.map(|b| compute(Formula::Product, [b, a.adjoint()], kind, true)).transpose()?;
-    let right = inner.as_ref().map_or(a.adjoint(), |inner| Operand::trusted(inner.view(), Reading::general(Op::None)));
-    compute(Formula::Triangle(Triangle::Upper), [a, right], a.kind, true)
+    // A·B is the smaller of the two partial products where A restricts to a coarser grid.
+    let partial = b.map(|b| compute(Formula::Product, [a, b], kind, true)).transpose()?;
+    let left = partial.as_ref().map_or(a, |partial| Operand::trusted(partial.view(), Reading::general(Op::None)));
+    compute(Formula::Triangle(Triangle::Upper), [left, a.adjoint()], a.kind, true)
 }
 
 /// alpha·A + B
@@ -139,9 +140,13 @@ pub fn product_into_dense<T: Scalar, I: Index>(
     upper: bool,
     c: &mut DenseMut<'_, T>,
 ) -> Result<()> {
-    let (formula, [a, b]) =
-        by_rows(if upper { Formula::Triangle(Triangle::Upper) } else { Formula::Product }, [a, b], false)?;
-    formula.of([a.view(), b.view()]).into_dense(alpha, beta, c)
+    // Rows of C that are not contiguous take their terms slowly. Transposing both operands pays if each entry has many.
+    let [left, right] = [a, b].map(|operand| operand.a.stored_in(0..operand.a.units()) as f64);
+    let transposed = c.col_stride != 1 && left * right >= 4.0 * (left + right) * a.shape().1 as f64;
+    let formula = if upper { Formula::Triangle(Triangle::Upper) } else { Formula::Product };
+    let (formula, [a, b]) = by_rows(formula, [a, b], transposed)?;
+    let product = formula.of([a.view(), b.view()]);
+    if transposed { product.into_dense(alpha, beta, &mut c.transposed()) } else { product.into_dense(alpha, beta, c) }
 }
 
 /// The upper triangle of C ← alpha·A·B·Aᴴ + beta·C. B and C are dense; B is Hermitian, and given by its upper triangle.

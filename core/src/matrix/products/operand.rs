@@ -5,7 +5,7 @@ use crate::format::Csr;
 use crate::format::compress::columns_rise;
 use crate::format::dense::Layout;
 use crate::format::descriptor::{Descriptor, Diagonal, Op};
-use crate::format::view::{BsrRef, MatrixRef};
+use crate::format::view::{BsrRef, CsrRef, MatrixRef};
 use crate::index::Index;
 use crate::kernel::explicit::{Reading, Rows};
 use crate::matrix::storage::{Kind, Storage};
@@ -23,6 +23,11 @@ pub struct Operand<'a, T, I> {
 impl<'a, T: Scalar, I: Index> Operand<'a, T, I> {
     pub fn new(storage: &'a Storage<T, I>, reading: Reading) -> Result<Self> {
         storage.validated().map(|a| Self::trusted(a, reading))
+    }
+
+    /// op(A) for arrays that have been validated.
+    pub fn of_rows(a: CsrRef<'a, T, I>, op: Op) -> Self {
+        Self::trusted(MatrixRef::Csr(a), Reading::general(op))
     }
 
     /// For a matrix that has been validated.
