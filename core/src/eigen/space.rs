@@ -29,7 +29,7 @@ pub fn reused<T: Scalar>(mut spare: Vec<T>, len: usize) -> Result<Vec<T>> {
 #[inline(never)]
 pub fn times<T: Scalar>(a: &Csr<T, i32>, x: &[T], spare: Vec<T>) -> Result<Vec<T>> {
     let (nrows, width) = (a.row_ptr.len() - 1, x.len() / a.ncols);
-    let (mut y, layout, plan) = (reused(spare, nrows * width)?, Layout::ColumnMajor, Some(&Plan::ThroughRows));
+    let (mut y, layout, plan) = (reused(spare, nrows * width)?, Layout::ColumnMajor, Some(&Plan::ThroughRows(None)));
     let operator = Operator { a: MatrixRef::Csr(a.view()), reading: Reading::general(Op::None), plan };
     let (x, to) = (DenseRef::packed(x, a.ncols, width, layout), &mut DenseMut::packed(&mut y, nrows, width, layout));
     // SAFETY: the indices are in range, and the result is an array of its own.

@@ -42,7 +42,7 @@ fn choose<T: Scalar, I: Index>(
         return Plan::choose(a, hint, memory);
     }
     let plan = if hint.work == Work::ColumnProduct { Plan::choose(a, hint, memory)? } else { None };
-    let plan = plan.filter(|plan| matches!(plan, Plan::ThroughRows));
+    let plan = matches!(plan, Some(Plan::ThroughRows(_))).then_some(Plan::ThroughRows(None));
     if plan.is_none() {
         log!("no plan is kept for {:?}, {:?}: each call must see the present values", hint.work, hint.reading);
     }

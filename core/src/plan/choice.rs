@@ -6,6 +6,7 @@ use super::product::SellProduct;
 use super::symmetric::SellTriangle;
 use super::{BREAK_EVEN, Hint, Memory, Plan, Work, sell};
 use crate::error::{ErrorKind, Result};
+use crate::format::Csr;
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
 use crate::format::view::{CsrRef, MatrixRef};
 use crate::index::Index;
@@ -74,7 +75,7 @@ impl<T: Scalar, I: Index> Plan<T, I> {
     fn log(&self, Hint { work, reading, .. }: Hint, stored: usize) {
         match self {
             Self::Rows(_) => log!("plan for {work:?}, {reading:?}: explicit rows, which need no scatter or search"),
-            Self::ThroughRows => {
+            Self::ThroughRows(_) => {
                 log!("plan for {work:?}, {reading:?}: operands by rows, so that one entry serves a vector of columns")
             }
             Self::Sell(plan) => log!(
@@ -149,7 +150,11 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
             }
             _ => None,
         };
-        Ok(sliced.map_or_else(|| self.explicit_rows(rows), Ok))
+        Ok(match (sliced, rows) {
+            (Some(Plan::ThroughRows(_)), Rows::Made(rows)) => Ok(Plan::ThroughRows(self.allows(&rows).then_some(rows))),
+            (Some(plan), _) => Ok(plan),
+            (None, rows) => self.explicit_rows(rows),
+        })
     }
 
     /// For vectors times a matrix with symmetry.
@@ -196,7 +201,7 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
         if !self.hint.is_by_vectors() && has_kernel {
             let [long, fairly_long] = LONG_ROW.map(|len| entries >= len * rows.nrows());
             if (long && !self.has_blocks()) || (fairly_long && 2 * on_diagonals < entries) {
-                return Ok(Some(Plan::ThroughRows));
+                return Ok(Some(Plan::ThroughRows(None)));
             }
         }
         // Blocks, and several columns, already share each index among many entries.
@@ -250,14 +255,16 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
         }
     }
 
+    fn allows(&self, rows: &Csr<T, I>) -> bool {
+        measure(MatrixRef::Csr(rows.view())).1 <= self.budget
+    }
+
     fn explicit_rows(&self, rows: Rows<'_, T, I>) -> Choice<T, I> {
         let work = self.hint.work;
         let stored_form_serves =
             work == Work::Solve || self.has_blocks() || (self.has_symmetry() && work != Work::RowProduct);
         match rows {
-            Rows::Made(rows) if measure(MatrixRef::Csr(rows.view())).1 > self.budget => {
-                Err("it would be larger than the matrix")
-            }
+            Rows::Made(rows) if !self.allows(&rows) => Err("it would be larger than the matrix"),
             Rows::Made(rows) if self.needs_explicit_rows() || !stored_form_serves => Ok(Plan::Rows(rows)),
             _ => Err("the stored form is as good"),
         }

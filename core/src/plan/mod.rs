@@ -108,6 +108,6 @@ pub enum Plan<T, I> {
     Triangle(SellTriangle<T>),
     Levels(Levels<T>),
     Blocks(Blocks<T, I>),
-    /// The stored matrix, on copies of the operands that are stored by rows.
-    ThroughRows,
+    /// The stored matrix, or else these explicit rows, on copies of the operands that are stored by rows.
+    ThroughRows(Option<Csr<T, I>>),
 }

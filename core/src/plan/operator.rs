@@ -63,7 +63,11 @@ impl<'a, T: Scalar, I: Index> Operator<'a, T, I> {
         let Reading { op, descriptor, block_size } = self.reading;
         unsafe {
             match self.plan {
-                Some(Plan::ThroughRows)
+                Some(Plan::ThroughRows(Some(rows))) => {
+                    let (a, plan) = (MatrixRef::Csr(rows.view()), Some(&Plan::ThroughRows(None)));
+                    Operator { a, reading: Reading::general(Op::None), plan }.multiply(alpha, x, beta, y)?
+                }
+                Some(Plan::ThroughRows(None))
                     if x.ncols >= MANY_COLUMNS && alpha != T::ZERO && (x.row_stride, y.row_stride) == (1, 1) =>
                 {
                     // A window stays in the cache of one thread, whereas a whole copy passes from one to another.

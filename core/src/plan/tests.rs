@@ -168,7 +168,7 @@ fn check_columns(rng: &mut Rng, (m, n, k): (usize, usize, usize)) {
     let a = matrix::<f64>(m, n, rng).into_csr(0).unwrap();
     let (x, before): (Vec<_>, Vec<_>) =
         ((0..n * k).map(|_| rng.f64()).collect(), (0..m * k).map(|_| rng.f64()).collect());
-    for plan in [Plan::ThroughRows, Plan::Sell(SellProduct::new(a.view()).unwrap())] {
+    for plan in [Plan::ThroughRows(None), Plan::Sell(SellProduct::new(a.view()).unwrap())] {
         let (operator, mut y) = (
             Operator { a: MatrixRef::Csr(a.view()), reading: Reading::general(Op::None), plan: Some(&plan) },
             before.clone(),
@@ -332,4 +332,39 @@ fn a_planned_solve_has_the_same_bits_from_one_section_and_two() {
         });
         assert!(one == two);
     }
+}
+
+#[test]
+fn few_columns_get_the_plans_for_vectors_and_many_get_explicit_rows() {
+    let (mut rng, mut kinds) = (Rng::with_seed(12), BTreeSet::new());
+    let symmetric =
+        Reading { descriptor: Descriptor::Symmetric(Triangle::Upper, Diagonal::Stored), ..Reading::general(Op::None) };
+    for (round, (size, holes)) in [(3, 0.0), (6, 0.5), (1, 0.0)].into_iter().cycle().take(9).enumerate() {
+        threads::set_local([1, 2, 5][round / 3]);
+        let stored = nodal::<f64>(300, size, holes, &mut rng);
+        let (a, n) = (MatrixRef::Csr(stored.view()), stored.ncols);
+        for (reading, k) in
+            [Reading::general(Op::Transpose), symmetric].into_iter().flat_map(|reading| [2, 3, 5].map(|k| (reading, k)))
+        {
+            let plan =
+                Plan::choose(a, Hint::for_dense(Work::ColumnProduct, reading, k, 1000), Memory::Aggressive).unwrap();
+            kinds.insert(match plan {
+                Some(Plan::Triangle(_)) => ("triangle", k),
+                Some(Plan::Blocks(_)) => ("blocks", k),
+                Some(Plan::ThroughRows(Some(_))) => ("rows", k),
+                _ => ("other", 0),
+            });
+            let [x, mut y] = [(); 2].map(|()| (0..n * k).map(|_| rng.f64()).collect::<Vec<_>>());
+            let mut expected: Vec<_> = y.iter().map(|y| 3.0 * y).collect();
+            reading.for_each_entry(a, |i, j, value| {
+                (0..k).for_each(|c| expected[c * n + i] += 2.0 * value * x[c * n + j])
+            });
+            let (x, mut view) =
+                (DenseRef::packed(&x, n, k, Layout::ColumnMajor), DenseMut::packed(&mut y, n, k, Layout::ColumnMajor));
+            unsafe { Operator { a, reading, plan: plan.as_ref() }.multiply(2.0, x, 3.0, &mut view) }.unwrap();
+            assert!(y.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-12), "round {round}");
+        }
+    }
+    kinds.remove(&("other", 0));
+    assert_eq!(Vec::from_iter(kinds), [("blocks", 2), ("blocks", 3), ("rows", 5), ("triangle", 2), ("triangle", 3)]);
 }
