@@ -104,17 +104,10 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
         // SAFETY: `found` has room for every column and one more.
         unsafe {
             if known {
-                terms.each(
+                terms.each_product(
                     i,
                     #[inline(always)]
-                    |a, span, factor| {
-                        let factor = factor();
-                        a.each_in::<false>(
-                            span,
-                            #[inline(always)]
-                            |j, value| *sums.add(j) += factor * value,
-                        )
-                    },
+                    |j, product| *sums.add(j) += product,
                 );
             } else if self.direct {
                 let (insert, mut regions) = (self.bitmap.inserter(), 0);

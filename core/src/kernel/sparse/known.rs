@@ -56,19 +56,12 @@ impl<T: Scalar> Row<T> {
         }
         let (sums, has, mut fits) = (self.sums.as_mut_ptr(), self.has.as_mut_ptr(), true);
         unsafe {
-            terms.each(
+            terms.each_product(
                 i,
                 #[inline(always)]
-                |a, span, factor| {
-                    let factor = factor();
-                    a.each_in::<false>(
-                        span,
-                        #[inline(always)]
-                        |j, value| {
-                            fits &= *has.add(j);
-                            *sums.add(j) += factor * value;
-                        },
-                    )
+                |j, product| {
+                    fits &= *has.add(j);
+                    *sums.add(j) += product;
                 },
             );
             for (value, j) in values.iter_mut().zip(columns.iter().map(|j| j.offset(0))) {

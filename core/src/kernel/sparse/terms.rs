@@ -63,6 +63,25 @@ impl<T: Scalar, I: Index> Terms<T, I> {
         }
     }
 
+    /// Calls `visit(column, product)` for each entry of each term of row `i`, in a loop that suits a short `visit`.
+    #[inline(always)]
+    pub unsafe fn each_product(self, i: usize, mut visit: impl FnMut(usize, T)) {
+        unsafe {
+            self.each(
+                i,
+                #[inline(always)]
+                |a, span, factor| {
+                    let factor = factor();
+                    a.each_in::<false>(
+                        span,
+                        #[inline(always)]
+                        |j, value| visit(j, factor * value),
+                    )
+                },
+            )
+        }
+    }
+
     /// The positions in row `k` of B that add to row `i` of a product.
     #[inline(always)]
     pub unsafe fn part_of(self, k: usize, i: usize) -> Range<isize> {
