@@ -50,7 +50,7 @@ impl Work {
         }
     }
 
-    /// Whether there is no kernel on the stored arrays, so that without a plan each call writes the matrix out.
+    /// Whether the stored arrays may have no kernel, so that a call without a plan may have to write the matrix out.
     #[inline]
     pub fn needs_explicit_rows(self, reading: Reading) -> bool {
         reading.block_size > 1 || self == Self::Sweep

@@ -2,6 +2,7 @@
 
 use super::storage::{FORMATS, Format, Stored};
 use super::{Dense, Entries, descriptors, meaning};
+use crate::format::Csr;
 use crate::format::compress::columns_rise;
 use crate::format::dense::Layout;
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
@@ -208,4 +209,22 @@ fn symmetric_products_have_just_the_upper_triangle() {
             check_congruence::<Complex64>,
         ],
     );
+}
+
+#[test]
+fn a_refilled_product_keeps_its_pattern_and_refuses_a_larger_one() {
+    let row = |col_idx: Vec<i32>| Csr {
+        ncols: 3,
+        base: 0,
+        row_ptr: vec![0, col_idx.len() as i32],
+        values: vec![2.0; col_idx.len()],
+        col_idx,
+    };
+    let (three, [first, fewer, more]) =
+        (Csr { ncols: 1, values: vec![3.0], ..row(vec![0]) }, [vec![0, 2], vec![2], vec![0, 1, 2]].map(row));
+    let [a, first, fewer, more] = [&three, &first, &fewer, &more].map(|a| Operand::of_rows(a.view(), Op::None));
+    let mut c = products::product(a, first, true).unwrap();
+    assert!(products::refill(a, fewer, &mut c).unwrap());
+    assert_eq!(c.owned, (vec![0, 2], vec![0, 2], vec![0.0, 6.0]));
+    assert!(products::refill(a, more, &mut c).is_err());
 }
