@@ -112,7 +112,7 @@ fn headlines(races: &[Race]) -> String {
 }
 
 fn by_routine(races: &[Race]) -> String {
-    let pattern = "{,other:}{csr,csc,coo,dia,sky,bsr,multcsr,convert,handle,rci,qr}.*";
+    let pattern = "{,other:}{csr,csc,coo,dia,sky,bsr,multcsr,convert,handle,algebra,rci,qr}.*";
     let cases: BTreeSet<_> = select(pattern, races).into_iter().map(|race| &race.case[..]).collect();
     detailed(cases.into_iter().map(|case| (case.trim_start_matches("other:"), select(case, races))))
 }
