@@ -98,20 +98,15 @@ impl Reading {
 
     /// As [`Self::explicit`], with the entries of each row as they come.
     fn unsorted<T: Scalar, I: Index>(self, a: MatrixRef<'_, T, I>, transposed: bool, base: usize) -> Result<Csr<T, I>> {
-        let (form, shape) = (super::for_storage(&a, Form::new(self.op, self.descriptor)), a.shape());
-        if let MatrixRef::Csr(a) | MatrixRef::Csc(a) = a
-            && self.block_size == 1
-            && I::try_from(2 * a.pattern.count_entries() + a.nrows() + base).is_ok()
-        {
-            let (nrows, ncols) = self.op.shape(shape.0, shape.1);
-            return if transposed {
-                unfold(a, form.transposed(), (ncols, nrows), base)
-            } else {
-                unfold(a, form, (nrows, ncols), base)
-            };
-        }
         let turned = |(i, j)| if transposed { (j, i) } else { (i, j) };
         let ((nrows, ncols), mut entries) = (turned(self.op.shape(a.shape().0, a.shape().1)), 0);
+        if let MatrixRef::Csr(lines) | MatrixRef::Csc(lines) = a
+            && self.block_size == 1
+            && I::try_from(2 * lines.pattern.count_entries() + lines.nrows() + base).is_ok()
+        {
+            let form = super::for_storage(&a, Form::new(self.op, self.descriptor));
+            return unfold(lines, if transposed { form.transposed() } else { form }, (nrows, ncols), base);
+        }
         let mut counts = memory::zeroed::<usize>(nrows + 1)?;
         self.for_each_entry(
             a,

@@ -158,6 +158,12 @@ pub trait Vector<T: Scalar>: Copy {
         unsafe { self.only_first(end.saturating_sub(first).min(Self::LEN)) }
     }
 
+    /// Stores the first `count` lanes, which may be all.
+    #[inline(always)]
+    unsafe fn store_up_to(self, to: *mut T, count: usize) {
+        unsafe { if count == Self::LEN { self.store(to) } else { self.store_first(to, count) } }
+    }
+
     #[inline(always)]
     unsafe fn zero() -> Self {
         unsafe { Self::splat(T::ZERO) }

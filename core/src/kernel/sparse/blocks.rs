@@ -142,7 +142,7 @@ unsafe fn add<T: Scalar, V: Vector<T>>(a: *const T, beta: Option<T>, b: *const T
         |at: usize, count: usize| unsafe {
             let (a, b) = (V::load_first(a.add(at), count), V::load_first(b.add(at), count));
             let sum = if let Some(beta) = beta { b.scale_add(beta, a) } else { b.add(a) };
-            store(sum, c.add(at), count);
+            sum.store_up_to(c.add(at), count);
         },
     );
     in_vectors::<T, V>(len, add_lanes);
@@ -168,7 +168,7 @@ unsafe fn add_product<T: Scalar, V: Vector<T>, const N: usize>(a: *const T, b: *
                     };
                     sum = line.scale_add(*a.add(r * size + k), sum);
                 }
-                store(sum, c.add(r * size + first), count);
+                sum.store_up_to(c.add(r * size + first), count);
             }
         },
     );
@@ -184,9 +184,4 @@ fn in_vectors<T: Scalar, V: Vector<T>>(len: usize, step: impl Fn(usize, usize)) 
     if !len.is_multiple_of(V::LEN) {
         step(len - len % V::LEN, len % V::LEN);
     }
-}
-
-#[inline(always)]
-unsafe fn store<T: Scalar, V: Vector<T>>(lanes: V, to: *mut T, count: usize) {
-    unsafe { if count == V::LEN { lanes.store(to) } else { lanes.store_first(to, count) } }
 }

@@ -24,8 +24,8 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
         assert!((c.nrows, c.ncols) == (a.nrows(), b.ncols()));
         // A row is scaled just before its terms arrive. Columns are scaled first, since memory serves short runs slowly.
         let by_columns = c.col_stride != 1;
-        let parts = threads::parts_for(c.nrows * c.ncols, GRAIN);
         if by_columns {
+            let parts = threads::parts_for(c.nrows * c.ncols, GRAIN);
             pool::run(parts, |part| {
                 // SAFETY: each column belongs to one task.
                 (share(c.ncols, part, parts)..share(c.ncols, part + 1, parts))

@@ -17,10 +17,8 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
     #[inline(never)]
     pub fn fill_known(&self, c: Pattern<'_, I>, values: &mut [T]) -> Result<bool> {
         let (values, fits, columns) = (SharedSlice::new(values), AtomicBool::new(true), c.ncols + c.base);
-        assert_eq!(
-            (c.nrows(), c.ncols, c.base),
-            (self.operands().0.nrows(), self.operands().1.ncols(), self.operands().1.pattern.base)
-        );
+        let (a, b) = self.operands();
+        assert_eq!((c.nrows(), c.ncols, c.base), (a.nrows(), b.ncols(), b.pattern.base));
         self.share_rows(
             || Ok((Walk::new(self), Row { sums: memory::zeroed(columns)?, has: memory::zeroed(columns)? })),
             |(walk, row), rows| {

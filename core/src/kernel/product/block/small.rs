@@ -256,7 +256,7 @@ impl<T: Scalar, I: Index, const N: usize> Small<T, I, N> {
                         if mirror.is_some() {
                             let y = self.0.y.add(j * N + first);
                             let sum = V::load_first(y, count).add(image);
-                            if count == V::LEN { sum.store(y) } else { sum.store_first(y, count) }
+                            sum.store_up_to(y, count);
                         }
                     }
                 },
