@@ -98,7 +98,8 @@ pub fn refine<T: Scalar>(
             load(r);
             residuals.subtract_extended(x, r, &mut lost);
         }
-        let is_open = |error: f64| error > goal.good && (steps > 0 || error <= goal.fair || error.is_infinite());
+        let settled = if steps < goal.steps[0] { goal.good } else { goal.poor };
+        let is_open = |error: f64| error > settled && (steps > 0 || error <= goal.fair || error.is_infinite());
         let errors = residuals.backward_errors([x, r], &magnitudes, &unfloored, is_open);
         for c in 0..LANES {
             let gains = converging[c] && steps < goal.steps[0] && errors[c].normwise.is_normal();

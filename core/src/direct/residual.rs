@@ -15,7 +15,6 @@ use crate::runtime::cpu::vectorized;
 use crate::runtime::{memory, pool};
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
-use std::ops::Range;
 use std::sync::Mutex;
 
 /// The most vectors side by side.
@@ -127,23 +126,18 @@ impl<'a, T: Scalar> Residuals<'a, T> {
 
     /// The largest entry of each solution in the units of the scaled matrix.
     pub fn solution_norms(&self, x: &[T]) -> [T::Real; LANES] {
-        let scales = self.system.column_scales();
-        self.maxima(|i, row| (scales[i].recip(), &x[row]), |(inverse, x), c| [size(x[c]) * inverse])[0]
+        self.maxima((x, x), self.system.column_scales(), |x, _, scale, _| [size(x) * scale.recip()])[0]
     }
 
     /// The same of each residual.
     pub fn residual_norms(&self, r: &[T]) -> [T::Real; LANES] {
-        let scales = self.system.row_scales();
-        self.maxima(|i, row| (scales[i], &r[row]), |(scale, r), c| [size(r[c]) * scale])[0]
+        self.maxima((r, r), self.system.row_scales(), |r, _, scale, _| [size(r) * scale])[0]
     }
 
     /// The largest |change| / |x| of each vector.
     pub fn relative_changes(&self, change: &[T], x: &[T]) -> [T::Real; LANES] {
         let least = T::Real::min_positive_value();
-        self.maxima(
-            |_, row| [&change[row.clone()], &x[row]],
-            move |[change, x], c| [size(change[c]) / (size(x[c]) + least)],
-        )[0]
+        self.maxima((change, x), self.system.row_scales(), move |change, x, _, _| [size(change) / (size(x) + least)])[0]
     }
 
     /// The entries of B that get no floor, for [`Self::backward_errors`].
@@ -162,23 +156,17 @@ impl<'a, T: Scalar> Residuals<'a, T> {
         let (epsilon, root, scales) = (T::Real::epsilon(), T::Real::epsilon().sqrt(), self.system.row_scales());
         // Below this, numbers have fewer digits.
         let underflow = T::Real::min_positive_value() / epsilon;
-        let [componentwise] = self.maxima(
-            |_, row| (&r[row.clone()], &magnitudes[row]),
-            move |(r, magnitudes), c| [size(r[c]) / (magnitudes[c] + underflow)],
-        );
+        let [componentwise] =
+            self.maxima((r, magnitudes), scales, move |r, magnitude, _, _| [size(r) / (magnitude + underflow)]);
         let mut floored = [componentwise; 3];
         if componentwise.iter().any(|error| is_open(error.as_f64())) {
             let least = self.system.column_scales().iter().fold(T::Real::ONE, |least, &scale| least.min(scale));
             let (norms, least_floor) = (self.solution_norms(x), underflow / least);
-            floored = self.maxima(
-                |i, row| (scales[i].recip(), row.start),
-                |(unit, first), c| {
-                    let at = first + c;
-                    let small = if unfloored.get(at) == Some(&true) { T::Real::ZERO } else { norms[c] };
-                    let floors = [epsilon * small, root * small, norms[c]];
-                    floors.map(|floor| size(r[at]) / (magnitudes[at] + underflow + unit * (floor + least_floor)))
-                },
-            );
+            floored = self.maxima((r, magnitudes), scales, |r, magnitude, scale, (at, c)| {
+                let small = if unfloored.get(at) == Some(&true) { T::Real::ZERO } else { norms[c] };
+                let floors = [epsilon * small, root * small, norms[c]];
+                floors.map(|floor| size(r) / (magnitude + underflow + scale.recip() * (floor + least_floor)))
+            });
         }
         std::array::from_fn(|c| {
             let [floored, loose, normwise] = floored.each_ref().map(|errors| errors[c].as_f64());
@@ -186,12 +174,14 @@ impl<'a, T: Scalar> Residuals<'a, T> {
         })
     }
 
-    /// For each vector, the largest of each of `sizes(of_row(row, its entries), vector)` over the rows. NaN counts as infinite.
+    /// For each vector, the largest of each of `sizes(a, b, scale, (place, vector))` over the entries of two blocks, each
+    /// with the scale of its row. NaN counts as infinite.
     #[inline(always)]
-    fn maxima<const K: usize, P: Copy>(
+    fn maxima<const K: usize, B: Copy + Sync>(
         &self,
-        of_row: impl Fn(usize, Range<usize>) -> P + Sync,
-        sizes: impl Fn(P, usize) -> [T::Real; K] + Sync,
+        (a, b): (&[T], &[B]),
+        scales: &[T::Real],
+        sizes: impl Fn(T, B, T::Real, (usize, usize)) -> [T::Real; K] + Sync,
     ) -> [[T::Real; LANES]; K] {
         let (width, n, all) = (self.system.width, self.system.order(), Mutex::new([[T::Real::ZERO; LANES]; K]));
         let larger = |most: T::Real, size: T::Real| {
@@ -201,23 +191,25 @@ impl<'a, T: Scalar> Residuals<'a, T> {
         pool::run((n * width).div_ceil(CHUNK), |chunk| {
             let (rows, mut own) =
                 (chunk * (CHUNK / width)..n.min((chunk + 1) * (CHUNK / width)), [[T::Real::ZERO; LANES]; K]);
+            let (span, scales) = (rows.start * width..rows.end * width, &scales[rows]);
+            let (first, a, b) = (span.start, &a[span.clone()], &b[span]);
             vectorized(
                 #[inline(always)]
                 || {
                     if width == 1 {
                         let mut most = [Largest::default(); K];
-                        for i in rows {
-                            most.iter_mut()
-                                .zip(sizes(of_row(i, i..i + 1), 0))
-                                .for_each(|(most, size)| *most = most.and(size));
+                        for (at, ((&a, &b), &scale)) in a.iter().zip(b).zip(scales).enumerate() {
+                            let sizes = sizes(a, b, scale, (first + at, 0));
+                            most.iter_mut().zip(sizes).for_each(|(most, size)| *most = most.and(size));
                         }
                         return (0..K).for_each(|k| own[k][0] = most[k].get());
                     }
                     // The compiler must see that no vector is past the end of a row.
                     let width = width.min(LANES);
-                    for row in rows.map(|i| of_row(i, i * width..i * width + width)) {
+                    for (i, &scale) in scales.iter().enumerate() {
+                        let (a, b) = (&a[i * width..][..width], &b[i * width..][..width]);
                         for c in 0..width {
-                            let sizes = sizes(row, c);
+                            let sizes = sizes(a[c], b[c], scale, (first + i * width + c, c));
                             own.iter_mut().zip(sizes).for_each(|(own, size)| own[c] = larger(own[c], size));
                         }
                     }

@@ -9,7 +9,7 @@ use super::dense::{Columns, sweep, trapezoid};
 use super::disk::{Disk, PAGE, Window};
 use super::forest::{Forest, Routes};
 use super::kind::Kind;
-use super::narrow_run::{Run, is_narrow};
+use super::narrow_run::{Down, Run, Up, is_narrow};
 use super::order::graph::NONE;
 use super::store::{Factored, Store};
 use super::tree::Tree;
@@ -174,13 +174,14 @@ impl<T: Scalar> Substitution<'_, T> {
                 continue;
             }
             if block.get() == 1 && lower && self.disk.is_none() && is_narrow(front) {
-                let end = if task.visited.is_some() { at + 1 } else { left.end };
-                left.start = unsafe { run.up(at..end, bases, divide) }.start;
+                let mut fronts = at..if task.visited.is_some() { at + 1 } else { left.end };
+                unsafe { self.variant.run(Up { run, left: &mut fronts, bases, divide }) };
+                left.start = fronts.start;
                 continue;
             }
             let (pivots, targets) = (&store.pivots[front.pivots()], targets_of(at));
             if self.disk.is_none() {
-                run.announce(at, 1);
+                run.announce(front, front.eliminated as usize, 1);
             }
             let (summed, passed) =
                 (0..pivots.len() * block.get(), pivots.len() * block.get()..front.lower.height * block.get());
@@ -216,13 +217,14 @@ impl<T: Scalar> Substitution<'_, T> {
                 continue;
             }
             if block.get() == 1 && self.disk.is_none() && is_narrow(front) {
-                let start = if task.visited.is_some() { at } else { 0 };
-                left.end = unsafe { run.down(start..at + 1, y, self.kind.conjugates()) }.end;
+                let mut fronts = if task.visited.is_some() { at } else { 0 }..at + 1;
+                unsafe { self.variant.run(Down { run, left: &mut fronts, y, conjugate: self.kind.conjugates() }) };
+                left.end = fronts.end;
                 continue;
             }
             let (pivots, rows) = (&store.pivots[front.pivots()], self.tree.rows.of(first + at));
             if self.disk.is_none() {
-                run.announce(at, -1);
+                run.announce(front, front.eliminated as usize, -1);
             }
             let (summed, passed) = task.w.split_at_mut(pivots.len() * block.get());
             pivots
@@ -245,7 +247,7 @@ impl<T: Scalar> Substitution<'_, T> {
     fn run<'b>(&'b self, task: &Task<'b, T>, passed: &'b [u32], slot: usize) -> Run<'b, T> {
         let starts = &self.tree.rows.start[self.forest.schedule.tasks[task.number].clone()];
         let second_side = self.kind == Kind::General && task.backward != self.transposed;
-        Run { store: task.store, starts, passed, second_side, slot }
+        Run { store: task.store, starts, passed, second_side, slot, sides: self.kind.sides() }
     }
 }
 

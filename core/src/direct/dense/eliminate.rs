@@ -5,8 +5,8 @@
 //! A wide front goes panel by panel, and each is factored while the one before it is applied to the rest: a look-ahead
 //! (Strazdins, 1998). The columns of a panel are halved until a window is narrow; within it each is brought up to date when it is tried.
 
+use super::combine::combine;
 use super::product::{Packs, Target};
-use super::sweep::combine;
 use super::update::Update;
 use super::{Columns, Largest, Pivot, scaled_entry, size};
 use crate::direct::kind::Kind;

@@ -2,8 +2,8 @@
 //! diagonal Z = D⁻¹ − Z·(L − I), and above it the same holds for Zᵀ and Uᵀ, so each column follows from the later ones.
 //! Halving the columns turns nearly all of that into products of matrices.
 
+use super::combine::combine;
 use super::product::{Operands, Packs, Target, Tile, each_tile, group, pack_columns};
-use super::sweep::combine;
 use super::{Columns, Pivot, trapezoid};
 use crate::direct::kind::Kind;
 use crate::error::Result;

@@ -9,6 +9,7 @@
 // Loops over the registers of a tile count, as their formulas do.
 #![expect(clippy::needless_range_loop)]
 
+mod combine;
 pub mod divide;
 pub mod eliminate;
 pub mod invert;

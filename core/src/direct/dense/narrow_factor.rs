@@ -1,13 +1,16 @@
 //! Factoring a real front of a few columns. Most fronts are such, and windows, packed operands and register tiles would
 //! cost more to set up than their arithmetic does. With the width a constant, each row goes through in registers.
 
-use super::narrow::{TALLEST, WIDEST, by_narrow_width};
+use super::narrow::{WIDEST, by_narrow_width};
 use super::update::Update;
 use super::{Columns, Pivot, scaled_entry};
 use crate::direct::kind::Kind;
 use crate::direct::pivoting::Rules;
 use crate::kernel::simd::{Kernel, Variant, Vector, build};
 use crate::scalar::Scalar;
+
+/// The most rows of a front for these kernels. Those for large fronts win on a taller one.
+pub const TALLEST: usize = 64;
 
 /// Whether a front is one for these kernels.
 #[inline(always)]

@@ -1,7 +1,9 @@
 //! Triangular solves with the columns of one front, for one vector or a block of them.
 
 use super::Columns;
-use crate::kernel::simd::{Kernel, Products, Variant, Vector, build, keep_order, prefetch};
+use super::narrow::{Panel, WIDEST, by_narrow_width, each_step};
+use crate::kernel::simd::{Kernel, Variant, Vector, build, keep_order, prefetch};
+use crate::runtime::aligned::LINE;
 use crate::runtime::pool;
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -12,65 +14,10 @@ const GRAIN: usize = 1 << 14;
 const STAGE: usize = 128;
 /// The columns that are read side by side for a block of vectors.
 const BAND: usize = 24;
-
-/// `to[rows] ← from[rows] + Σ factors[c] · L[rows, first + c]`
-#[inline(always)]
-pub unsafe fn combine<T: Scalar, V: Vector<T>>(
-    l: Columns<T>,
-    first: usize,
-    factors: &[T],
-    rows: Range<usize>,
-    from: *const T,
-    to: *mut T,
-) {
-    #[inline(always)]
-    unsafe fn vectors<T: Scalar, V: Vector<T>, const N: usize>(
-        l: Columns<T>,
-        first: usize,
-        factors: &[T],
-        i: usize,
-        lanes: usize,
-        from: *const T,
-        to: *mut T,
-    ) {
-        unsafe {
-            let (mut sums, mut entry, mut step) = ([V::zero(); N], l.at(i, first), l.step(first));
-            for v in 0..N {
-                sums[v] =
-                    if lanes == V::LEN { V::load(from.add(i + v * V::LEN)) } else { V::load_first(from.add(i), lanes) };
-            }
-            for &factor in factors {
-                for v in 0..N {
-                    let column =
-                        if lanes == V::LEN { V::load(entry.add(v * V::LEN)) } else { V::load_first(entry, lanes) };
-                    sums[v] = column.scale_add(factor, sums[v]);
-                }
-                (entry, step) = (entry.wrapping_add(step), step.wrapping_sub(1));
-            }
-            for v in 0..N {
-                if lanes == V::LEN {
-                    sums[v].store(to.add(i + v * V::LEN))
-                } else {
-                    sums[v].store_first(to.add(i), lanes)
-                }
-            }
-        }
-    }
-    let mut i = rows.start;
-    unsafe {
-        while i + 4 * V::LEN <= rows.end {
-            vectors::<T, V, 4>(l, first, factors, i, V::LEN, from, to);
-            i += 4 * V::LEN;
-        }
-        while i + V::LEN <= rows.end {
-            vectors::<T, V, 1>(l, first, factors, i, V::LEN, from, to);
-            i += V::LEN;
-        }
-        if i < rows.end {
-            vectors::<T, V, 1>(l, first, factors, i, rows.end - i, from, to);
-        }
-    }
-}
+/// With one vector, the bytes of a column that is too short for the processor to find the next by itself, and the least
+/// distance at which such columns are asked for.
+const SHORT_COLUMN: usize = 2048;
+const LEAST_AHEAD: usize = 4096;
 
 /// The entries in a row of a block of `count` vectors, as the kernels want it padded. It may be fewer than `count`.
 pub fn block_width<T>(count: usize) -> usize {
@@ -133,8 +80,7 @@ impl<T: Scalar> Kernel<T> for Sweep<T> {
     unsafe fn run<V: Vector<T>>(self) {
         unsafe {
             match self.w.height {
-                1 if self.transposed => self.backward::<V>(),
-                1 => self.forward::<V>(),
+                1 => self.vector::<V>(),
                 block if block == V::LEN => self.block::<V, 1, 6>(),
                 block if block == 2 * V::LEN => self.block::<V, 2, 4>(),
                 // Wider vectors come with twice the registers.
@@ -146,60 +92,69 @@ impl<T: Scalar> Kernel<T> for Sweep<T> {
 }
 
 impl<T: Scalar> Sweep<T> {
+    /// One vector, a panel at a time.
     #[inline(always)]
-    unsafe fn forward<V: Vector<T>>(&self) {
-        let (l, w, mut first) = (self.l, self.w.start, self.columns.start);
-        while first < self.columns.end {
-            let (end, mut factors) = (self.columns.end.min(first + 8), [T::ZERO; 8]);
-            unsafe {
-                for j in first..end {
-                    let mut value = *w.add(j);
-                    if j >= self.rows.start {
-                        (first..j).for_each(|k| value = V::fma(*l.at(j, k), factors[k - first], value));
-                        *w.add(j) = value;
-                    }
-                    factors[j - first] = -value;
-                }
-                combine::<T, V>(l, first, &factors[..end - first], self.rows.start.max(end)..self.rows.end, w, w);
-            }
-            first = end;
+    unsafe fn vector<V: Vector<T>>(&self) {
+        // The sums of complex products take two registers each.
+        let each = if T::IS_COMPLEX { WIDEST / 2 } else { WIDEST };
+        let panels = self.columns.len().div_ceil(each);
+        for panel in 0..panels {
+            let first = self.columns.start + each * if self.transposed { panels - 1 - panel } else { panel };
+            by_narrow_width!(each.min(self.columns.end - first), |W| unsafe { self.panel::<V, W>(first) });
         }
     }
 
     #[inline(always)]
-    unsafe fn backward<V: Vector<T>>(&self) {
-        let (l, w, mut end) = (self.l, self.w.start, self.columns.end);
-        while end > self.columns.start {
-            let first = self.columns.start.max(end.saturating_sub(4));
-            // A short group repeats its last column.
-            let columns: [*mut T; 4] = std::array::from_fn(|c| l.at(0, (first + c).min(end - 1)));
-            let (mut i, earlier) = (self.rows.start.max(end), 4 * l.step(first));
-            unsafe {
-                let mut sums = [Products::<V>::zero(); 4];
-                while i + V::LEN <= self.rows.end {
-                    let x = V::load(w.add(i));
-                    for c in 0..4 {
-                        prefetch(columns[c].wrapping_add(i).wrapping_sub(earlier));
-                        sums[c].add(V::load(columns[c].wrapping_add(i)), x);
-                    }
-                    i += V::LEN;
+    unsafe fn panel<V: Vector<T>, const W: usize>(&self, first: usize) {
+        let l = Columns { start: self.l.at(first, first), height: self.l.height - first };
+        let (panel, w) = (Panel::<T, W>::new(l), self.w.start.wrapping_add(first));
+        let (has_diagonal, below) =
+            (first >= self.rows.start, self.rows.start.max(first + W) - first..self.rows.end - first);
+        // The next panel is asked for in the order of its addresses, unless other threads have most of its rows.
+        let ahead = (W * l.height * size_of::<T>()).max(LEAST_AHEAD) as isize;
+        let mut later = l.start.wrapping_byte_offset(if self.transposed { -ahead } else { ahead });
+        let pace = if (self.transposed || has_diagonal) && l.height * size_of::<T>() <= SHORT_COLUMN { W } else { 0 };
+        let mut announce = std::convert::identity(
+            #[inline(always)]
+            |count: usize| {
+                for line in 0..(W * count * size_of::<T>()).div_ceil(LINE) {
+                    prefetch(later.wrapping_byte_add(line * LINE));
                 }
-                if i < self.rows.end {
-                    let x = V::load_first(w.add(i), self.rows.end - i);
-                    for c in 0..4 {
-                        sums[c].add(V::load_first(columns[c].wrapping_add(i), self.rows.end - i), x);
-                    }
-                }
-                for c in (0..4).rev() {
-                    let j = first + c;
-                    if j < end {
-                        let mut sum = sums[c].lanes(false).sum();
-                        (self.rows.start.max(j + 1)..end).for_each(|i| sum = V::fma(*l.at(i, j), *w.add(i), sum));
-                        *w.add(j) -= sum;
-                    }
-                }
+                later = later.wrapping_add(pace * count);
+            },
+        );
+        announce(W / 2);
+        unsafe {
+            let mut x = *w.cast::<[T; W]>();
+            if self.transposed {
+                x = panel.less_transposed(
+                    x,
+                    (below, V::LEN),
+                    #[inline(always)]
+                    |i, count| {
+                        announce(count);
+                        V::load_first(w.add(i), count)
+                    },
+                    false,
+                );
+                return *w.cast() = if has_diagonal { panel.solve_transposed::<V>(x, false) } else { x };
             }
-            end = first;
+            if has_diagonal {
+                x = panel.solve::<V>(x);
+                *w.cast() = x;
+            }
+            each_step(
+                below,
+                V::LEN,
+                #[inline(always)]
+                |i, count| {
+                    announce(count);
+                    let products = panel.times::<V>(x, i, count);
+                    products
+                        .mul_add(V::splat_real(-T::Real::ONE), V::load_first(w.add(i), count))
+                        .store_up_to(w.add(i), count);
+                },
+            );
         }
     }
 

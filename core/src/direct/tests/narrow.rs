@@ -1,13 +1,15 @@
 //! Fronts of a few columns, against dense elimination.
 
-use super::super::dense::narrow::{TALLEST, WIDEST};
+use super::super::dense::narrow::WIDEST;
+use super::super::dense::narrow_factor::TALLEST;
 use super::super::dense::product::Target;
 use super::super::dense::update::Update;
-use super::super::dense::{Pivot, narrow_factor, pair, trapezoid};
+use super::super::dense::{Pivot, narrow_factor, pair, size, sweep, trapezoid};
 use super::super::pivoting::{Pivoting, Rules};
 use super::super::stages::Shape;
 use super::*;
 use crate::kernel::simd::Variant;
+use crate::scalar::Real;
 use crate::testing::guarded;
 
 /// A dense front with a strong diagonal.
@@ -88,6 +90,45 @@ fn every_shape_is_factored_within_its_own_memory() {
                 });
             }
         }
+    }
+}
+
+/// Solves with the first `width` columns of a unit triangle, and multiplies back.
+fn check_substitution<T: Scalar>((width, height): (usize, usize), threads: usize, rng: &mut Rng) {
+    let mut random = |len: usize, range: f64| {
+        let mut part = || T::Real::from_f64(range * (rng.f64() - 0.5));
+        Vec::from_iter((0..len).map(|_| T::from_parts(part(), part())))
+    };
+    let (mut entries, b) = (random(trapezoid(width, height), 1.0 / width as f64), random(height, 1.0));
+    let l = pair(entries.as_mut_ptr(), 0, height)[0];
+    for transposed in [false, true] {
+        let mut x = b.clone();
+        unsafe { sweep::solve(Variant::current(), l, width, transposed, x.as_mut_ptr(), 1, threads) };
+        let mut product = x.clone();
+        for (i, j) in (0..width).flat_map(|j| (j + 1..height).map(move |i| (i, j))) {
+            let (to, from) = if transposed { (j, i) } else { (i, j) };
+            product[to] += unsafe { *l.at(i, j) } * x[from];
+        }
+        let error = product.iter().zip(&b).map(|(&found, &b)| size(found - b).as_f64()).fold(0.0, f64::max);
+        assert!(error < 100.0 * epsilon::<T>(), "{width} of {height}, transposed: {transposed}");
+    }
+}
+
+#[test]
+fn one_vector_goes_through_every_shape_of_panel_within_its_own_memory() {
+    let rng = &mut Rng::with_seed(44);
+    let small = (1..=2 * WIDEST + 1).flat_map(|width| [0, 1, 6, 15, 16, 47].map(|passed| (width, width + passed)));
+    for (variant, shape) in Variant::all()
+        .into_iter()
+        .flat_map(|variant| small.clone().chain([(141, 610)]).map(move |shape| (variant, shape)))
+    {
+        variant.force();
+        guarded(|| {
+            check_substitution::<f32>(shape, 3, rng);
+            check_substitution::<f64>(shape, 3, rng);
+            check_substitution::<Complex32>(shape, 3, rng);
+            check_substitution::<Complex64>(shape, 3, rng);
+        });
     }
 }
 
