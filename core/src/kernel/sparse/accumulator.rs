@@ -1,12 +1,16 @@
 //! Summing sparse rows in a dense vector, and reading the result back in order.
 
 use super::bitmap::{Bitmap, SLACK};
-use super::terms::Terms;
+use super::merge::merge;
+use super::terms::{Factor, Terms};
+use super::{nodes, stencil};
 use crate::error::Result;
 use crate::format::view::Pattern;
 use crate::index::Index;
+use crate::kernel::line::GROUP;
 use crate::kernel::load::{Load, RowLoad};
 use crate::kernel::rows::RawRows;
+use crate::kernel::simd::{build, stay_rolled, unpack};
 use crate::runtime::memory;
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -36,19 +40,36 @@ impl Marks {
         self.row += 1;
     }
 
-    /// Marks the columns of a row, which are in range, and tells `visit` of each, and 1 if it is new to this row.
+    /// Marks the columns of a `span`, which are in range, and tells `visit` of each, and 1 if it is new to this row.
     #[inline(always)]
     pub unsafe fn mark<T: Scalar, I: Index>(
         &mut self,
         a: &RawRows<T, I>,
-        span: Range<isize>,
-        mut visit: impl FnMut(isize, usize, usize),
+        mut span: Range<isize>,
+        mut visit: impl FnMut(usize, usize),
     ) {
         let (marks, row) = (self.last_row.as_mut_ptr(), self.row);
         unsafe {
-            for position in span {
-                let j = a.column(position);
-                visit(position, j, usize::from(marks.add(j).replace(row) != row));
+            let is_new = |j: usize| usize::from(marks.add(j).replace(row) != row);
+            // Loads would wait behind a store whose place depends on a mark, so a group's are done first.
+            while span.end - span.start >= GROUP as isize {
+                let columns: [usize; GROUP] = build(
+                    #[inline(always)]
+                    |at| unpack(a.col_idx.wrapping_offset(span.start), at, GROUP),
+                );
+                let new: [usize; GROUP] = build(
+                    #[inline(always)]
+                    |at| is_new(columns[at]),
+                );
+                (0..GROUP).for_each(
+                    #[inline(always)]
+                    |at| visit(columns[at], new[at]),
+                );
+                span.start += GROUP as isize;
+            }
+            for j in span.map(|position| a.column(position)) {
+                stay_rolled();
+                visit(j, is_new(j));
             }
         }
     }
@@ -71,6 +92,7 @@ pub struct Accumulator<T, I> {
     /// Whether columns go straight to `bitmap`, and not to `marks` and `found`; and the regions that they went to.
     direct: bool,
     regions: u64,
+    of_node: nodes::Sums<T>,
 }
 
 impl<T: Scalar, I: Index> Accumulator<T, I> {
@@ -93,64 +115,105 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
             bitmap,
             direct,
             regions: 0,
+            of_node: nodes::Sums::new(),
         })
+    }
+
+    /// Writes row `i`, whose columns are in range, and returns its length. If it does not fit, the accumulator is spoilt.
+    /// `moved` is how far right of the row before it lies, if that is known.
+    #[inline(always)]
+    pub unsafe fn row(
+        &mut self,
+        terms: Terms<T, I>,
+        i: usize,
+        moved: Option<isize>,
+        columns: &mut [I],
+        values: &mut [T],
+    ) -> Option<usize> {
+        if let Some(beta) = terms.beta
+            && let Some(len) = unsafe { merge(&terms.a, beta, &terms.b, i, columns, values) }
+        {
+            return Some(len);
+        }
+        unsafe { self.add(terms, i, moved.is_some()) };
+        self.drain(moved, columns, values)
     }
 
     /// Sums the terms of row `i`, whose columns are in range. If `known`, it has those of the row before it, moved.
     /// No branch depends on a column.
     #[inline(always)]
-    pub unsafe fn add(&mut self, terms: Terms<T, I>, i: usize, known: bool) {
-        let (sums, found) = (self.sums.as_mut_ptr(), self.found.as_mut_ptr());
-        // SAFETY: `found` has room for every column and one more.
+    unsafe fn add(&mut self, terms: Terms<T, I>, i: usize, known: bool) {
+        let sums = self.sums.as_mut_ptr();
         unsafe {
-            if known {
-                terms.each_product(
-                    i,
-                    #[inline(always)]
-                    |j, product| *sums.add(j) += product,
-                );
-            } else if self.direct {
+            if !known && self.direct {
                 let (insert, mut regions) = (self.bitmap.inserter(), 0);
                 terms.each(
                     i,
                     #[inline(always)]
                     |a, span, factor| {
-                        let factor = factor();
+                        let factor = Factor::new(factor());
                         for position in span {
                             let j = a.column(position);
-                            *sums.add(j) += factor * a.value(position);
+                            factor.add(a.value(position), sums.add(j));
                             regions |= insert(j);
                         }
                     },
                 );
-                self.regions = regions;
-            } else {
-                let mut len = 0;
-                terms.each(
-                    i,
-                    #[inline(always)]
-                    |a, span, factor| {
-                        let factor = factor();
+                return self.regions = regions;
+            }
+            if !known {
+                self.find(terms, i..i + 1);
+            }
+            terms.add_to(
+                i,
+                #[inline(always)]
+                |j| sums.add(j),
+            );
+        }
+    }
+
+    /// Finds the columns of the rows of a `node`, or of one row.
+    #[inline(always)]
+    unsafe fn find(&mut self, terms: Terms<T, I>, node: Range<usize>) {
+        let (found, insert, mut len, mut regions) = (self.found.as_mut_ptr(), unsafe { self.bitmap.inserter() }, 0, 0);
+        // SAFETY: `found` has room for every column and one more.
+        unsafe {
+            terms.each_for_columns(
+                node,
+                #[inline(always)]
+                |a, span| {
+                    if self.direct {
+                        span.for_each(|position| regions |= insert(a.column(position)));
+                    } else {
                         self.marks.mark(
                             a,
                             span,
                             #[inline(always)]
-                            |position, j, new| {
-                                *sums.add(j) += factor * a.value(position);
-                                (*found.add(len), len) = (I::cast(j), len + new);
-                            },
+                            |j, new| (*found.add(len), len) = (I::cast(j), len + new),
                         );
-                    },
-                );
-                self.len = len;
-            }
+                    }
+                },
+            );
         }
+        (self.len, self.regions) = (len, regions);
     }
 
-    /// Moves the sorted row out and returns its length. If it does not fit, the accumulator is spoilt.
-    /// `moved` is how far right of the row before it lies, if that was known.
+    /// Moves the sorted row out, if it fits.
     #[inline(always)]
-    pub fn drain(&mut self, moved: Option<isize>, columns: &mut [I], values: &mut [T]) -> Option<usize> {
+    fn drain(&mut self, moved: Option<isize>, columns: &mut [I], values: &mut [T]) -> Option<usize> {
+        let (len, by) = self.order(moved);
+        let (columns, values, sums) = (columns.get_mut(..len)?, values.get_mut(..len)?, self.sums.as_mut_ptr());
+        for ((column, value), j) in columns.iter_mut().zip(values).zip(&self.previous) {
+            let j = (j.get() + by) as usize;
+            // SAFETY: the columns of the row are in range.
+            (*column, *value) = (I::cast(j), unsafe { sums.add(j).replace(T::ZERO) });
+        }
+        Some(len)
+    }
+
+    /// Finishes the columns of a row. They are then so many of `previous`, moved so far right.
+    #[inline(always)]
+    fn order(&mut self, moved: Option<isize>) -> (usize, isize) {
         let len = match moved {
             Some(_) => self.previous_len,
             // SAFETY: the lists have room for every column.
@@ -163,7 +226,6 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
             },
             None => std::mem::take(&mut self.len),
         };
-        let (columns, values) = (columns.get_mut(..len)?, values.get_mut(..len)?);
         let by = match moved {
             Some(by) => self.previous_by + by,
             None if self.direct || len == 0 => 0,
@@ -178,15 +240,56 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
                 }
             }
         };
-        let sums = self.sums.as_mut_ptr();
-        for ((column, value), j) in columns.iter_mut().zip(values).zip(&self.previous) {
-            let j = (j.get() + by) as usize;
-            // SAFETY: the columns of the row are in range.
-            (*column, *value) = (I::cast(j), unsafe { sums.add(j).replace(T::ZERO) });
-        }
         (self.previous_len, self.previous_by) = (len, by);
         self.marks.next_row();
-        Some(len)
+        (len, by)
+    }
+
+    /// Writes as many rows of a `node` as fit, and returns their lengths.
+    #[inline(always)]
+    pub unsafe fn node(
+        &mut self,
+        terms: Terms<T, I>,
+        node: Range<usize>,
+        columns: &mut [I],
+        values: &mut [T],
+    ) -> Result<[Option<usize>; nodes::LARGEST]> {
+        unsafe { self.find(terms, node.clone()) };
+        let (len, by) = self.order(None);
+        let all = &mut self.previous[..len];
+        all.iter_mut().for_each(|j| *j = I::cast_signed(j.get() + by));
+        (self.previous_first, self.previous_by) = (self.previous_first + by, 0);
+        let (mut lens, mut used, mut written) = ([None; nodes::LARGEST], 0, node.start..node.start);
+        for (len, i) in lens.iter_mut().zip(node) {
+            let own = &all[terms.share(all, i)];
+            let Some(columns) = columns.get_mut(used..used + own.len()) else { break };
+            columns.copy_from_slice(own);
+            (*len, used, written.end) = (Some(own.len()), used + own.len(), i + 1);
+        }
+        unsafe { self.of_node.fill(terms, written, all, &mut self.found, &mut values[..used]) }.map(|()| lens)
+    }
+
+    /// Writes as many of `rows` as fit, each of which lies one right of the row before. Returns how many, and their length.
+    #[inline(always)]
+    pub unsafe fn stencil(
+        &mut self,
+        terms: Terms<T, I>,
+        rows: Range<usize>,
+        columns: &mut [I],
+        values: &mut [T],
+    ) -> (usize, usize) {
+        let (len, previous) = (self.previous_len, &self.previous[..self.previous_len]);
+        let count = rows.len().min(columns.len().min(values.len()).checked_div(len).unwrap_or(usize::MAX));
+        if count * len > 0 {
+            for row in columns[..count * len].chunks_exact_mut(len) {
+                self.previous_by += 1;
+                row.iter_mut()
+                    .zip(previous)
+                    .for_each(|(column, j)| *column = I::cast_signed(j.get() + self.previous_by));
+            }
+            unsafe { stencil::fill(terms, rows.start..rows.start + count, &columns[..len], &mut self.found, values) };
+        }
+        (count, len)
     }
 
     /// On grids and in blocks a row is mostly the one before it, shifted; then it needs no sorting.

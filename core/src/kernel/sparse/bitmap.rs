@@ -38,7 +38,7 @@ impl Bitmap {
 
     /// A function that adds a column, which must be in range, and returns its region.
     #[inline(always)]
-    pub unsafe fn inserter(&mut self) -> impl Fn(usize) -> u64 {
+    pub unsafe fn inserter(&mut self) -> impl Fn(usize) -> u64 + use<> {
         let (words, used, shift) = (self.words.as_mut_ptr(), self.used.as_mut_ptr().cast::<u8>(), self.region_shift);
         #[inline(always)]
         move |column| unsafe {

@@ -30,7 +30,7 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
         let ([a, b], fits, variant) = (operands.map(RawBlocks::of), AtomicBool::new(true), Variant::current());
         let (values, by_rows) = (SharedSlice::new(values), operands[0].layout == Layout::RowMajor);
         self.share_rows(
-            || Ok((Walk::new(self), memory::zeroed::<I>(c.ncols + c.base)?)),
+            || Ok((Walk::new(self)?, memory::zeroed::<I>(c.ncols + c.base)?)),
             |(walk, places), rows| {
                 let filler =
                     Filler { terms: walk.terms(), a, b, by_rows, c, places, values: &values, rows, fits: &fits };

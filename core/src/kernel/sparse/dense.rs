@@ -34,7 +34,7 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
         }
         // SAFETY: the columns are validated, and each row belongs to one task.
         self.share_rows(
-            || Ok(Walk::new(&self)),
+            || Walk::new(&self),
             |walk, rows| unsafe {
                 let (terms, step) = (walk.terms(), c.col_stride);
                 for i in rows {

@@ -1,10 +1,12 @@
 //! New values for a result whose columns are known, so that no row is searched or sorted.
 
-use super::Expression;
+use super::repeats::{self, Move};
 use super::terms::{Terms, Walk};
+use super::{Expression, nodes, stencil, steps};
 use crate::error::Result;
-use crate::format::view::Pattern;
+use crate::format::view::{CsrRef, Pattern};
 use crate::index::Index;
+use crate::kernel::rows::RawRows;
 use crate::runtime::memory;
 use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
@@ -19,15 +21,17 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
         let (values, fits, columns) = (SharedSlice::new(values), AtomicBool::new(true), c.ncols + c.base);
         let (a, b) = self.operands();
         assert_eq!((c.nrows(), c.ncols, c.base), (a.nrows(), b.ncols(), b.pattern.base));
+        // SAFETY: only its pattern is read.
+        let raw = RawRows::of(unsafe { CsrRef::from_raw(c, values.start()) });
         self.share_rows(
-            || Ok((Walk::new(self), Row { sums: memory::zeroed(columns)?, has: memory::zeroed(columns)? })),
-            |(walk, row), rows| {
-                let terms = walk.terms();
-                for i in rows.take_while(|_| fits.load(Relaxed)) {
-                    let Range { start, end } = c.span(i);
+            || Ok((Walk::new(self)?, Space::new(columns)?)),
+            |(walk, space), mut left| {
+                let (refill, first) = (&mut Refill { terms: walk.terms(), c, raw, values: &values, space }, left.start);
+                while !left.is_empty() && fits.load(Relaxed) {
                     // SAFETY: the columns of the operands are validated, and each row belongs to one task.
-                    if !unsafe { row.fill(terms, i, c.columns(i), values.part(start as usize..end as usize)) } {
-                        fits.store(false, Relaxed);
+                    match unsafe { refill.next(left.clone(), left.start > first) }? {
+                        0 => fits.store(false, Relaxed),
+                        count => left.start += count,
                     }
                 }
                 Ok(())
@@ -37,35 +41,127 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
     }
 }
 
-/// For each column, its sum and whether the row has it. Between rows both are zero.
-struct Row<T> {
+struct Space<T, I> {
+    /// For each column, its sum and whether the row has it. Between rows both are zero.
     sums: Vec<T>,
     has: Vec<bool>,
+    /// For a stencil or a node.
+    places: Vec<I>,
+    of_node: nodes::Sums<T>,
 }
 
-impl<T: Scalar> Row<T> {
-    /// False, with this work space spoilt, if the `columns` do not suit the terms of row `i`.
+impl<T: Scalar, I: Index> Space<T, I> {
+    fn new(columns: usize) -> Result<Self> {
+        let (sums, has, places) = (memory::zeroed(columns)?, memory::zeroed(columns)?, memory::zeroed(columns)?);
+        Ok(Self { sums, has, places, of_node: nodes::Sums::new() })
+    }
+
+    /// Notes the `columns` of a row. False if they are out of range or of order.
     #[inline(always)]
-    unsafe fn fill<I: Index>(&mut self, terms: Terms<T, I>, i: usize, columns: &[I], values: &mut [T]) -> bool {
-        let mut least = terms.b.base as isize;
+    fn admit(&mut self, columns: &[I], base: usize) -> bool {
+        let mut least = base as isize;
         for j in columns {
             let Some(has) = self.has.get_mut(j.offset(0)).filter(|_| j.get() >= least) else { return false };
             (*has, least) = (true, j.get() + 1);
         }
-        let (sums, has, mut fits) = (self.sums.as_mut_ptr(), self.has.as_mut_ptr(), true);
+        true
+    }
+}
+
+/// One task's view of the result.
+struct Refill<'a, T, I> {
+    terms: Terms<T, I>,
+    c: Pattern<'a, I>,
+    raw: RawRows<T, I>,
+    values: &'a SharedSlice<'a, T>,
+    space: &'a mut Space<T, I>,
+}
+
+impl<'a, T: Scalar, I: Index> Refill<'a, T, I> {
+    /// Fills the first of the rows that are `left`, which `follows` one that it has filled, and perhaps more. Returns how
+    /// many; 0, with the work space spoilt, if the columns do not suit the terms.
+    #[inline(always)]
+    unsafe fn next(&mut self, left: Range<usize>, follows: bool) -> Result<usize> {
+        let (terms, i) = (self.terms, left.start);
         unsafe {
-            terms.each_product(
+            if terms.has_nodes
+                && terms.triangle.is_none()
+                && let node = nodes::first(self.raw, nodes::first(terms.a, left.clone()))
+                && node.len() > 1
+            {
+                return self.node(node);
+            }
+            if follows
+                && self.c.span(i).len() == self.c.span(i - 1).len()
+                && let Some(Move { rows: rows @ stencil::FEWEST_ROWS.., .. }) = repeats::find(terms, left)
+                && let count @ 1.. = self.stencil(i..i + rows)
+            {
+                return Ok(count);
+            }
+            Ok(self.row(i).into())
+        }
+    }
+
+    /// Those of some rows that lie one after another.
+    #[inline(always)]
+    unsafe fn values_of(&self, rows: Range<usize>) -> &'a mut [T] {
+        unsafe { self.values.part(self.c.span(rows.start).start as usize..self.c.span(rows.end - 1).end as usize) }
+    }
+
+    #[inline(always)]
+    unsafe fn row(&mut self, i: usize) -> bool {
+        let (columns, mut fits) = (self.c.columns(i), true);
+        if !self.space.admit(columns, self.c.base) {
+            return false;
+        }
+        let (sums, has) = (self.space.sums.as_mut_ptr(), self.space.has.as_mut_ptr());
+        unsafe {
+            self.terms.add_to(
                 i,
                 #[inline(always)]
-                |j, product| {
+                |j| {
                     fits &= *has.add(j);
-                    *sums.add(j) += product;
+                    sums.add(j)
                 },
             );
-            for (value, j) in values.iter_mut().zip(columns.iter().map(|j| j.offset(0))) {
+            for (value, j) in self.values_of(i..i + 1).iter_mut().zip(columns.iter().map(|j| j.offset(0))) {
                 (*value, *has.add(j)) = (sums.add(j).replace(T::ZERO), false);
             }
         }
         fits
+    }
+
+    /// For rows with the same columns, both in A and in the result.
+    #[inline(never)]
+    unsafe fn node(&mut self, node: Range<usize>) -> Result<usize> {
+        let (terms, columns, values) =
+            (self.terms, self.c.columns(node.start), unsafe { self.values_of(node.clone()) });
+        let mut fits = self.space.admit(columns, self.c.base);
+        let Space { has, places, of_node, .. } = self.space;
+        unsafe {
+            terms.each_for_columns(node.clone(), |b, span| {
+                span.for_each(|position| fits &= *has.get_unchecked(b.column(position)))
+            });
+            if !fits {
+                return Ok(0);
+            }
+            columns.iter().for_each(|j| has[j.offset(0)] = false);
+            of_node.fill(terms, node.clone(), columns, places, values).map(|()| node.len())
+        }
+    }
+
+    /// For `rows` whose terms each lie one right of those of the row before. Fills as many as move so in the result too.
+    #[inline(never)]
+    unsafe fn stencil(&mut self, rows: Range<usize>) -> usize {
+        let Some(last) = self.c.columns(rows.start - 1).last() else { return 0 };
+        unsafe {
+            let count = steps::run(self.raw, rows.start, rows.len().min(self.space.has.len() - 1 - last.offset(0)));
+            if count > 0 {
+                let (rows, columns) = (rows.start..rows.start + count, self.c.columns(rows.start));
+                let values = self.values_of(rows.clone());
+                stencil::fill(self.terms, rows, columns, &mut self.space.places, values);
+            }
+            count
+        }
     }
 }

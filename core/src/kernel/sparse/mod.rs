@@ -11,8 +11,13 @@ mod blocks;
 mod dense;
 mod known;
 mod merge;
+mod nodes;
 mod repeats;
+mod stencil;
+mod steps;
 mod terms;
+#[cfg(test)]
+mod tests;
 
 use super::load::{Load, RowLoad};
 use crate::error::Result;
@@ -24,8 +29,7 @@ use crate::runtime::shared::SharedSlice;
 use crate::runtime::{memory, pool, threads};
 use crate::scalar::Scalar;
 use accumulator::{Accumulator, Marks};
-use merge::merge;
-use repeats::{Moves, Repeats};
+use repeats::{Move, Moves, Repeats};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use terms::Walk;
@@ -34,6 +38,13 @@ use terms::Walk;
 const GRAIN: usize = 10_000;
 
 type WorkSpace<T, I> = (Walk<T, I>, Repeats, Accumulator<T, I>);
+
+/// Rows of one length, which were written one after another from `start`.
+struct Written {
+    rows: Range<usize>,
+    start: usize,
+    len: usize,
+}
 
 /// A matrix whose rows are sums of scaled rows of other matrices.
 #[derive(Clone, Copy)]
@@ -95,7 +106,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
 
     fn work_space(&self) -> Result<WorkSpace<T, I>> {
         let b = self.operands().1;
-        Ok((Walk::new(self), Repeats::new(b.nrows())?, Accumulator::new(b.pattern, b.ncols() + b.pattern.base)?))
+        Ok((Walk::new(self)?, Repeats::default(), Accumulator::new(b.pattern, b.ncols() + b.pattern.base)?))
     }
 
     /// The row pointers of the result. What it returns saves [`Self::fill`] some work.
@@ -104,24 +115,31 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         let mut moves = memory::zeroed(row_ptr.len())?;
         let found = SharedSlice::new(&mut moves);
         let (b, counts) = (self.operands().1, SharedSlice::new(&mut row_ptr[1..]));
-        let prepare = || Ok((Walk::new(self), Repeats::new(b.nrows())?, Marks::new(b.ncols() + b.pattern.base)?, 0));
-        self.share_rows(prepare, |(walk, repeats, marks, last_count), rows| {
+        let prepare = || Ok((Walk::new(self)?, Repeats::default(), Marks::new(b.ncols() + b.pattern.base)?, 0));
+        self.share_rows(prepare, |(walk, repeats, marks, last_count), mut left| {
             let (terms, mut count) = (walk.terms(), *last_count);
-            for i in rows {
+            while !left.is_empty() {
                 // SAFETY: the columns are validated, and each row belongs to one task.
                 unsafe {
-                    if let Some(by) = repeats.moved(terms, i, None) {
-                        *found.item(i) = by as u8 + 1;
-                    } else {
-                        marks.next_row();
-                        count = 0;
-                        terms.each(
-                            i,
-                            #[inline(always)]
-                            |matrix, span, _| marks.mark(matrix, span, |_, _, new| count += new),
-                        );
+                    let i = left.start;
+                    if let Some(Move { by, rows }) = repeats.moved(terms, left.clone(), None) {
+                        found
+                            .part(i..i + rows)
+                            .iter_mut()
+                            .zip(counts.part(i..i + rows))
+                            .for_each(|(found, own)| (*found, *own) = (by as u8 + 1, I::cast(count)));
+                        left.start += rows;
+                        continue;
                     }
+                    marks.next_row();
+                    count = 0;
+                    terms.each_for_columns(
+                        i..i + 1,
+                        #[inline(always)]
+                        |matrix, span| marks.mark(matrix, span, |_, new| count += new),
+                    );
                     *counts.item(i) = I::cast(count);
+                    left.start += 1;
                 }
             }
             *last_count = count;
@@ -156,7 +174,11 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                 let span = row_ptr[rows.start].offset(origin)..row_ptr[rows.end].offset(origin);
                 // SAFETY: the rows are disjoint, and each belongs to one task.
                 let (columns, values) = unsafe { (col_idx.part(span.clone()), values.part(span.clone())) };
-                let fits = &mut |i: usize, end: usize| Ok(span.start + end == row_ptr[i + 1].offset(origin));
+                let fits = &mut |Written { rows, start, len }| {
+                    let ends =
+                        row_ptr[rows.start + 1..][..rows.len()].iter().map(|end| end.offset(origin) - span.start);
+                    Ok((1..).zip(ends).position(|(count, end)| end != start + count * len).map(|at| rows.start + at))
+                };
                 if let Some(row) = self.write(space, rows, moves, columns, values, fits)? {
                     misfit.fetch_min(row, Relaxed);
                     *space = self.work_space()?;
@@ -172,14 +194,24 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
     pub fn in_one_pass(&self, row_ptr: &mut [I], col_idx: &mut [I], values: &mut [T]) -> Result<Option<usize>> {
         let base = self.operands().0.pattern.base;
         row_ptr[0] = I::cast(base);
-        self.write(&mut self.work_space()?, 0..row_ptr.len() - 1, None, col_idx, values, &mut |i, end| {
-            row_ptr[i + 1] = I::checked(end + base, "the number of entries in the result")?;
-            Ok(true)
-        })
+        self.write(
+            &mut self.work_space()?,
+            0..row_ptr.len() - 1,
+            None,
+            col_idx,
+            values,
+            &mut |Written { rows, start, len }| {
+                I::checked(base + start + rows.len() * len, "the number of entries in the result")?;
+                (1..)
+                    .zip(&mut row_ptr[rows.start + 1..][..rows.len()])
+                    .for_each(|(count, end)| *end = I::cast(base + start + count * len));
+                Ok(None)
+            },
+        )
     }
 
-    /// Writes `rows` one after another, and tells `accept` where each ends. Returns the first that does not fit or is refused,
-    /// which spoils the work space.
+    /// Writes `rows` one after another, and asks which of them is `refused`. Returns the first that is, or that does not
+    /// fit, which spoils the work space.
     fn write(
         &self,
         (walk, repeats, sums): &mut WorkSpace<T, I>,
@@ -187,30 +219,59 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
         moves: Option<&Moves>,
         columns: &mut [I],
         values: &mut [T],
-        accept: &mut dyn FnMut(usize, usize) -> Result<bool>,
+        refused: &mut dyn FnMut(Written) -> Result<Option<usize>>,
     ) -> Result<Option<usize>> {
         let terms = walk.terms();
         vectorized(
             #[inline(always)]
             move || {
-                let mut used = 0;
-                for i in rows {
-                    // SAFETY: the columns are validated.
-                    let moved = unsafe { repeats.moved(terms, i, moves) };
-                    let (columns, values) = (&mut columns[used..], &mut values[used..]);
-                    // SAFETY: the row exists.
-                    let mut len = terms.beta.and_then(
-                        #[inline(always)]
-                        |beta| unsafe { merge(&terms.a, beta, &terms.b, i, columns, values) },
-                    );
-                    if len.is_none() {
-                        // SAFETY: the columns are validated.
-                        unsafe { sums.add(terms, i, moved.is_some()) };
-                        len = sums.drain(moved, columns, values);
-                    }
-                    used += len.unwrap_or(0);
-                    if len.is_none() || !accept(i, used)? {
-                        return Ok(Some(i));
+                let (mut used, mut left) = (0, rows);
+                // Takes rows of one length, or a row that does not fit. Returns the first that is not taken.
+                let mut take = |used: &mut usize, rows: Range<usize>, len: Option<usize>| {
+                    let Some(len) = len else { return Ok(Some(rows.start)) };
+                    let start = std::mem::replace(used, *used + rows.len() * len);
+                    refused(Written { rows, start, len })
+                };
+                while !left.is_empty() {
+                    // SAFETY: the rows exist, and the columns are validated.
+                    unsafe {
+                        if terms.has_nodes
+                            && let node = nodes::first(terms.a, left.clone())
+                            && node.len() > 1
+                        {
+                            left.start = node.end;
+                            for (i, len) in
+                                node.clone().zip(sums.node(terms, node, &mut columns[used..], &mut values[used..])?)
+                            {
+                                if let misfit @ Some(_) = take(&mut used, i..i + 1, len)? {
+                                    return Ok(misfit);
+                                }
+                            }
+                            continue;
+                        }
+                        let moved = repeats.moved(terms, left.clone(), moves);
+                        let mut rows = left.start..left.start + moved.map_or(1, |moved| moved.rows);
+                        left.start = rows.end;
+                        if rows.len() >= stencil::FEWEST_ROWS {
+                            let (count, len) =
+                                sums.stencil(terms, rows.clone(), &mut columns[used..], &mut values[used..]);
+                            if let misfit @ Some(_) = take(&mut used, rows.start..rows.start + count, Some(len))? {
+                                return Ok(misfit);
+                            }
+                            rows.start += count;
+                        }
+                        for i in rows {
+                            let len = sums.row(
+                                terms,
+                                i,
+                                moved.map(|moved| moved.by as isize),
+                                &mut columns[used..],
+                                &mut values[used..],
+                            );
+                            if let misfit @ Some(_) = take(&mut used, i..i + 1, len)? {
+                                return Ok(misfit);
+                            }
+                        }
                     }
                 }
                 Ok(None)

@@ -1,81 +1,67 @@
-//! Rows of a product whose columns are known from the row before: on a stencil they lie one further right,
-//! and among the unknowns of one node they are the same.
+//! Rows of a product whose columns are known from the row before, since the [`steps`] of the operands carry over.
 
+use super::steps;
 use super::terms::Terms;
-use crate::error::Result;
 use crate::index::Index;
-use crate::kernel::rows::RawRows;
-use crate::kernel::simd::cold_path;
-use crate::runtime::memory;
 use crate::scalar::Scalar;
+use std::ops::Range;
 
 /// What an earlier pass found for each row: 0 if nothing, else one more than how far it is moved.
 pub type Moves = [u8];
 
+/// So many `rows`, each of which lies `by` so far to the right of the one before.
+#[derive(Clone, Copy)]
+pub struct Move {
+    pub by: usize,
+    pub rows: usize,
+}
+
+#[derive(Default)]
 pub struct Repeats {
-    /// For each row of B: 0 if not looked at, 1 if it is the one before it moved right by one, else 2.
-    steps: Vec<u8>,
-    /// The row that follows the one last asked for.
+    /// The row that follows those last asked for.
     next: Option<usize>,
 }
 
-/// How far right of row `i - 1` row `i` lies, if it is not empty and that is 0 or 1.
-#[inline(always)]
-unsafe fn step<T: Scalar, I: Index>(a: RawRows<T, I>, i: usize) -> Option<usize> {
-    unsafe {
-        let (before, row) = (a.span(i - 1), a.span(i));
-        if row.is_empty() || row.end - row.start != before.end - before.start {
-            return None;
-        }
-        let by = a.column(row.start).wrapping_sub(a.column(before.start));
-        if by > 1 {
-            return None;
-        }
-        for at in 1..row.end - row.start {
-            if a.column(row.start + at) != a.column(before.start + at) + by {
-                return None;
-            }
-        }
-        Some(by)
-    }
-}
-
 impl Repeats {
-    /// For a B of `inner` rows.
-    pub fn new(inner: usize) -> Result<Self> {
-        Ok(Self { steps: memory::zeroed(inner)?, next: None })
-    }
-
-    /// How far right of row `i - 1` row `i` lies, if that was asked for last and it is known. The columns are validated.
+    /// How the first of `rows` repeat the row before, if that was asked for last. The caller takes all the rows of the
+    /// answer, and otherwise one. The columns are validated.
     #[inline(always)]
     pub unsafe fn moved<T: Scalar, I: Index>(
         &mut self,
         terms: Terms<T, I>,
-        i: usize,
+        rows: Range<usize>,
         found: Option<&Moves>,
-    ) -> Option<isize> {
-        let Terms { a, b, beta: None, triangle, .. } = terms else { return None };
-        self.next.replace(i + 1).filter(|&next| next == i)?;
-        if let Some(found) = found {
-            return found[i].checked_sub(1).map(isize::from);
+    ) -> Option<Move> {
+        let first = rows.start;
+        let moved = match found {
+            _ if self.next != Some(first) => None,
+            Some(found) => found[first].checked_sub(1).map(|by| Move {
+                by: by.into(),
+                rows: found[rows].iter().take_while(|&&other| other == 2).count().max(1),
+            }),
+            None => unsafe { find(terms, rows) },
+        };
+        self.next = Some(first + moved.map_or(1, |moved| moved.rows));
+        moved
+    }
+}
+
+/// How the first of `rows`, which is not row 0, and any after it repeat the row before.
+#[inline(always)]
+pub unsafe fn find<T: Scalar, I: Index>(terms: Terms<T, I>, rows: Range<usize>) -> Option<Move> {
+    let Terms { a, b, beta: None, triangle, steps: of_b, .. } = terms else { return None };
+    let (i, mut most) = (rows.start, rows.len());
+    unsafe {
+        // The diagonal, which cuts a triangle, moves by one.
+        if steps::step(a, i).filter(|&by| by == 1 || triangle.is_none())? == 0 {
+            return Some(Move { by: 0, rows: 1 });
         }
-        unsafe {
-            // The diagonal, which cuts a triangle, moves by one.
-            let by = step(a, i).filter(|&by| by == 1 || triangle.is_none())?;
-            for position in if by == 1 { a.span(i) } else { 0..0 } {
-                let k = a.column(position) - a.base;
-                let known = self.steps.get_unchecked_mut(k);
-                if *known != 1 {
-                    cold_path();
-                    if *known == 0 {
-                        *known = if step(b, k) == Some(1) { 1 } else { 2 };
-                    }
-                    if *known == 2 {
-                        return None;
-                    }
-                }
+        for position in a.span(i) {
+            most = most.min(of_b.run(&b, a.column(position) - a.base));
+            if most == 0 {
+                return None;
             }
-            Some(by as isize)
         }
+        Some(Move { by: 1, rows: 1 + steps::run(a, i + 1, most - 1) })
     }
 }

@@ -303,65 +303,6 @@ fn triangles_of_every_arrangement() {
     }
 }
 
-/// Stencils and nodes of several unknowns, whose rows repeat, with some rows that break the pattern.
-#[test]
-fn sparse_products_agree_with_dense_ones() {
-    let mut rng = Rng::with_seed(10);
-    for round in 0..120 {
-        threads::set_local([1, 2, 8, 64][round % 4]);
-        let (n, node, base, width) = (rng.usize(1..500), rng.usize(1..4), rng.usize(..2), [3, 9, 90][round % 3]);
-        let [a, mut b] = [(); 2].map(|()| {
-            let (steps, broken): (Vec<_>, _) =
-                ((0..rng.usize(..width)).map(|_| rng.usize(..n)).collect(), rng.f64().powi(3));
-            let mut rows =
-                Csr::<f64, i32> { ncols: n, base, row_ptr: vec![base as i32], col_idx: vec![], values: vec![] };
-            for i in 0..n {
-                let regular = rng.f64() > broken;
-                let columns =
-                    steps.iter().map(|step| if regular { i / node * node + step } else { rng.usize(..2 * n) });
-                rows.col_idx.extend(columns.filter(|&j| j < n).map(|j| (j + base) as i32));
-                rows.row_ptr.push((rows.col_idx.len() + base) as i32);
-            }
-            rows.values = rows.col_idx.iter().map(|_| f64::from(rng.u8(1..9))).collect();
-            rows
-        });
-        // Columns far apart reach the upper levels of the bitmap, and at last the general sort.
-        let spread = [1, 1, 1, 37, 3001, 40_009][rng.usize(..6)];
-        let ncols = n * spread;
-        b.col_idx.iter_mut().for_each(|j| *j = (*j - base as i32) * spread as i32 + base as i32);
-        b.ncols = ncols;
-        let mut expected = Csr { ncols, base, row_ptr: vec![base as i32], col_idx: vec![], values: vec![] };
-        for i in 0..n {
-            let mut row = vec![0.0; n];
-            a.view()
-                .row(i)
-                .for_each(|(k, factor)| b.view().row(k).for_each(|(j, value)| row[j / spread] += factor * value));
-            expected.col_idx.extend((0..n).filter(|&j| row[j] > 0.0).map(|j| (j * spread + base) as i32));
-            expected.values.extend(row.iter().filter(|&&sum| sum > 0.0));
-            expected.row_ptr.push((expected.values.len() + base) as i32);
-        }
-        let (product, len) = (super::sparse::Expression::Product(a.view(), b.view()), expected.values.len());
-        for one_pass in [false, true] {
-            let mut c = Csr { ncols, base, row_ptr: vec![0; n + 1], col_idx: vec![0; len], values: vec![0.0; len] };
-            let misfit = if one_pass {
-                product.in_one_pass(&mut c.row_ptr, &mut c.col_idx, &mut c.values)
-            } else {
-                product.pointers(&mut c.row_ptr).and_then(|moves| unsafe {
-                    product.fill(&c.row_ptr, Some(&moves[..]).filter(|_| rng.bool()), &mut c.col_idx, &mut c.values)
-                })
-            };
-            assert!(misfit == Ok(None) && c == expected, "round {round}");
-        }
-        // With too little room, the rows before the first that does not fit are whole.
-        let room = rng.usize(..len.max(1));
-        let (mut row_ptr, mut col_idx, mut values) = (vec![0; n + 1], vec![0; room], vec![0.0; room]);
-        let first = expected.row_ptr[1..].iter().position(|&end| end as usize - base > room);
-        assert_eq!(product.in_one_pass(&mut row_ptr, &mut col_idx, &mut values), Ok(first), "round {round}");
-        let (rows, used) = (first.unwrap_or(n), expected.row_ptr[first.unwrap_or(n)] as usize - base);
-        assert!(row_ptr[..=rows] == expected.row_ptr[..=rows] && values[..used] == expected.values[..used]);
-    }
-}
-
 #[test]
 fn extreme_diagonals_divide_exactly_and_a_missing_one_gives_infinity() {
     let (diagonal, x) = ([1e-310, 1e308, 0.0], [2e-310, 5e307, 1.0]);

@@ -2,7 +2,7 @@
 
 use crate::index::Index;
 use crate::kernel::form::Term;
-use crate::kernel::line::{GROUP, each_of_group, scatter};
+use crate::kernel::line::{Dot, GROUP, each_of_group, scatter};
 use crate::kernel::load::CHUNK;
 use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
 use crate::kernel::residence::Residence;
@@ -10,9 +10,11 @@ use crate::kernel::simd::{Kernel, Products, Vector, prefetch};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// From so many [`repeats`] on, the entries are summed in runs; and from the second number, the runs are long.
+/// From so many [`repeats`] on, the entries are summed in runs.
 pub const RUNS: usize = 6;
-const LONG_RUNS: usize = 15;
+/// The entries of a long run on average, if they are real and if complex; and those that are taken together from it.
+const LONG_RUN: [usize; 2] = [12, 4];
+const STEP: usize = 8;
 
 /// Three arrays of one length.
 #[derive(Clone, Copy)]
@@ -27,6 +29,13 @@ pub struct Entries<'a, T, I> {
 /// How many of 16 entries have the index of the one before. It judges by the first.
 pub fn repeats<I: Index>(indices: &[I]) -> usize {
     indices.windows(2).take(16).filter(|pair| pair[0] == pair[1]).count()
+}
+
+/// It judges by the distance from the first index to the last, as if they were sorted.
+pub fn has_long_runs<T: Scalar, I: Index>(indices: &[I]) -> bool {
+    repeats(indices) >= RUNS
+        && indices[0].get().abs_diff(indices[indices.len() - 1].get())
+            < indices.len() / LONG_RUN[usize::from(T::IS_COMPLEX)]
 }
 
 /// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ for one vector, with no branch on the entries.
@@ -66,6 +75,58 @@ impl<T: Scalar, I: Index> Kernel<T> for Singles<'_, T, I> {
     }
 }
 
+/// The same for long runs, which are summed [`STEP`] entries at a time.
+pub struct LongRuns<'a, T, I>(pub Singles<'a, T, I>);
+
+impl<T: Scalar, I: Index> Kernel<T> for LongRuns<'_, T, I> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let Singles { a: Entries { rows, columns, values, residence, .. }, conjugate, alpha, x, y } = self.0;
+        let (outputs, inputs, len, values, mut at) =
+            (rows.as_ptr(), columns.as_ptr(), values.len(), values.as_ptr(), 0);
+        while at < len {
+            unsafe {
+                let (output, mut sums) = (*outputs.add(at), [Products::<V>::zero(); 2]);
+                let mut takes = std::convert::identity(
+                    #[inline(always)]
+                    |at: usize, entries: usize| {
+                        let is_own = at + entries <= len
+                            && (0..entries).fold(true, |all, k| all & (*outputs.add(at + k) == output));
+                        let count = V::LEN.min(entries);
+                        for v in 0..if is_own { entries / count } else { return false } {
+                            let first = at + v * count;
+                            sums[v % 2].add(
+                                V::load_first(values.add(first), count),
+                                V::gather_first(x, inputs.add(first), count),
+                            );
+                        }
+                        true
+                    },
+                );
+                while takes(at, STEP) {
+                    prefetch(outputs.wrapping_add(at + CHUNK));
+                    if residence.is_far {
+                        residence.stream(values.add(at));
+                        residence.stream(inputs.add(at));
+                    }
+                    at += STEP;
+                }
+                if takes(at, STEP / 2) {
+                    at += STEP / 2;
+                }
+                let mut sum = Dot::<T, V>::of(sums[0].merged(sums[1]));
+                while at < len && *outputs.add(at) == output {
+                    sum.add(*values.add(at), x.wrapping_offset((*inputs.add(at)).get()));
+                    at += 1;
+                }
+                sum.add_scaled_to(alpha, conjugate, y.wrapping_offset(output.get()));
+            }
+        }
+    }
+}
+
 /// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ. Consecutive entries of one output are summed in registers.
 pub struct Runs<'a, T, I, const FILTER: bool> {
     pub a: Entries<'a, T, I>,
@@ -78,8 +139,7 @@ impl<T: Scalar, I: Index, const FILTER: bool> PanelKernel<T> for Runs<'_, T, I, 
     #[inline(always)]
     unsafe fn run<P: Panel<T>>(&self, panel: P, x: Operand<T>, y: Operand<T>) {
         unsafe {
-            // A request for one line of each long run would only upset the hardware's own.
-            if const { P::SINGLE && !FILTER } && self.a.residence.is_far && repeats(self.a.rows) < LONG_RUNS {
+            if const { P::SINGLE && !FILTER } && self.a.residence.is_far {
                 self.all::<P, true>(panel, x, y)
             } else {
                 self.all::<P, false>(panel, x, y)

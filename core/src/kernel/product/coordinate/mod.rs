@@ -12,7 +12,7 @@ use crate::kernel::load::EvenLoad;
 use crate::kernel::residence::Residence;
 use crate::kernel::rows::{extent, hull};
 use crate::scalar::Scalar;
-use loops::{BothTerms, Entries, RUNS, Runs, Singles, repeats};
+use loops::{BothTerms, Entries, LongRuns, RUNS, Runs, Singles, has_long_runs, repeats};
 use std::ops::Range;
 
 pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, T, I>) {
@@ -87,12 +87,17 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
             if term.band != Band::ALL || !owns_all {
                 return operands.run_panels(&Runs::<T, I, true> { a, owned, term, alpha });
             }
-            let (in_panels, rest) =
-                if repeats(a.rows) < RUNS { operands.split_at_panels() } else { (operands, operands.select(0..0)) };
+            let is_long = has_long_runs::<T, I>(a.rows);
+            let (in_panels, rest) = if is_long || repeats(a.rows) < RUNS {
+                operands.split_at_panels()
+            } else {
+                (operands, operands.select(0..0))
+            };
             in_panels.run_panels(&Runs::<T, I, false> { a, owned, term, alpha });
             for vector in rest.vectors() {
                 let (x, y) = (vector.x.start.wrapping_sub(base), vector.y.start.wrapping_sub(base));
-                operands.variant.run(Singles { a, conjugate: term.conjugate, alpha, x, y });
+                let singles = Singles { a, conjugate: term.conjugate, alpha, x, y };
+                if is_long { operands.variant.run(LongRuns(singles)) } else { operands.variant.run(singles) }
             }
         }
     }
