@@ -23,6 +23,7 @@ pub mod inverse;
 mod kind;
 pub mod krylov;
 mod ladder;
+mod leaves;
 pub mod matching;
 mod multifrontal;
 mod narrow_run;

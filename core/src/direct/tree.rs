@@ -1,6 +1,7 @@
 //! The assembly tree: which unknowns are eliminated together in a front, and which rows each front has.
 
 use super::front_rows::Fronts;
+use super::leaves;
 use super::order::etree::{EliminationTree, postorder};
 use super::order::graph::{Graph, Lists, NONE, inverse};
 use crate::error::{Result, ensure};
@@ -11,10 +12,6 @@ use std::ops::Range;
 /// meshes a tenth slower; doubling them only adds memory.
 const FRONT_COST: f64 = 14.0;
 const PASSING_COST: f64 = 0.07;
-
-/// Leaves are sorted so many at a time, which keeps their unknowns near each other; and by heights below this.
-const MANY_LEAVES: usize = if cfg!(test) { 16 } else { 1024 };
-const SORTED_HEIGHTS: u32 = 64;
 
 /// Fronts are numbered in postorder, and unknowns by their *position*: front after front.
 pub struct Tree {
@@ -174,36 +171,12 @@ fn amalgamate(graph: &Graph, etree: &EliminationTree, border: Border) -> Result<
         (parent[to as usize], below[to as usize]) = (renumbered(above(top)), etree.below[top as usize]);
     }
     front_of.iter_mut().for_each(|front| *front = renumbered(*front));
-    sort_leaves(&parent[..interior], &mut below, &mut front_of)?;
+    let batches = leaves::batches(&parent[..interior])?;
+    if !batches.is_empty() {
+        leaves::sort(&batches, &mut below, &mut front_of)?;
+        leaves::gather(&batches, (graph, &etree.order, &front_of), &mut parent[..interior], &mut below)?;
+    }
     Ok(Amalgamation { front_of, parent, below, interior })
-}
-
-/// Puts the leaves of a front that has very many, as dense rows do, in the order of their heights. A loop over their rows
-/// then ends where the last one did, which the processor predicts.
-fn sort_leaves(parent: &[u32], below: &mut [u32], front_of: &mut [u32]) -> Result<()> {
-    let (mut moved, mut end) = (Vec::new(), 0);
-    for siblings in parent.chunk_by(|a, b| a == b) {
-        // In a postorder, only the first of these can have children.
-        let leaves = end + 1..end + siblings.len();
-        end = leaves.end;
-        if leaves.len() < MANY_LEAVES || below[leaves.clone()].is_sorted() {
-            continue;
-        }
-        if moved.is_empty() {
-            moved = memory::collect(0..below.len() as u32)?;
-        }
-        for (first, heights) in leaves.clone().step_by(MANY_LEAVES).zip(below[leaves].chunks_mut(MANY_LEAVES)) {
-            let keys = memory::collect(heights.iter().map(|&rows| rows.min(SORTED_HEIGHTS - 1)))?;
-            let (order, given) = (Lists::by_key(SORTED_HEIGHTS as usize, &keys)?.items, memory::copied(heights)?);
-            for (to, from) in order.into_iter().map(|from| from as usize).enumerate() {
-                (heights[to], moved[first + from]) = (given[from], (first + to) as u32);
-            }
-        }
-    }
-    if !moved.is_empty() {
-        front_of.iter_mut().for_each(|front| *front = moved[*front as usize]);
-    }
-    Ok(())
 }
 
 /// Whether each place in the order joins its parent's front. None of the first `inner` joins a later one.

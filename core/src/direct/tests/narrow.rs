@@ -153,7 +153,7 @@ fn a_front_with_a_doubtful_pivot_is_left_as_it_was() {
 
 /// Each of many unknowns is coupled to some of a few others, which may be a Schur complement.
 #[test]
-fn the_many_leaves_of_dense_rows_are_sorted_and_solve() {
+fn the_many_leaves_of_dense_rows_are_sorted_and_gathered_and_solve() {
     let (rng, leaves, hubs) = (&mut Rng::with_seed(43), 400, 24);
     let border = Vec::from_iter(leaves as u32..(leaves + hubs) as u32);
     for (kind, has_schur) in KINDS.into_iter().flat_map(|kind| [(kind, false), (kind, true)]) {
@@ -165,6 +165,8 @@ fn the_many_leaves_of_dense_rows_are_sorted_and_solve() {
         let Shape::Fronts(tree) = &run.solver.spare.as_ref().unwrap().stages[0].shape else { panic!("no fronts") };
         let falls = (1..tree.interior).filter(|&front| tree.shape(front).1 < tree.shape(front - 1).1).count();
         assert!(falls < leaves / 5, "{kind:?}: {falls}");
+        let most_children = (0..tree.len()).map(|front| tree.children.of(front).len()).max().unwrap();
+        assert!(has_schur || most_children < leaves / 4, "{kind:?}: {most_children}");
         run.factor(&case).unwrap();
         assert!(case.error(Op::None, &run.solve(Op::None, &b), &b) < 50.0, "{kind:?}");
     }
