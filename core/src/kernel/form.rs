@@ -90,6 +90,12 @@ pub struct Term {
 }
 
 impl Term {
+    /// If it or the `other` term has the diagonal, whether that is conjugated otherwise than this term.
+    #[inline(always)]
+    pub fn diagonal_with(self, other: Self) -> Option<bool> {
+        [self, other].into_iter().find(|term| term.band.holds(0)).map(|term| term.conjugate != self.conjugate)
+    }
+
     /// A stored value, conjugated if the term is. A multiplication keeps the branch out of inner loops.
     #[inline(always)]
     pub fn read<T: Scalar>(self, value: T) -> T {

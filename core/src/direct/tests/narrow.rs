@@ -154,7 +154,7 @@ fn a_front_with_a_doubtful_pivot_is_left_as_it_was() {
 /// Each of many unknowns is coupled to some of a few others, which may be a Schur complement.
 #[test]
 fn the_many_leaves_of_dense_rows_are_sorted_and_gathered_and_solve() {
-    let (rng, leaves, hubs) = (&mut Rng::with_seed(43), 400, 24);
+    let (rng, leaves, hubs) = (&mut Rng::with_seed(43), 400, 16);
     let border = Vec::from_iter(leaves as u32..(leaves + hubs) as u32);
     for (kind, has_schur) in KINDS.into_iter().flat_map(|kind| [(kind, false), (kind, true)]) {
         let edges = Vec::from_iter((0..7 * leaves).map(|_| (rng.usize(..leaves), leaves + rng.usize(..hubs))));

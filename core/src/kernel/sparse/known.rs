@@ -1,8 +1,7 @@
 //! New values for a result whose columns are known, so that no row is searched or sorted.
 
-use super::repeats::{self, Move};
 use super::terms::{Terms, Walk};
-use super::{Expression, nodes, stencil, steps};
+use super::{Expression, nodes, repeats, stencil, steps};
 use crate::error::Result;
 use crate::format::view::{CsrRef, Pattern};
 use crate::index::Index;
@@ -12,6 +11,9 @@ use crate::runtime::shared::SharedSlice;
 use crate::scalar::Scalar;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// So many rows are filled one by one before a stencil is looked for again.
+const PLAIN_ROWS: usize = 4;
 
 impl<T: Scalar, I: Index> Expression<'_, T, I> {
     /// Fills the `values` that go with the pattern `c`, whose rows do not overlap. False, with the values spoilt, if its
@@ -66,6 +68,29 @@ impl<T: Scalar, I: Index> Space<T, I> {
         }
         true
     }
+
+    /// False if the `columns` do not suit the terms of row `i`.
+    #[inline(always)]
+    unsafe fn fill(&mut self, terms: Terms<T, I>, i: usize, columns: &[I], values: &mut [T]) -> bool {
+        if !self.admit(columns, terms.b.base) {
+            return false;
+        }
+        let (sums, has, mut fits) = (self.sums.as_mut_ptr(), self.has.as_mut_ptr(), true);
+        unsafe {
+            terms.add_to(
+                i,
+                #[inline(always)]
+                |j| {
+                    fits &= *has.add(j);
+                    sums.add(j)
+                },
+            );
+            for (value, j) in values.iter_mut().zip(columns.iter().map(|j| j.offset(0))) {
+                (*value, *has.add(j)) = (sums.add(j).replace(T::ZERO), false);
+            }
+        }
+        fits
+    }
 }
 
 /// One task's view of the result.
@@ -92,43 +117,33 @@ impl<'a, T: Scalar, I: Index> Refill<'a, T, I> {
                 return self.node(node);
             }
             if follows
-                && self.c.span(i).len() == self.c.span(i - 1).len()
-                && let Some(Move { rows: rows @ stencil::FEWEST_ROWS.., .. }) = repeats::find(terms, left)
-                && let count @ 1.. = self.stencil(i..i + rows)
+                && let Some(moved) = repeats::find(terms, left.clone())
+                && moved.rows >= stencil::FEWEST_ROWS
+                && let count @ 1.. = self.stencil(i..i + moved.rows)
             {
                 return Ok(count);
             }
-            Ok(self.row(i).into())
+            let rows = i..left.end.min(i + if terms.has_nodes { 1 } else { PLAIN_ROWS });
+            Ok(if self.rows(rows.clone()) { rows.len() } else { 0 })
         }
+    }
+
+    #[inline(never)]
+    unsafe fn rows(&mut self, mut rows: Range<usize>) -> bool {
+        let (terms, c, values, space) = (self.terms, self.c, self.values.clone(), &mut *self.space);
+        rows.all(
+            #[inline(always)]
+            |i| unsafe {
+                let Range { start, end } = c.span(i);
+                space.fill(terms, i, c.columns(i), values.part(start as usize..end as usize))
+            },
+        )
     }
 
     /// Those of some rows that lie one after another.
     #[inline(always)]
     unsafe fn values_of(&self, rows: Range<usize>) -> &'a mut [T] {
         unsafe { self.values.part(self.c.span(rows.start).start as usize..self.c.span(rows.end - 1).end as usize) }
-    }
-
-    #[inline(always)]
-    unsafe fn row(&mut self, i: usize) -> bool {
-        let (columns, mut fits) = (self.c.columns(i), true);
-        if !self.space.admit(columns, self.c.base) {
-            return false;
-        }
-        let (sums, has) = (self.space.sums.as_mut_ptr(), self.space.has.as_mut_ptr());
-        unsafe {
-            self.terms.add_to(
-                i,
-                #[inline(always)]
-                |j| {
-                    fits &= *has.add(j);
-                    sums.add(j)
-                },
-            );
-            for (value, j) in self.values_of(i..i + 1).iter_mut().zip(columns.iter().map(|j| j.offset(0))) {
-                (*value, *has.add(j)) = (sums.add(j).replace(T::ZERO), false);
-            }
-        }
-        fits
     }
 
     /// For rows with the same columns, both in A and in the result.

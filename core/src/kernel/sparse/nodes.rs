@@ -15,6 +15,8 @@ use std::ops::Range;
 /// The most rows that count as one node, and the fewest lanes that they take.
 pub const LARGEST: usize = 8;
 const LANES: usize = 4;
+/// Shorter rows of A do not repay the work of a node.
+const LONG_ROW: usize = 8;
 /// The entries of a row of B whose places are read together, so that they need not wait behind stores.
 const GROUP: usize = 4;
 
@@ -22,7 +24,7 @@ const GROUP: usize = 4;
 pub fn are_common<T: Scalar, I: Index>(a: RawRows<T, I>, rows: usize) -> bool {
     const SAMPLES: usize = 8;
     // SAFETY: the rows exist.
-    let repeats = |i: usize| unsafe { a.span(i).len() > 2 && step(a, i) == Some(0) };
+    let repeats = |i: usize| unsafe { a.span(i).len() >= LONG_ROW && step(a, i) == Some(0) };
     let firsts = (0..SAMPLES).map(|sample| rows.saturating_sub(2) * sample / SAMPLES);
     rows > 2 && 2 * firsts.filter(|&i| repeats(i + 1) || repeats(i + 2)).count() >= SAMPLES
 }

@@ -70,7 +70,8 @@ const SAME: u8 = 2;
 const LONGEST_RUN: usize = (u8::MAX - SAME) as usize;
 
 impl Steps {
-    /// Whether row `k` of `b`, which is not the first, has the columns of the row before it.
+    /// Whether row `k` of `b`, which is not the first, has the columns of the row before it, and they rise. If one
+    /// repeated, taking the rows together would change the order of its sum.
     #[inline(always)]
     pub unsafe fn is_same<T: Scalar, I: Index>(self, b: &RawRows<T, I>, k: usize) -> bool {
         unsafe { self.of(b, k) == SAME }
@@ -97,8 +98,8 @@ impl Steps {
     unsafe fn find<T: Scalar, I: Index>(self, b: RawRows<T, I>, k: usize) {
         unsafe {
             match step(b, k) {
-                None => *self.found.add(k) = OTHER,
-                Some(0) => *self.found.add(k) = SAME,
+                Some(0) if b.columns(k).is_sorted_by(|left, right| left < right) => *self.found.add(k) = SAME,
+                None | Some(0) => *self.found.add(k) = OTHER,
                 Some(_) => {
                     let len = run(b, k, LONGEST_RUN.min(self.rows - k));
                     (0..len).for_each(|at| *self.found.add(k + at) = SAME + (len - at) as u8);

@@ -177,9 +177,8 @@ impl<T: Scalar, I: Index, const UPPER: bool, const LONG: bool> Kernel<T> for Loo
     unsafe fn run<V: Vector<T>>(self) {
         let BothSides { a, rows, direct, mirrored, alpha, x, y } = self.0;
         let (inputs, outputs) = (x.wrapping_sub(a.base), y.wrapping_sub(a.base));
-        let on_diagonal = [direct, mirrored].into_iter().find(|term| term.band.holds(0));
-        let (has_diagonal, flip) =
-            (on_diagonal.is_some(), on_diagonal.is_some_and(|term| term.conjugate != direct.conjugate));
+        let on_diagonal = direct.diagonal_with(mirrored);
+        let (has_diagonal, flip) = (on_diagonal.is_some(), on_diagonal == Some(true));
         let (direct_alpha, mirrored_alpha) = (direct.signed(alpha), mirrored.signed(alpha));
         for i in rows {
             unsafe {

@@ -1,12 +1,13 @@
 //! The loops over a part of the entries. Consecutive entries of one row are a *run*. Indices count from the base.
 
+use crate::format::descriptor::Triangle;
 use crate::index::Index;
 use crate::kernel::form::Term;
-use crate::kernel::line::{Dot, GROUP, each_of_group, scatter};
+use crate::kernel::line::{Dot, GROUP, Multiplier, each_of_group, scatter};
 use crate::kernel::load::CHUNK;
 use crate::kernel::panel::{Operand, Panel, PanelKernel, RowSum};
 use crate::kernel::residence::Residence;
-use crate::kernel::simd::{Kernel, Products, Vector, prefetch};
+use crate::kernel::simd::{Kernel, Products, Vector, no_speculation, prefetch};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -225,6 +226,57 @@ impl<T: Scalar, I: Index> PanelKernel<T> for BothTerms<'_, T, I> {
                 if owned.contains(&i) {
                     panel.store(y, i, P::scale_add(factors[0], sum, panel.load(y, i)));
                 }
+            }
+        }
+    }
+}
+
+/// The same for one vector, all of whose outputs are owned. An entry then takes one test.
+pub struct BothSides<'a, T, I> {
+    pub terms: &'a BothTerms<'a, T, I>,
+    pub x: *const T,
+    pub y: *mut T,
+}
+
+impl<T: Scalar, I: Index> Kernel<T> for BothSides<'_, T, I> {
+    const WIDE: bool = false;
+
+    #[inline(always)]
+    unsafe fn run<V: Vector<T>>(self) {
+        let BothTerms { a: Entries { rows, columns, values, residence, .. }, direct, mirrored, alpha, .. } =
+            *self.terms;
+        let Self { x, y, .. } = self;
+        let (factors, diagonal, mut at) =
+            ([direct.signed(alpha), mirrored.signed(alpha)], direct.diagonal_with(mirrored), 0);
+        // Inverting the bits of the indices turns a lower triangle into an upper one.
+        let inverted = -isize::from(direct.band.side() == Some(Triangle::Lower));
+        while at < values.len() {
+            unsafe {
+                prefetch(rows.as_ptr().wrapping_add(at + CHUNK));
+                prefetch(columns.as_ptr().wrapping_add(at + CHUNK));
+                prefetch(values.as_ptr().add(at).wrapping_offset(residence.ahead));
+                let (row, mut sum) = (*rows.get_unchecked(at), Dot::<T, V>::zero());
+                let (i, scaled) =
+                    (row.get(), Multiplier::new(factors[1] * *x.wrapping_offset(row.get()), mirrored.conjugate));
+                let mut ends_run = std::convert::identity(
+                    #[inline(always)]
+                    || {
+                        let (j, value) = (columns.get_unchecked(at).get(), values.get_unchecked(at));
+                        if j ^ inverted > i ^ inverted {
+                            sum.add(*value, x.wrapping_offset(j));
+                            scaled.add_to::<V>(*value, y.wrapping_offset(j));
+                        } else if j == i
+                            && let Some(flip) = diagonal
+                        {
+                            no_speculation();
+                            sum.add(value.conj_if(flip), x.wrapping_offset(i));
+                        }
+                        at += 1;
+                        at == values.len() || *rows.get_unchecked(at) != row
+                    },
+                );
+                while !(ends_run() || ends_run() || ends_run() || ends_run()) {}
+                sum.add_scaled_to(factors[0], direct.conjugate, y.wrapping_offset(i));
             }
         }
     }

@@ -9,10 +9,11 @@ use crate::format::view::CooRef;
 use crate::index::Index;
 use crate::kernel::form::Band;
 use crate::kernel::load::EvenLoad;
+use crate::kernel::panel::Operands;
 use crate::kernel::residence::Residence;
 use crate::kernel::rows::{extent, hull};
 use crate::scalar::Scalar;
-use loops::{BothTerms, Entries, LongRuns, RUNS, Runs, Singles, has_long_runs, repeats};
+use loops::{BothSides, BothTerms, Entries, LongRuns, RUNS, Runs, Singles, has_long_runs, repeats};
 use std::ops::Range;
 
 pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, T, I>) {
@@ -78,24 +79,27 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
         };
         let Some(term) = form.direct else { return };
         let (owns_all, owned) = (owned.len() == product.outputs, owned.start + base..owned.end + base);
+        let split =
+            |by_vectors| if by_vectors { operands.split_at_panels() } else { (operands, operands.select(0..0)) };
+        let vectors = |rest: Operands<T>| {
+            rest.vectors().map(move |vector| (vector.x.start.wrapping_sub(base), vector.y.start.wrapping_sub(base)))
+        };
         // SAFETY: the caller owns those outputs.
         unsafe {
             if let Some(mirrored) = form.mirrored {
-                return operands.run_panels(&BothTerms { a, owned, direct: term, mirrored, alpha });
+                let (terms, (in_panels, rest)) =
+                    (&BothTerms { a, owned, direct: term, mirrored, alpha }, split(owns_all));
+                in_panels.run_panels(terms);
+                return vectors(rest).for_each(|(x, y)| operands.variant.run(BothSides { terms, x, y }));
             }
             let alpha = term.signed(alpha);
             if term.band != Band::ALL || !owns_all {
                 return operands.run_panels(&Runs::<T, I, true> { a, owned, term, alpha });
             }
             let is_long = has_long_runs::<T, I>(a.rows);
-            let (in_panels, rest) = if is_long || repeats(a.rows) < RUNS {
-                operands.split_at_panels()
-            } else {
-                (operands, operands.select(0..0))
-            };
+            let (in_panels, rest) = split(is_long || repeats(a.rows) < RUNS);
             in_panels.run_panels(&Runs::<T, I, false> { a, owned, term, alpha });
-            for vector in rest.vectors() {
-                let (x, y) = (vector.x.start.wrapping_sub(base), vector.y.start.wrapping_sub(base));
+            for (x, y) in vectors(rest) {
                 let singles = Singles { a, conjugate: term.conjugate, alpha, x, y };
                 if is_long { operands.variant.run(LongRuns(singles)) } else { operands.variant.run(singles) }
             }
