@@ -38,7 +38,7 @@ pub fn each_step(mut rows: Range<usize>, most: usize, mut step: impl FnMut(usize
     // Spelled out, so that the compiler knows each count.
     macro_rules! halves {
         ($($count:literal)*) => {$(
-            if most > $count && rows.start + $count <= rows.end {
+            if most > $count && rows.end - rows.start >= $count {
                 step(rows.start, $count);
                 rows.start += $count;
             }
