@@ -1,16 +1,14 @@
 //! Summing sparse rows in a dense vector, and reading the result back in order.
 
 use super::bitmap::{Bitmap, SLACK};
+use super::marks::Marks;
 use super::merge::merge;
 use super::terms::{Factor, Terms};
 use super::{nodes, stencil};
 use crate::error::Result;
 use crate::format::view::Pattern;
 use crate::index::Index;
-use crate::kernel::line::GROUP;
 use crate::kernel::load::{Load, RowLoad};
-use crate::kernel::rows::RawRows;
-use crate::kernel::simd::{build, stay_rolled, unpack};
 use crate::runtime::memory;
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -19,61 +17,6 @@ use std::ops::Range;
 const LONG_ROW: usize = 32;
 /// The groups of a bitmap that can be looked at in the time that a general sort takes for one column.
 const GROUPS_PER_COLUMN: usize = 16;
-
-/// Which columns the current row has. Moving to the next row clears nothing.
-pub struct Marks {
-    last_row: Vec<u32>,
-    row: u32,
-}
-
-impl Marks {
-    pub fn new(columns: usize) -> Result<Self> {
-        Ok(Self { last_row: memory::zeroed(columns)?, row: 1 })
-    }
-
-    #[inline]
-    pub fn next_row(&mut self) {
-        if self.row == u32::MAX {
-            self.last_row.fill(0);
-            self.row = 0;
-        }
-        self.row += 1;
-    }
-
-    /// Marks the columns of a `span`, which are in range, and tells `visit` of each, and 1 if it is new to this row.
-    #[inline(always)]
-    pub unsafe fn mark<T: Scalar, I: Index>(
-        &mut self,
-        a: &RawRows<T, I>,
-        mut span: Range<isize>,
-        mut visit: impl FnMut(usize, usize),
-    ) {
-        let (marks, row) = (self.last_row.as_mut_ptr(), self.row);
-        unsafe {
-            let is_new = |j: usize| usize::from(marks.add(j).replace(row) != row);
-            // Loads would wait behind a store whose place depends on a mark, so a group's are done first.
-            while span.end - span.start >= GROUP as isize {
-                let columns: [usize; GROUP] = build(
-                    #[inline(always)]
-                    |at| unpack(a.col_idx.wrapping_offset(span.start), at, GROUP),
-                );
-                let new: [usize; GROUP] = build(
-                    #[inline(always)]
-                    |at| is_new(columns[at]),
-                );
-                (0..GROUP).for_each(
-                    #[inline(always)]
-                    |at| visit(columns[at], new[at]),
-                );
-                span.start += GROUP as isize;
-            }
-            for j in span.map(|position| a.column(position)) {
-                stay_rolled();
-                visit(j, is_new(j));
-            }
-        }
-    }
-}
 
 /// A sum of rows. Between rows `sums` is zero and `bitmap` empty.
 pub struct Accumulator<T, I> {
@@ -253,7 +196,7 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
         node: Range<usize>,
         columns: &mut [I],
         values: &mut [T],
-    ) -> Result<[Option<usize>; nodes::LARGEST]> {
+    ) -> [Option<usize>; nodes::LARGEST] {
         unsafe { self.find(terms, node.clone()) };
         let (len, by) = self.order(None);
         let all = &mut self.previous[..len];
@@ -266,7 +209,8 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
             columns.copy_from_slice(own);
             (*len, used, written.end) = (Some(own.len()), used + own.len(), i + 1);
         }
-        unsafe { self.of_node.fill(terms, written, all, &mut self.found, &mut values[..used]) }.map(|()| lens)
+        unsafe { self.of_node.fill(terms, written, all, &mut self.found, &mut values[..used]) };
+        lens
     }
 
     /// Writes as many of `rows` as fit, each of which lies one right of the row before. Returns how many, and their length.
@@ -295,7 +239,7 @@ impl<T: Scalar, I: Index> Accumulator<T, I> {
     /// On grids and in blocks a row is mostly the one before it, shifted; then it needs no sorting.
     #[inline(always)]
     fn is_previous(&self, by: isize) -> bool {
-        let is_marked = |j: &I| self.marks.last_row.get((j.get() + by) as usize) == Some(&self.marks.row);
+        let is_marked = |j: &I| self.marks.has((j.get() + by) as usize);
         self.previous[..self.previous_len].iter().all(is_marked)
     }
 

@@ -31,7 +31,7 @@ impl<T: Scalar, I: Index> Expression<'_, T, I> {
                 let (refill, first) = (&mut Refill { terms: walk.terms(), c, raw, values: &values, space }, left.start);
                 while !left.is_empty() && fits.load(Relaxed) {
                     // SAFETY: the columns of the operands are validated, and each row belongs to one task.
-                    match unsafe { refill.next(left.clone(), left.start > first) }? {
+                    match unsafe { refill.next(left.clone(), left.start > first) } {
                         0 => fits.store(false, Relaxed),
                         count => left.start += count,
                     }
@@ -106,7 +106,7 @@ impl<'a, T: Scalar, I: Index> Refill<'a, T, I> {
     /// Fills the first of the rows that are `left`, which `follows` one that it has filled, and perhaps more. Returns how
     /// many; 0, with the work space spoilt, if the columns do not suit the terms.
     #[inline(always)]
-    unsafe fn next(&mut self, left: Range<usize>, follows: bool) -> Result<usize> {
+    unsafe fn next(&mut self, left: Range<usize>, follows: bool) -> usize {
         let (terms, i) = (self.terms, left.start);
         unsafe {
             if terms.has_nodes
@@ -121,10 +121,10 @@ impl<'a, T: Scalar, I: Index> Refill<'a, T, I> {
                 && moved.rows >= stencil::FEWEST_ROWS
                 && let count @ 1.. = self.stencil(i..i + moved.rows)
             {
-                return Ok(count);
+                return count;
             }
             let rows = i..left.end.min(i + if terms.has_nodes { 1 } else { PLAIN_ROWS });
-            Ok(if self.rows(rows.clone()) { rows.len() } else { 0 })
+            if self.rows(rows.clone()) { rows.len() } else { 0 }
         }
     }
 
@@ -148,7 +148,7 @@ impl<'a, T: Scalar, I: Index> Refill<'a, T, I> {
 
     /// For rows with the same columns, both in A and in the result.
     #[inline(never)]
-    unsafe fn node(&mut self, node: Range<usize>) -> Result<usize> {
+    unsafe fn node(&mut self, node: Range<usize>) -> usize {
         let (terms, columns, values) =
             (self.terms, self.c.columns(node.start), unsafe { self.values_of(node.clone()) });
         let mut fits = self.space.admit(columns, self.c.base);
@@ -158,10 +158,11 @@ impl<'a, T: Scalar, I: Index> Refill<'a, T, I> {
                 span.for_each(|position| fits &= *has.get_unchecked(b.column(position)))
             });
             if !fits {
-                return Ok(0);
+                return 0;
             }
             columns.iter().for_each(|j| has[j.offset(0)] = false);
-            of_node.fill(terms, node.clone(), columns, places, values).map(|()| node.len())
+            of_node.fill(terms, node.clone(), columns, places, values);
+            node.len()
         }
     }
 

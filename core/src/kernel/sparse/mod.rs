@@ -10,6 +10,7 @@ mod bitmap;
 mod blocks;
 mod dense;
 mod known;
+mod marks;
 mod merge;
 mod nodes;
 mod repeats;
@@ -28,7 +29,8 @@ use crate::runtime::cpu::vectorized;
 use crate::runtime::shared::SharedSlice;
 use crate::runtime::{memory, pool, threads};
 use crate::scalar::Scalar;
-use accumulator::{Accumulator, Marks};
+use accumulator::Accumulator;
+use marks::Marks;
 use repeats::{Move, Moves, Repeats};
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -241,7 +243,7 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                         {
                             left.start = node.end;
                             for (i, len) in
-                                node.clone().zip(sums.node(terms, node, &mut columns[used..], &mut values[used..])?)
+                                node.clone().zip(sums.node(terms, node, &mut columns[used..], &mut values[used..]))
                             {
                                 if let misfit @ Some(_) = take(&mut used, i..i + 1, len)? {
                                     return Ok(misfit);

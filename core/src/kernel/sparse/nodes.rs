@@ -3,8 +3,8 @@
 
 use super::steps::step;
 use super::terms::Terms;
-use crate::error::Result;
 use crate::index::Index;
+use crate::kernel::line::GROUP;
 use crate::kernel::rows::RawRows;
 use crate::kernel::simd::{Kernel, Plain, Variant, Vector, build, stay_rolled, unpack};
 use crate::runtime::aligned::Aligned;
@@ -15,10 +15,10 @@ use std::ops::Range;
 /// The most rows that count as one node, and the fewest lanes that they take.
 pub const LARGEST: usize = 8;
 const LANES: usize = 4;
+/// The most columns of a result whose sums are held in lanes, and stay in cache.
+const MOST_COLUMNS: usize = if cfg!(test) { 100 } else { 1 << 15 };
 /// Shorter rows of A do not repay the work of a node.
 const LONG_ROW: usize = 8;
-/// The entries of a row of B whose places are read together, so that they need not wait behind stores.
-const GROUP: usize = 4;
 
 /// Whether a sample of the `rows` of A has many that repeat the one before.
 pub fn are_common<T: Scalar, I: Index>(a: RawRows<T, I>, rows: usize) -> bool {
@@ -54,16 +54,41 @@ impl<T: Scalar> Sums<T> {
         columns: &[I],
         places: &mut [I],
         values: &mut [T],
-    ) -> Result<()> {
-        let room = LARGEST * columns.len();
-        let sums = match self.0.take() {
-            Some(sums) if sums.len() >= room => sums,
-            _ => Aligned::new(2 * room, memory::zeroed)?,
-        };
+    ) {
         columns.iter().enumerate().for_each(|(place, j)| places[j.offset(0)] = I::cast(place));
-        let (sums, places) = (self.0.insert(sums).as_mut_ptr(), places.as_ptr());
-        unsafe { Variant::current().run(Node { terms, node, columns, places, sums, values }) };
-        Ok(())
+        unsafe {
+            match self.room(columns.len()) {
+                Some(sums) => {
+                    Variant::current().run(Node { terms, node, columns, places: places.as_ptr(), sums, values })
+                }
+                None => row_by_row(terms, node, columns, places, values),
+            }
+        }
+    }
+
+    /// For so many columns, unless that is too much to ask.
+    fn room(&mut self, columns: usize) -> Option<*mut T> {
+        if columns <= MOST_COLUMNS && self.0.as_ref().is_none_or(|sums| sums.len() < LARGEST * columns) {
+            self.0 = Aligned::new(2 * LARGEST * columns, memory::zeroed).ok();
+        }
+        self.0.as_mut().filter(|sums| sums.len() >= LARGEST * columns).map(|sums| sums.as_mut_ptr())
+    }
+}
+
+/// The same with no work space.
+unsafe fn row_by_row<T: Scalar, I: Index>(
+    terms: Terms<T, I>,
+    node: Range<usize>,
+    columns: &[I],
+    places: &[I],
+    mut values: &mut [T],
+) {
+    values.fill(T::ZERO);
+    for i in node {
+        let (own, mut beyond) = (terms.share(columns, i), T::ZERO);
+        let row = values.split_off_mut(..own.len()).expect("there is room for each row");
+        // The walk may have passed the diagonal of this row, and then gives terms beyond it.
+        unsafe { terms.add_to(i, |j| row.get_mut(places[j].offset(0).wrapping_sub(own.start)).unwrap_or(&mut beyond)) };
     }
 }
 
@@ -156,6 +181,7 @@ impl<T: Scalar, I: Index> Node<'_, T, I> {
                     }
                 },
             );
+            // The places of a group are read first, so that they need not wait behind its stores.
             while span.end - span.start >= GROUP as isize {
                 let places: [I; GROUP] = build(
                     #[inline(always)]
