@@ -21,6 +21,7 @@ mod terms;
 mod tests;
 
 use super::load::{Load, RowLoad};
+use super::simd::stay_rolled;
 use crate::error::Result;
 use crate::format::descriptor::Triangle;
 use crate::format::view::CsrRef;
@@ -176,10 +177,9 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                 let span = row_ptr[rows.start].offset(origin)..row_ptr[rows.end].offset(origin);
                 // SAFETY: the rows are disjoint, and each belongs to one task.
                 let (columns, values) = unsafe { (col_idx.part(span.clone()), values.part(span.clone())) };
-                let fits = &mut |Written { rows, start, len }| {
-                    let ends =
-                        row_ptr[rows.start + 1..][..rows.len()].iter().map(|end| end.offset(origin) - span.start);
-                    Ok((1..).zip(ends).position(|(count, end)| end != start + count * len).map(|at| rows.start + at))
+                let fits = &mut |Written { mut rows, start, len }| {
+                    let first = rows.start;
+                    Ok(rows.find(|&i| row_ptr[i + 1].offset(origin) != span.start + start + (i + 1 - first) * len))
                 };
                 if let Some(row) = self.write(space, rows, moves, columns, values, fits)? {
                     misfit.fetch_min(row, Relaxed);
@@ -204,9 +204,12 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
             values,
             &mut |Written { rows, start, len }| {
                 I::checked(base + start + rows.len() * len, "the number of entries in the result")?;
-                (1..)
-                    .zip(&mut row_ptr[rows.start + 1..][..rows.len()])
-                    .for_each(|(count, end)| *end = I::cast(base + start + count * len));
+                let mut end = base + start;
+                for i in rows {
+                    stay_rolled();
+                    end += len;
+                    row_ptr[i + 1] = I::cast(end);
+                }
                 Ok(None)
             },
         )
@@ -252,9 +255,11 @@ impl<'a, T: Scalar, I: Index> Expression<'a, T, I> {
                             continue;
                         }
                         let moved = repeats.moved(terms, left.clone(), moves);
-                        let mut rows = left.start..left.start + moved.map_or(1, |moved| moved.rows);
+                        // No row of a sum repeats another, so all go through the last loop.
+                        let unknown = if terms.beta.is_some() { left.len() } else { 1 };
+                        let mut rows = left.start..left.start + moved.map_or(unknown, |moved| moved.rows);
                         left.start = rows.end;
-                        if rows.len() >= stencil::FEWEST_ROWS {
+                        if moved.is_some() && rows.len() >= stencil::FEWEST_ROWS {
                             let (count, len) =
                                 sums.stencil(terms, rows.clone(), &mut columns[used..], &mut values[used..]);
                             if let misfit @ Some(_) = take(&mut used, rows.start..rows.start + count, Some(len))? {
