@@ -1,8 +1,9 @@
 //! Sharing a transposed or symmetric product with one vector, through private vectors that are summed afterwards.
 //!
 //! Each task takes an equal share of the entries and owns a range of y. A chunk that stays within that range adds to y
-//! itself, and any other to the task's private vector. All private vectors together are a few times as long as y, whatever
-//! the number of threads: each covers only the *window* that its task reaches, and if that is too much there are fewer tasks.
+//! itself, and any other to the task's private vector. If the matrix is scattered or has long rows, one task, the *leader*,
+//! owns all of y. All private vectors together are a few times as long as y, whatever the number of threads: each covers
+//! only the *window* that its task reaches, and if that is too much there are fewer tasks.
 
 use super::Product;
 use super::schedule::{GRAIN, Part, Scatter, as_owner, by_owners, columns_of_owner, deal, deal_columns, parts_for};
@@ -21,6 +22,10 @@ use std::ops::Range;
 const BLOCK: usize = 256;
 /// With so many entries for each output and thread, whole private vectors cost less than finding what each chunk reaches.
 const LONG_ROWS: usize = 6;
+/// If such a matrix is scattered, each task gets so many stretches of it: the rows of a triangle get cheaper as they reach less.
+const ROUNDS: usize = 4;
+/// The entries at each end of the matrix that show whether it is scattered there.
+const PROBE: usize = 256;
 /// The windows may add up to this many times y, or to half of the entries. With more, summing them would be most of the work.
 const VECTORS: usize = 4;
 
@@ -81,23 +86,48 @@ pub unsafe fn multiply<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: 
     };
     let space = product.operands.writing_to(scratch.start()).y;
     let vector_of = |task: &Task| { &space }.start.wrapping_add(task.origin * BLOCK);
-    let (unscanned, flags) = (load.total() / tasks.len() >= LONG_ROWS * outputs, SharedSlice::new(&mut used));
-    // SAFETY: each task writes its own flags, its own window and the outputs that it owns.
+    let (has_long_rows, scattered) =
+        (load.total() / tasks.len() >= LONG_ROWS * outputs, scattered_end(product, load, sweep, tasks.len()));
+    let (leader, flags) = (scattered.or(has_long_rows.then_some(0)), SharedSlice::new(&mut used));
+    let rounds = if has_long_rows && scattered.is_some() { ROUNDS } else { 1 };
+    // SAFETY: each task writes its own flags, its own window and the outputs that it owns. A leader owns them all.
     pool::run(tasks.len(), |number| unsafe {
         let task @ Task { part, window, origin } = &tasks[number];
         let used = flags.part(origin + window.start..origin + window.end);
         let mut private = Private { vector: vector_of(task), first: window.start, used };
-        if !unscanned {
-            private.add_by_chunks(product, load, sweep, part)
-        } else if number > 0 {
-            private.add(product, sweep, part.units.clone(), 0..outputs)
-        } else {
-            product.start(0..outputs);
-            sweep.add(product, part.units.clone(), 0..outputs)
+        let stretches = (0..rounds).map(|round| match rounds {
+            1 => part.units.clone(),
+            _ => load.part(to_and_fro(round, number, tasks.len()), rounds * tasks.len()),
+        });
+        match leader {
+            Some(leader) if leader == number => {
+                product.start(0..outputs);
+                stretches.for_each(|units| sweep.add(product, units, 0..outputs))
+            }
+            _ if has_long_rows => stretches.for_each(|units| private.add(product, sweep, units, 0..outputs)),
+            Some(_) => private.add_by_chunks(product, load, sweep, part.units.clone(), 0..0),
+            None => private.add_by_chunks(product, load, sweep, part.units.clone(), part.owned.clone()),
         }
     });
     // SAFETY: the blocks that are marked as used were written above.
     unsafe { sum_private_vectors(product, &tasks, &used, &vector_of) }
+}
+
+/// The first of so many tasks or the last, if its outermost units reach most of y.
+fn scattered_end<T: Scalar>(
+    product: &Product<T>,
+    load: &dyn Load,
+    sweep: &dyn Scatter<T>,
+    tasks: usize,
+) -> Option<usize> {
+    let (units, few) = (load.units(), load.units_in(PROBE).min(load.units()));
+    let ends = [(0, 0..few), (tasks - 1, units - few..units)];
+    ends.into_iter().find(|(_, units)| sweep.reach(units.clone()).len() > product.outputs / 2).map(|end| end.0)
+}
+
+/// The stretch that one of so many tasks gets in a round.
+fn to_and_fro(round: usize, task: usize, tasks: usize) -> usize {
+    round * tasks + if round.is_multiple_of(2) { task } else { tasks - 1 - task }
 }
 
 /// `None` if one thread is to do it all.
@@ -157,10 +187,16 @@ impl<T: Scalar> Private<'_, T> {
         unsafe { sweep.add(&Product { operands, ..*product }, units, 0..product.outputs) }
     }
 
-    /// Adds each chunk of a part to y if it stays within the outputs that the part owns, and else to this vector.
-    unsafe fn add_by_chunks(&mut self, product: &Product<T>, load: &dyn Load, sweep: &dyn Scatter<T>, part: &Part) {
-        let (Part { units, owned }, outputs) = (part, product.outputs);
-        let mut started = owned.start;
+    /// Adds each chunk of `units` to y if it stays within the outputs that are `owned`, and else to this vector.
+    unsafe fn add_by_chunks(
+        &mut self,
+        product: &Product<T>,
+        load: &dyn Load,
+        sweep: &dyn Scatter<T>,
+        units: Range<usize>,
+        owned: Range<usize>,
+    ) {
+        let (outputs, mut started) = (product.outputs, owned.start);
         unsafe {
             for chunk in chunks(units.clone(), load.units_in(CHUNK)) {
                 let reach = sweep.reach(chunk.clone());
@@ -219,12 +255,12 @@ mod tests {
 
     const N: usize = 200_000;
 
-    /// Unit i adds xᵢ to the outputs this far on each side of it, and to the last as well if it is one of an arrow.
-    struct Spread(usize, bool);
+    /// Unit i adds xᵢ to the outputs this far on each side of it, and to the tip of an arrow if there is one.
+    struct Spread(usize, Option<usize>);
 
     impl Spread {
         fn outputs(&self, i: usize) -> [usize; 3] {
-            [i.saturating_sub(self.0), (i + self.0).min(N - 1), if self.1 { N - 1 } else { i }]
+            [i.saturating_sub(self.0), (i + self.0).min(N - 1), self.1.unwrap_or(i)]
         }
     }
 
@@ -243,24 +279,39 @@ mod tests {
         }
     }
 
+    /// Checks the product on so many threads, where a unit counts as `each` entries, and returns its tasks.
+    fn checked_tasks(spread: &Spread, each: usize, threads: usize) -> Vec<Task> {
+        let (x, load) = (Vec::from_iter((0..N).map(|i| (i % 7) as f64)), EvenLoad { units: N, each });
+        let (mut y, mut expected) = (vec![1.0; N], vec![2.0; N]);
+        (0..N).for_each(|i| spread.outputs(i).into_iter().for_each(|j| expected[j] += x[i]));
+        let tasks = pool::on_real_threads(threads, || unsafe {
+            let mut y = DenseMut::from_raw(y.as_mut_ptr(), N, 1, Layout::ColumnMajor, N);
+            let product =
+                Product::new(1.0, Form::new(Op::None, Descriptor::General), DenseRef::vector(&x), 2.0, &mut y);
+            multiply(&product, &load, spread);
+            tasks(&product, &load, spread).unwrap()
+        });
+        assert!(y == expected);
+        tasks
+    }
+
     #[test]
     fn the_work_space_does_not_grow_with_the_threads() {
-        let (x, load) = (Vec::from_iter((0..N).map(|i| (i % 7) as f64)), EvenLoad { units: N, each: 3 });
         for (spread, least_tasks) in
-            [(Spread(300, false), 64), (Spread(12_000, false), 16), (Spread(5, true), 4), (Spread(N, false), 4)]
+            [(Spread(300, None), 64), (Spread(12_000, None), 16), (Spread(5, Some(N - 1)), 4), (Spread(N, None), 4)]
         {
-            let (mut y, mut expected) = (vec![1.0; N], vec![2.0; N]);
-            (0..N).for_each(|i| spread.outputs(i).into_iter().for_each(|j| expected[j] += x[i]));
-            pool::on_real_threads(64, || unsafe {
-                let mut y = DenseMut::from_raw(y.as_mut_ptr(), N, 1, Layout::ColumnMajor, N);
-                let product =
-                    Product::new(1.0, Form::new(Op::None, Descriptor::General), DenseRef::vector(&x), 2.0, &mut y);
-                let tasks = tasks(&product, &load, &spread).unwrap();
-                assert!(tasks.len() >= least_tasks, "{} tasks", tasks.len());
-                assert!(tasks.iter().all(|task| (task.origin + task.window.end) * BLOCK <= (VECTORS + 1) * N));
-                multiply(&product, &load, &spread);
-            });
-            assert!(y == expected);
+            let tasks = checked_tasks(&spread, 3, 64);
+            assert!(tasks.len() >= least_tasks, "{} tasks", tasks.len());
+            assert!(tasks.iter().all(|task| (task.origin + task.window.end) * BLOCK <= (VECTORS + 1) * N));
+        }
+    }
+
+    #[test]
+    fn the_task_at_either_end_leads_short_rows_and_long_ones() {
+        for spread in [Spread(5, None), Spread(5, Some(0)), Spread(5, Some(N - 1)), Spread(N, None)] {
+            for (each, threads) in [(3, 2), (3, 5), (40, 2), (40, 5)] {
+                assert!(checked_tasks(&spread, each, threads).len() > 1);
+            }
         }
     }
 }

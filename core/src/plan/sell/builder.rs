@@ -14,13 +14,21 @@ use crate::runtime::memory::{self, Grow};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// How many entries ahead the slices are asked for, if they stay in a near cache and if not.
-const AHEAD: [usize; 2] = [512, 1024];
 /// While listed rows are sliced, so many are asked for ahead, with at most so many cache lines of each array.
 const ROWS_AHEAD: usize = 24;
 const LINES_AHEAD: usize = 8;
 /// The σ of SELL-C-σ: rows are sorted by length within windows of this many, which keeps the results of a slice near each other.
 pub const WINDOW: usize = 1024;
+
+/// How many entries ahead steps along diagonals are asked for, and steps that gather. Unless those come from memory,
+/// asking early only holds up the entries of x that miss the first-level cache.
+fn ahead(residence: Residence) -> [usize; 2] {
+    match residence {
+        Residence::NEAR => [512, 0],
+        Residence::LAST_CACHE => [1024, 0],
+        _ => [1024, 1024],
+    }
+}
 
 /// A row and its length, as a word that sorts the longest first and those of one length by number.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -61,7 +69,7 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize, T) -> Option<T>> Builder<'a, T
         let made = Sell {
             values: memory::with_capacity(entries + entries / 2)?,
             narrow: memory::with_capacity(entries)?,
-            ahead: AHEAD[usize::from(Residence::of_rows(a.pattern, size_of::<T>()).is_far)],
+            ahead: ahead(Residence::of_rows(a.pattern, size_of::<T>())),
             ..Sell::default()
         };
         Ok(Self { made, a, read, for_mirror: false, group: Group::default(), diagonals: Diagonals::default() })

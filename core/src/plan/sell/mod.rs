@@ -77,8 +77,8 @@ pub struct Sell<T> {
     narrow: Vec<u16>,
     /// The entries that lie in steps along diagonals.
     pub on_diagonals: usize,
-    /// How many entries ahead of their use the values and the indices are asked for, into the second-level cache.
-    ahead: usize,
+    /// How many entries ahead of their use steps along diagonals, and the others, are asked for into the second-level cache.
+    ahead: [usize; 2],
 }
 
 /// A slice's sums, in up to four vectors.
@@ -178,7 +178,7 @@ impl<T: Scalar> Sell<T> {
             for &distance in self.wide.get_unchecked(slice.distances as usize..).get_unchecked(..slice.diagonals.into())
             {
                 let first = (slice.row as usize).wrapping_add_signed(distance as isize);
-                prefetch_to_second_level(values.wrapping_add(self.ahead));
+                prefetch_to_second_level(values.wrapping_add(self.ahead[0]));
                 for (v, sum) in sums.iter_mut().enumerate().take(vectors) {
                     let (values, j) = (V::load(values.add(v * V::LEN)), first + v * V::LEN);
                     sum.add(values, V::load(x.add(j)));
@@ -195,9 +195,16 @@ impl<T: Scalar> Sell<T> {
                     #[inline(always)]
                     |mirror| Mirror { y: mirror.y.add(base), ..mirror },
                 );
-                gathered(&mut sums, values, self.narrow.as_ptr().add(first), (steps, self.ahead), x.add(base), mirror);
+                gathered(
+                    &mut sums,
+                    values,
+                    self.narrow.as_ptr().add(first),
+                    (steps, self.ahead[1]),
+                    x.add(base),
+                    mirror,
+                );
             } else {
-                gathered(&mut sums, values, self.wide.as_ptr().add(first), (steps, self.ahead), x, mirror);
+                gathered(&mut sums, values, self.wide.as_ptr().add(first), (steps, self.ahead[1]), x, mirror);
             }
             let mut lanes = [V::zero(); 4];
             for v in 0..vectors {
