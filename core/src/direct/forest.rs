@@ -6,8 +6,9 @@ use super::schedule::{Schedule, Sharing};
 use super::store::{Factored, Store};
 use super::tree::Tree;
 use crate::error::Result;
-use crate::runtime::memory;
 use crate::runtime::settings::log;
+use crate::runtime::shared::SharedSlice;
+use crate::runtime::{memory, pool};
 use std::ops::Range;
 
 /// The factors of the interior of a tree, or of its Schur complement.
@@ -75,20 +76,25 @@ impl Routes {
         }
         let has_buffers = buffers[schedule.tasks.len()] > 0;
         let mut targets = memory::zeroed(if has_buffers { tree.rows.items.len() } else { 0 })?;
-        for task in schedule.tasks.iter().filter(|_| has_buffers) {
+        let (shared, parts) = (SharedSlice::new(&mut targets), if has_buffers { schedule.tasks.len() } else { 0 });
+        pool::run(parts, |number| {
+            let task = &schedule.tasks[number];
+            let first = tree.rows.start[task.start] as usize;
+            // SAFETY: each task has the rows of its own fronts.
+            let targets = unsafe { shared.part(first..tree.rows.start[task.end] as usize) };
             for front in task.clone().rev() {
                 let up = tree.parent[front] as usize;
                 for at in tree.rows.span(front) {
                     let (position, row) = (tree.rows.items[at], tree.in_parent[at]);
-                    targets[at] = match (row as usize).checked_sub(tree.own(up).len()) {
+                    targets[at - first] = match (row as usize).checked_sub(tree.own(up).len()) {
                         _ if up >= end => Self::IN_BUFFER + position - border.start as u32,
                         _ if up >= task.end => Self::IN_BUFFER + row,
-                        Some(passed) => targets[tree.rows.start[up] as usize + passed],
+                        Some(passed) => targets[tree.rows.start[up] as usize + passed - first],
                         None => position,
                     };
                 }
             }
-        }
+        });
         Ok(Self { buffers, targets })
     }
 

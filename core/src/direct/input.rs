@@ -10,13 +10,16 @@ use crate::format::{Csr, Descriptor, Op};
 use crate::index::Index;
 use crate::matrix::SparseMatrix;
 use crate::runtime::cpu::vectorized;
-use crate::runtime::exceptions;
 use crate::runtime::memory::{self, Grow};
+use crate::runtime::{exceptions, pool};
 use crate::scalar::{Real, Scalar};
 use num_traits::Float;
 
 /// An entry and its mirror image may differ by this many machine epsilons, as sums in different orders do.
 const ASYMMETRY: f64 = 64.0;
+
+/// The indices that one task copies.
+const COPIED: usize = 1 << 16;
 
 /// The rows of a square matrix as the solver takes them: of any but a general one, only the upper triangle.
 #[inline(never)]
@@ -92,19 +95,20 @@ pub fn pattern<I: Index>(row_ptr: &[I], col_idx: &[I], base: usize, upper: bool)
         "column",
     )?;
     let copy = |indices: &[I]| {
-        let mut copy = memory::with_capacity(indices.len())?;
-        copy.extend(indices.iter().map(|index| index.offset(base) as u32));
+        let mut copy = memory::zeroed(indices.len())?;
+        pool::each_chunk(&mut copy, COPIED, |first, copy| {
+            copy.iter_mut().zip(&indices[first..]).for_each(|(copy, index)| *copy = index.offset(base) as u32)
+        });
         Ok::<_, crate::Error>(copy)
     };
     let pattern = Lists { start: copy(row_ptr)?, items: copy(col_idx)? };
-    for i in (0..n).filter(|_| upper) {
-        if let Some(&j) = pattern.of(i).iter().find(|&&j| (j as usize) < i) {
-            let (i, j) = (i + base, j as usize + base);
-            return Err(error!(
-                InvalidMatrix,
-                "row {i}: column {j} is below the diagonal, but a symmetric matrix is given by its upper triangle"
-            ));
-        }
+    let is_left = |i: usize| pattern.of(i).iter().find(|&&j| (j as usize) < i);
+    if let Some((i, &j)) = upper.then(|| pattern.find_map(|i| Some(i).zip(is_left(i)))).transpose()?.flatten() {
+        let (i, j) = (i + base, j as usize + base);
+        return Err(error!(
+            InvalidMatrix,
+            "row {i}: column {j} is below the diagonal, but a symmetric matrix is given by its upper triangle"
+        ));
     }
     Ok(pattern)
 }

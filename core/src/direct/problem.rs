@@ -111,25 +111,23 @@ impl Structure {
         if blocks.is_some_and(|blocks| blocks.largest() <= SMALL) {
             return Ok(false);
         }
-        // For each row of a symmetric matrix, its largest entry to the left of the diagonal.
+        // For each row of a symmetric matrix, its largest entry up to the diagonal.
         let mut left = memory::zeroed::<f64>(if self.kind == Kind::General { 0 } else { pattern.len() })?;
-        for i in 0..pattern.len() {
+        if !left.is_empty() {
+            let entries = pattern.items.iter().zip(values);
+            entries.for_each(|(&j, &value)| left[j as usize] = size(value).as_f64().max(left[j as usize]));
+        }
+        let is_weak = |i: usize| {
             let own = column_of.map_or(i as u32, |columns| columns[i]);
-            if blocks.is_some_and(|blocks| blocks.order_at(own) <= SMALL) {
-                continue;
-            }
             let (mut diagonal, mut most) = (0.0, left.get(i).copied().unwrap_or(0.0));
             for (&j, &value) in pattern.of(i).iter().zip(&values[pattern.span(i)]) {
                 let size =
                     if blocks.is_none_or(|blocks| blocks.contain(i as u32, j)) { size(value).as_f64() } else { 0.0 };
                 (diagonal, most) = (diagonal + if j == own { size } else { 0.0 }, size.max(most));
-                left.get_mut(j as usize).into_iter().for_each(|left| *left = size.max(*left));
             }
-            if diagonal < WEAK * most {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+            diagonal < WEAK * most && blocks.is_none_or(|blocks| blocks.order_at(own) > SMALL)
+        };
+        Ok(pattern.find_map(|i| is_weak(i).then_some(()))?.is_some())
     }
 }
 

@@ -20,6 +20,8 @@ pub const ROW_COST: usize = 32;
 const PASS_GRAIN: usize = if cfg!(test) { 2000 } else { 200_000 };
 /// The share of its ideal speed that a shared front reaches.
 const EFFICIENCY: f64 = 0.75;
+/// Subtrees end at different times, so a front is cut for this many times its share of the threads.
+const SLACK: f64 = 1.5;
 /// No subtree is taken apart that is less than this part of a thread's work.
 const SMALLEST_SHARE: f64 = 1.0 / 6.0;
 
@@ -44,6 +46,9 @@ pub struct Schedule {
     pub tasks: Vec<Range<usize>>,
     /// Whether each is one front above the subtrees, with which idle threads help.
     is_top: Vec<bool>,
+    /// The threads that each is cut for when it is factored, in proportion to its subtree (Pothen and Sun, 1993). The others
+    /// have fronts of their own, and smaller tiles would only mean more packing.
+    shares: Vec<usize>,
     /// Whether each is a front that must be factored alone, or one above such a front.
     is_alone: Vec<bool>,
     /// The task that needs each on the way up.
@@ -93,6 +98,10 @@ impl<'a> Subtrees<'a> {
     fn parent(&self, front: usize) -> Option<usize> {
         let front = self.fronts.start + front;
         (!self.tree.is_root(front)).then(|| self.tree.parent[front] as usize - self.fronts.start)
+    }
+
+    fn share(&self, front: usize, threads: usize) -> usize {
+        ((SLACK * threads as f64 * self.cost[front] / self.total).ceil() as usize).max(2)
     }
 
     /// Takes the root off the dearest subtree again and again, and marks those taken when the predicted time was least.
@@ -175,6 +184,7 @@ impl Schedule {
             tasks: memory::collect(ends.map(|end| std::mem::replace(&mut start, end)..end))?,
             is_top: memory::collect(all.iter().map(|task| is_top[task.0]))?,
             is_alone: memory::collect(all.iter().map(|task| is_alone[task.0]))?,
+            shares: memory::collect(all.iter().map(|task| subtrees.share(task.0, threads)))?,
             children: Lists::by_key(all.len(), &parent)?,
             priority: longest_paths(&parent, |task| all[task].1 as u64)?,
             parent,
@@ -188,7 +198,9 @@ impl Schedule {
 
     /// As [`Self::run`] from the leaves up, but the fronts that must be alone come last, one after another.
     pub fn run_within_memory(&self, task: &Step<'_>) -> Result<()> {
-        self.run(true, &|number, threads| if self.is_alone[number] { Ok(()) } else { task(number, threads) })?;
+        self.run(true, &|number, threads| {
+            if self.is_alone[number] { Ok(()) } else { task(number, threads.min(self.shares[number])) }
+        })?;
         let mut alone = (0..self.tasks.len()).filter(|&number| self.is_alone[number]);
         alone.try_for_each(|number| pool::graph(self.threads, [(0, number)], &|number, _| task(number, self.threads)))
     }

@@ -125,12 +125,16 @@ pub fn of_blocks(
     fronts_only: bool,
     wanted: &[bool],
 ) -> Result<Sequence> {
-    let block_of = |v: u32| blocks.of_column[core.groups.of(v as usize)[0] as usize];
+    let block_of =
+        |v: u32| if blocks.len() == 1 { 0 } else { blocks.of_column[core.groups.of(v as usize)[0] as usize] };
     let costs = forecasts(blocks, &core, block_of)?;
     let by_fronts = memory::collect(costs.iter().enumerate().map(|(block, cost)| {
         let order = blocks.columns.span(block).len();
         order > SMALL && (fronts_only || order >= LARGE || cost.operations >= DENSE_ENOUGH * cost.entries as f64)
     }))?;
+    if by_fronts == [true] {
+        return single(Kind::General, core, Border::NONE, wanted);
+    }
     let stage_of = earliest_stages(pattern, blocks, column_of, &by_fronts)?;
     let count = stage_of.iter().max().map_or(0, |&last| last as usize + 1);
     let sorted = |lists: usize, list_of: &dyn Fn(u32) -> u32| {

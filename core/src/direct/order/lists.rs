@@ -95,6 +95,13 @@ impl Lists {
         balanced_part(self.len(), |list| self.start[list] as usize, part, parts)
     }
 
+    /// The first thing that `find` finds in a list, given its number. Threads search parts of them.
+    pub fn find_map<R: Send>(&self, find: impl Fn(usize) -> Option<R> + Sync) -> Result<Option<R>> {
+        let parts = threads::parts_for(self.items.len(), GRAIN);
+        let found = pool::try_collect(parts, |part| Ok(self.part(part, parts).find_map(&find)))?;
+        Ok(found.into_iter().flatten().next())
+    }
+
     /// List `k` holds the places where `keys` has `k`. [`NONE`] is in no list.
     pub fn by_key(count: usize, keys: &[u32]) -> Result<Self> {
         Self::from_pairs(count, |sorter| {
