@@ -70,10 +70,8 @@ impl Ordering<'_> {
     /// The places of the neighbours of place `i` that pass `test`. Gathering them in `room` first avoids a branch on each.
     #[inline(always)]
     fn neighbours(self, i: usize, room: &mut [u32], test: impl Fn(u32) -> bool) -> &[u32] {
-        let mut len = 0;
-        for j in self.graph.neighbours(self.order[i]).iter().map(|&u| self.place[u as usize]) {
-            (room[len], len) = (j, len + usize::from(test(j)));
-        }
+        let place = |u: u32| self.place[u as usize];
+        let len = self.graph.sift(self.order[i], (room, 0), |u| (place(u), test(place(u))));
         &room[..len]
     }
 

@@ -25,22 +25,18 @@ pub struct Band {
 impl Band {
     /// The vertices `between`, and up to `depth` layers of each side that weigh no more than its `allowance`.
     pub fn around(graph: &Graph, side: &[u8], between: &[u32], depth: usize, allowance: [u32; 2]) -> Result<Self> {
-        // The side of each vertex that is not in the band yet.
-        let (mut outside, mut queue) = (memory::copied(side)?, memory::zeroed::<u32>(graph.len() + 1)?);
+        let mut queue = memory::zeroed::<u32>(graph.len() + 1)?;
         queue[..between.len()].copy_from_slice(between);
         let (mut end, mut rims) = (between.len(), [Vec::new(), Vec::new()]);
         for own in 0..2 {
             let (mut layer, mut weight) = (0..between.len(), 0);
-            let mut unscanned = [0..0, 0..0];
+            let (mut unscanned, mut seen) =
+                ([0..0, 0..0], memory::collect(side.iter().map(|&side| usize::from(side) != own))?);
             for _ in 0..depth {
                 let first = end;
                 while let Some(at) = (weight < allowance[own]).then(|| layer.next()).flatten() {
                     let before = end;
-                    for &u in graph.neighbours(queue[at]) {
-                        let is_new = usize::from(outside[u as usize]) == own;
-                        (queue[end], outside[u as usize]) = (u, outside[u as usize] | (BETWEEN * u8::from(is_new)));
-                        end += usize::from(is_new);
-                    }
+                    end = graph.visit(queue[at], (&mut queue, end), &mut seen);
                     weight += queue[before..end].iter().map(|&u| graph.weight[u as usize]).sum::<u32>();
                 }
                 unscanned = [std::mem::replace(&mut layer, first..end), first..end];
@@ -84,7 +80,9 @@ struct Paths<'a> {
     label: Vec<u32>,
     /// The exits that are [`OPEN`], as far as there is hope for them.
     active: VecDeque<u32>,
+    /// For the search: its entrances, and whether each exit is one that it has reached or cannot use.
     queue: Vec<u32>,
+    seen: Vec<bool>,
 }
 
 impl<'a> Paths<'a> {
@@ -95,31 +93,31 @@ impl<'a> Paths<'a> {
         band.rims[0].iter().for_each(|&v| (next[v as usize], label[v as usize]) = (OPEN, NONE));
         band.rims[1].iter().for_each(|&v| (next[v as usize], previous[v as usize]) = (NONE, NONE));
         let active = memory::collect(band.rims[0].iter().copied().filter(|&v| next[v as usize] == OPEN))?.into();
-        Ok(Self { graph, next, previous, label, active, queue: memory::zeroed(band.vertices.len() + 1)? })
+        let (queue, seen) = (memory::zeroed(band.vertices.len() + 1)?, memory::filled(graph.len(), true)?);
+        Ok(Self { graph, next, previous, label, active, queue, seen })
     }
 
     /// Makes the labels exact, by a search back from the free sinks. False if no open exit has a path to one.
     fn relabel(&mut self, band: &Band) -> bool {
-        let Self { graph, next, previous, label, active, queue } = self;
-        band.vertices.iter().for_each(|&v| label[v as usize] = label[v as usize].max(FAR));
-        let (mut at, mut end, last) = (0, 0, label.len() - 1);
-        for &sink in band.rims[1].iter().filter(|&&v| previous[v as usize] == NONE) {
-            if label[sink as usize] == FAR {
-                (label[sink as usize], queue[end], end) = (0, sink, end + 1);
-            }
+        let Self { graph, next, previous, label, active, queue, seen } = self;
+        for &v in &band.vertices {
+            (label[v as usize], seen[v as usize]) = (label[v as usize].max(FAR), next[v as usize] >= OPEN);
         }
-        while at < end {
-            let (v, farther) = (queue[at], label[queue[at] as usize] + 1);
-            let mut reach = |exit: u32| {
-                let entrance = next[exit as usize];
-                let known = &mut label[last.min(entrance as usize)];
-                let is_new = (*known == FAR) & (entrance < OPEN);
-                (*known, queue[end]) = (std::hint::select_unpredictable(is_new, farther, *known), entrance);
-                end += usize::from(is_new);
-            };
-            reach(v);
-            graph.neighbours(v).iter().for_each(|&exit| reach(exit));
-            at += 1;
+        let mut end = 0;
+        for &sink in band.rims[1].iter().filter(|&&v| previous[v as usize] == NONE && label[v as usize] == FAR) {
+            (queue[end], end) = (sink, end + 1);
+        }
+        let (mut level, mut steps) = (0..end, 0);
+        while !level.is_empty() {
+            for at in level.clone() {
+                let v = queue[at];
+                graph.announce(&queue[..level.end], at);
+                label[v as usize] = steps;
+                (queue[end], end) = (v, end + usize::from(!std::mem::replace(&mut seen[v as usize], true)));
+                end = graph.visit(v, (queue, end), seen);
+            }
+            (level, steps) = (level.end..end, steps + 1);
+            queue[level.clone()].iter_mut().for_each(|exit| *exit = next[*exit as usize]);
         }
         active.retain(|&v| {
             graph.neighbours(v).iter().fold(label[v as usize], |least, &u| least.min(label[u as usize])) < FAR

@@ -60,6 +60,28 @@ impl Graph {
         self.weight.iter().sum()
     }
 
+    /// Writes to `kept`, from `end`, what `test` makes of those neighbours of `v` that it accepts, and returns where they
+    /// end. Writing the others too, one place further, avoids a branch on each.
+    #[inline(always)]
+    pub fn sift(
+        &self,
+        v: u32,
+        (kept, mut end): (&mut [u32], usize),
+        mut test: impl FnMut(u32) -> (u32, bool),
+    ) -> usize {
+        for &u in self.neighbours(v) {
+            let (value, is_kept) = test(u);
+            (kept[end], end) = (value, end + usize::from(is_kept));
+        }
+        end
+    }
+
+    /// Appends to a `queue` the neighbours of `v` that are not yet `seen`, as they then are.
+    #[inline(always)]
+    pub fn visit(&self, v: u32, queue: (&mut [u32], usize), seen: &mut [bool]) -> usize {
+        self.sift(v, queue, |u| (u, !std::mem::replace(&mut seen[u as usize], true)))
+    }
+
     /// Asks for what a walk over `vertices`, which is now at `at`, will soon read.
     #[inline(always)]
     pub fn announce(&self, vertices: &[u32], at: usize) {
@@ -76,8 +98,7 @@ impl Graph {
             group_of[v as usize] = group;
             weight[group as usize] += self.weight[v as usize];
         });
-        let room =
-            |group: usize| 1 + groups.of(group).iter().map(|&v| self.edges.span(v as usize).len()).sum::<usize>();
+        let room = |group: usize| groups.of(group).iter().map(|&v| self.edges.span(v as usize).len()).sum::<usize>();
         let mut arrays = [Vec::new(), Vec::new()];
         let start =
             Lists::in_stretches((groups.len(), self.edges.items.len()), room, &mut arrays, &|own, ends, arrays| {
@@ -87,8 +108,7 @@ impl Graph {
         Ok((Self { edges: Lists { start, items }, weight, edge_weight }, group_of))
     }
 
-    /// Lists the edges of the groups `own`. Writing each edge, new or not, avoids a branch; the last place takes those
-    /// inside a group.
+    /// Lists the edges of the groups `own`.
     fn contract_stretch(
         &self,
         (groups, group_of): (&Lists, &[u32]),
@@ -96,24 +116,24 @@ impl Graph {
         ends: &mut [u32],
         [items, weights]: [&mut [u32]; 2],
     ) -> Result<()> {
-        // For each group, 1 + the place of the last edge to it.
-        let (mut after, mut end) = (memory::zeroed_on_small_pages::<u32>(groups.len())?, 0);
+        // The weight of the edges from the group at hand to each other. Its own is never zero, so it is never listed.
+        let (mut sums, mut end) = (memory::zeroed_on_small_pages::<u32>(groups.len())?, 0);
         for (group, own_end) in own.zip(ends) {
             let first = end;
-            after[group] = items.len() as u32;
+            sums[group] = 1;
             for (member, &v) in groups.span(group).zip(groups.of(group)) {
                 self.announce(&groups.items, member);
                 for (at, &u) in self.edges.span(v as usize).zip(self.neighbours(v)) {
                     let other = group_of[u as usize];
-                    let known = after[other as usize];
-                    end += u32::from(known <= first);
-                    after[other as usize] = std::hint::select_unpredictable(known <= first, end, known);
-                    let to = after[other as usize] as usize - 1;
-                    items[to] = other;
-                    weights[to] = weights[to].wrapping_add(self.edge_weight.get(at).copied().unwrap_or(1));
+                    let sum = &mut sums[other as usize];
+                    (items[end], end) = (other, end + usize::from(*sum == 0));
+                    *sum += self.edge_weight.get(at).copied().unwrap_or(1);
                 }
             }
-            (after[group], *own_end) = (0, end);
+            for (weight, &other) in weights[first..end].iter_mut().zip(&items[first..end]) {
+                *weight = std::mem::take(&mut sums[other as usize]);
+            }
+            (sums[group], *own_end) = (0, end as u32);
         }
         Ok(())
     }
@@ -126,9 +146,7 @@ impl Graph {
             let mut end = 0;
             for (at, own_end) in own.zip(ends) {
                 self.announce(vertices, at);
-                for u in self.neighbours(vertices[at]).iter().map(|&u| renamed(u)) {
-                    (items[end], end) = (u, end + usize::from(u != NONE));
-                }
+                end = self.sift(vertices[at], (items, end), |u| (renamed(u), renamed(u) != NONE));
                 *own_end = end as u32;
             }
             Ok(())
@@ -218,10 +236,7 @@ impl Levels {
             start.push(next as u32);
             for at in std::mem::replace(&mut next, end)..next {
                 graph.announce(&queue[..end], at);
-                for &u in graph.neighbours(queue[at]) {
-                    queue[end] = u;
-                    end += usize::from(!std::mem::replace(&mut seen[u as usize], true));
-                }
+                end = graph.visit(queue[at], (&mut queue, end), &mut seen);
             }
         }
         start.push(end as u32);

@@ -92,7 +92,7 @@ impl Elimination {
         lists.extend_from_slice(&graph.edges.items);
         let (by_degree, by_hash) = (
             memory::filled(remaining as usize + 1, NONE)?,
-            memory::filled(free.next_power_of_two().min(1 << 14), NONE)?,
+            memory::filled(graph.len().next_power_of_two().min(1 << 14), NONE)?,
         );
         Ok(Self { nodes, lists, by_degree, by_hash, lowest: 0, free: free as u32, remaining, now: 2 })
     }
@@ -317,18 +317,16 @@ impl Elimination {
         let node = &mut self.nodes[v as usize];
         (node.len, node.elements) = (kept as u32 + 1, kept_elements as u32 + 1);
         node.degree = degree.min(node.degree.into()) as u32;
-        if v < self.free {
-            node.previous = hash & (self.by_hash.len() as u32 - 1);
-            node.next = std::mem::replace(&mut self.by_hash[node.previous as usize], v);
-        }
+        node.previous = hash & (self.by_hash.len() as u32 - 1);
+        node.next = std::mem::replace(&mut self.by_hash[node.previous as usize], v);
         true
     }
 
-    /// Merges the variables of the new element whose lists are now the same.
+    /// Merges the variables of the new element whose lists are now the same. Those that stay merge among themselves.
     fn merge_supervariables(&mut self, new: usize) {
         for at in new..self.lists.len() {
             let v = self.lists[at];
-            if v >= self.free || self.node(v).weight == 0 || self.node(v).missed > 0 {
+            if self.node(v).weight == 0 || self.node(v).missed > 0 {
                 continue;
             }
             let mut leader = std::mem::replace(&mut self.by_hash[self.nodes[v as usize].previous as usize], NONE);
@@ -341,7 +339,7 @@ impl Elimination {
                 while other != NONE {
                     let node = *self.node(other);
                     let mut list = self.lists[node.start + 1..node.start + node.len as usize].iter();
-                    if (node.len, node.elements) == (len, elements)
+                    if (node.len, node.elements, other < self.free) == (len, elements, leader < self.free)
                         && list.all(|&u| self.nodes[u as usize].stamp == self.now)
                     {
                         self.node(leader).weight += node.weight;

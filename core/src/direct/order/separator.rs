@@ -143,8 +143,9 @@ impl Separator {
     }
 
     fn improved(mut self, graph: &Graph) -> Result<Self> {
-        let mut moves =
-            Moves { gain: memory::zeroed(graph.len())?, queue: BinaryHeap::new(), log: Vec::new(), clock: 0 };
+        let (offered, queue, log) = Default::default();
+        let (gain, picked) = (memory::zeroed(graph.len())?, memory::zeroed_on_small_pages(2 * graph.len())?);
+        let mut moves = Moves { gain, offered, queue, log, picked };
         let (mut to, mut idle) = (u8::from(self.weight[1] < self.weight[0]), 0);
         for _ in 0..PASSES {
             idle = if self.shift(graph, to, &mut moves)? { 0 } else { idle + 1 };
@@ -160,29 +161,35 @@ impl Separator {
     /// and keeps the best state on the way. True if that is better than the first.
     fn shift(&mut self, graph: &Graph, to: u8, moves: &mut Moves) -> Result<bool> {
         let from = 1 - to;
-        let gain = |side: &[u8], v: u32| {
-            let pulled =
-                graph.neighbours(v).iter().map(|&u| graph.weight[u as usize] * u32::from(side[u as usize] == from));
-            graph.weight[v as usize] as i32 - pulled.sum::<u32>() as i32
-        };
+        let pull = |side: &[u8], u: u32| graph.weight[u as usize] as i32 * i32::from(side[u as usize] == from);
         moves.queue.clear();
         moves.log.clear();
-        self.between.iter().try_for_each(|&v| moves.offer(v, gain(&self.side, v)))?;
+        moves.offered.clear();
+        for &v in &self.between {
+            let lost: i32 = graph.neighbours(v).iter().map(|&u| pull(&self.side, u)).sum();
+            moves.offer(v, graph.weight[v as usize] as i32 - lost)?;
+        }
         let patience = (2 * self.between.len()).clamp(8, PATIENCE);
         let (mut best, mut best_weight, mut kept, mut since) = (self.cost(), self.weight, 0, 0);
-        while let Some((offered, _, v)) = moves.queue.pop().filter(|_| since < patience) {
+        while let Some((offered, v)) = moves.best().filter(|_| since < patience) {
             if self.side[v as usize] != BETWEEN || offered != moves.gain[v as usize] {
                 continue;
             }
             self.place(graph, v, to, &mut moves.log)?;
-            for &u in graph.neighbours(v) {
-                if self.side[u as usize] == from {
-                    self.place(graph, u, BETWEEN, &mut moves.log)?;
-                    for &t in graph.neighbours(u).iter().filter(|&&t| self.side[t as usize] == BETWEEN) {
-                        moves.offer(t, moves.gain[t as usize] + graph.weight[u as usize] as i32)?;
-                    }
-                    moves.offer(u, gain(&self.side, u))?;
+            let pulled = graph.sift(v, (&mut moves.picked, 0), |u| (u, self.side[u as usize] == from));
+            for at in 0..pulled {
+                let u = moves.picked[at];
+                self.place(graph, u, BETWEEN, &mut moves.log)?;
+                let mut lost = 0;
+                let end = graph.sift(u, (&mut moves.picked, pulled), |t| {
+                    lost += pull(&self.side, t);
+                    (t, self.side[t as usize] == BETWEEN)
+                });
+                for at in pulled..end {
+                    let t = moves.picked[at];
+                    moves.offer(t, moves.gain[t as usize] + graph.weight[u as usize] as i32)?;
                 }
+                moves.offer(u, graph.weight[u as usize] as i32 - lost)?;
             }
             since += 1;
             if self.cost() < best {
@@ -208,20 +215,29 @@ impl Separator {
 
 struct Moves {
     gain: Vec<i32>,
-    /// Gain, time and vertex: of equal gains the latest comes first, which moves whole layers.
-    queue: BinaryHeap<(i32, u32, u32)>,
+    /// The vertex of each offer, and the offers as their gains followed by their numbers. Of equal gains the latest comes
+    /// first, which moves whole layers.
+    offered: Vec<u32>,
+    queue: BinaryHeap<i64>,
     /// Each vertex that moved, and the side that it left.
     log: Vec<(u32, u8)>,
-    clock: u32,
+    /// Room for the neighbours of two vertices.
+    picked: Vec<u32>,
 }
 
 impl Moves {
     #[inline(always)]
     fn offer(&mut self, v: u32, gain: i32) -> Result<()> {
         self.queue.try_reserve(1).map_err(|_| OUT_OF_MEMORY)?;
-        (self.gain[v as usize], self.clock) = (gain, self.clock.wrapping_add(1));
-        self.queue.push((gain, self.clock, v));
-        Ok(())
+        self.gain[v as usize] = gain;
+        self.queue.push(i64::from(gain) << 32 | self.offered.len() as i64);
+        self.offered.try_push(v)
+    }
+
+    /// Takes the best offer: its gain and its vertex.
+    #[inline(always)]
+    fn best(&mut self) -> Option<(i32, u32)> {
+        self.queue.pop().map(|offer| ((offer >> 32) as i32, self.offered[offer as u32 as usize]))
     }
 }
 
