@@ -2,9 +2,10 @@
 //! (Goto and van de Geijn, 2008).
 
 use super::Columns;
+use super::narrow::each_step;
 use crate::direct::schedule::GRAIN;
 use crate::error::Result;
-use crate::kernel::simd::{Kernel, Vector, keep_order, prefetch};
+use crate::kernel::simd::{Kernel, Vector, build, keep_order, prefetch};
 use crate::runtime::{memory, pool, team, threads};
 use crate::scalar::Scalar;
 use std::ops::Range;
@@ -18,6 +19,10 @@ const STRIP_BYTES: usize = 960;
 const WIDTH: usize = 480;
 /// The vectors down a register tile.
 const TALL: usize = 3;
+
+/// The terms that are packed together. The packed rows lie at strides that share few sets of the cache, so whole lines must
+/// be written at once.
+pub const TOGETHER: usize = 4;
 
 /// Room for the packed operands of each member of a team. It is allocated when it is first used.
 pub struct Packs<T>(Vec<Room<T>>);
@@ -101,20 +106,28 @@ pub unsafe fn pack_columns<T: Scalar, V: Vector<T>>(
     to: *mut T,
 ) {
     let (stride, whole, rest) = (terms.len() * V::LEN, rows.len() / V::LEN, rows.len() % V::LEN);
-    let mut from = left.at(rows.start, terms.start);
-    for (at, k) in terms.enumerate() {
-        let (to, ahead) = (to.wrapping_add(at * V::LEN), from.wrapping_add(2 * left.step(k)));
-        unsafe {
+    each_step(
+        0..terms.len(),
+        TOGETHER,
+        #[inline(always)]
+        |at, count| unsafe {
+            let (to, k) = (to.add(at * V::LEN), terms.start + at);
+            let from: [_; TOGETHER] = build(
+                #[inline(always)]
+                |t| left.at(rows.start, k + t.min(count - 1)),
+            );
+            let ahead = count * left.step(k);
             for vector in 0..whole {
-                prefetch(ahead.wrapping_add(vector * V::LEN));
-                V::load(from.add(vector * V::LEN)).store(to.add(vector * stride));
+                for t in 0..count {
+                    prefetch(from[t].wrapping_add(ahead + vector * V::LEN));
+                    V::load(from[t].add(vector * V::LEN)).store(to.add(vector * stride + t * V::LEN));
+                }
             }
-            if rest > 0 {
-                V::load_first(from.add(whole * V::LEN), rest).store(to.add(whole * stride));
+            for t in (0..count).filter(|_| rest > 0) {
+                V::load_first(from[t].add(whole * V::LEN), rest).store(to.add(whole * stride + t * V::LEN));
             }
-        }
-        from = from.wrapping_add(left.step(k));
-    }
+        },
+    );
 }
 
 /// The terms of each pass.
@@ -257,26 +270,45 @@ impl<T: Scalar, O> Tile<'_, T, O> {
     ) {
         let Target { columns: target, shift, .. } = self.target;
         let rows = &rows[..(self.rows.end - i).min(N * V::LEN)];
-        let columns = columns[..const { group::<T, V>() }.min(self.columns.end - j)].iter();
-        let columns = columns.map(|&column| target.at(0, column as usize - shift).wrapping_sub(shift));
-        for to in columns.clone().filter(|_| depth >= 16) {
-            rows.iter().step_by(V::LEN).chain(rows.last()).for_each(|&row| prefetch(to.wrapping_add(row as usize)));
+        let (group, width) = (const { group::<T, V>() }, const { group::<T, V>() }.min(self.columns.end - j));
+        let columns: [*mut T; 8] = build(
+            #[inline(always)]
+            |c| {
+                if c < group {
+                    target.at(0, columns[c.min(width - 1)] as usize - shift).wrapping_sub(shift)
+                } else {
+                    target.start
+                }
+            },
+        );
+        if depth >= 16 {
+            for v in 0..=N {
+                let row = rows[(v * V::LEN).min(rows.len() - 1)] as usize;
+                (0..group).for_each(|c| prefetch(columns[c].wrapping_add(row)));
+            }
         }
         let mut sums = std::mem::MaybeUninit::<[[V; N]; 8]>::uninit();
         let sums = sums.as_mut_ptr().cast::<T>();
         unsafe {
             V::apart(Registers::<T, N> { left, right, depth, sums });
             for (top, rows) in (0..).step_by(V::LEN).zip(rows.chunks(V::LEN)) {
-                let is_run = rows.len() == V::LEN && (rows[V::LEN - 1] - rows[0]) as usize == V::LEN - 1;
-                for (c, to) in columns.clone().enumerate() {
-                    let (from, above) = (sums.add(c * N * V::LEN + top), (j + c).saturating_sub(i + top));
-                    if is_run && above == 0 {
-                        let to = to.wrapping_add(rows[0] as usize);
-                        V::load(from).add(V::load(to)).store(to);
-                    } else if rows.len() == V::LEN && above == 0 {
-                        (0..V::LEN).for_each(|lane| *to.wrapping_add(rows[lane] as usize) += *from.add(lane));
-                    } else {
-                        (above..rows.len()).for_each(|lane| *to.wrapping_add(rows[lane] as usize) += *from.add(lane));
+                let from = |c: usize| sums.add(c * N * V::LEN + top);
+                let to = |c: usize, lane: usize| columns[c].wrapping_add(rows[lane] as usize);
+                if rows.len() < V::LEN || width < group || i + top + 1 < j + group {
+                    for c in 0..width {
+                        ((j + c).saturating_sub(i + top)..rows.len())
+                            .for_each(|lane| *to(c, lane) += *from(c).add(lane));
+                    }
+                } else if (rows[V::LEN - 1] - rows[0]) as usize == V::LEN - 1 {
+                    let first = rows[0] as usize;
+                    for c in 0..group {
+                        let to = columns[c].wrapping_add(first);
+                        V::load(from(c)).add(V::load(to)).store(to);
+                    }
+                } else {
+                    for lane in 0..V::LEN {
+                        let row = rows[lane] as usize;
+                        (0..group).for_each(|c| *columns[c].wrapping_add(row) += *from(c).add(lane));
                     }
                 }
             }

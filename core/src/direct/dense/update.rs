@@ -1,9 +1,10 @@
 //! C ← C − L·D·Rᵀ on a lower trapezoid, where nearly all the operations of a factorization are.
 
-use super::product::{Operands, Packs, Target, Tile, each_tile, group, pack_columns};
+use super::narrow::each_step;
+use super::product::{Operands, Packs, TOGETHER, Target, Tile, each_tile, group, pack_columns};
 use super::{Columns, Pivot, scaled_entry, trapezoid};
 use crate::error::Result;
-use crate::kernel::simd::{Variant, Vector, prefetch};
+use crate::kernel::simd::{Variant, Vector, build, prefetch};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
@@ -56,25 +57,45 @@ impl<T: Scalar> Operands<T> for Update<'_, T> {
     unsafe fn pack_right<V: Vector<T>>(&self, pivots: Range<usize>, columns: Range<usize>, to: *mut T) {
         let (&Update { right, conjugate, .. }, group) = (self, const { group::<T, V>() });
         let (stride, whole) = (pivots.len() * group, columns.len() / group);
-        for (at, k) in pivots.enumerate() {
-            let (pivot, to, from) =
-                (&self.pivots[k - self.first], to.wrapping_add(at * group), right.at(columns.start, k));
-            let (plain, factor) = (if pivot.partner == 0 { whole } else { 0 }, -pivot.diagonal);
-            unsafe {
+        let own = &self.pivots[pivots.start - self.first..pivots.end - self.first];
+        each_step(
+            0..own.len(),
+            TOGETHER,
+            #[inline(always)]
+            |at, count| unsafe {
+                let (own, first, to) = (&own[at..][..count], pivots.start + at, to.add(at * group));
+                let terms: [_; TOGETHER] = build(
+                    #[inline(always)]
+                    |t| {
+                        let t = t.min(count - 1);
+                        (right.at(columns.start, first + t), -own[t].diagonal)
+                    },
+                );
+                let (ahead, plain) =
+                    (count * right.step(first), if own.iter().all(|pivot| pivot.partner == 0) { whole } else { 0 });
                 for number in 0..plain {
-                    prefetch(from.wrapping_add(2 * right.step(k) + number * group));
-                    let mut values = [T::ZERO; 8];
-                    for (lane, value) in values.iter_mut().enumerate().take(group) {
-                        *value = factor * (*from.add(number * group + lane)).conj_if(T::IS_COMPLEX && conjugate);
+                    for t in 0..count {
+                        let (from, factor) = (terms[t].0.add(number * group), terms[t].1);
+                        prefetch(from.wrapping_add(ahead));
+                        let mut values = [T::ZERO; 8];
+                        for (lane, value) in values.iter_mut().enumerate().take(group) {
+                            *value = factor * (*from.add(lane)).conj_if(T::IS_COMPLEX && conjugate);
+                        }
+                        to.add(number * stride + t * group).copy_from_nonoverlapping(values.as_ptr(), group);
                     }
-                    to.add(number * stride).copy_from_nonoverlapping(values.as_ptr(), group);
                 }
-                for c in plain * group..columns.len().next_multiple_of(group) {
-                    let j = columns.start + c;
-                    let value = if j < columns.end { -scaled_entry(right, pivot, k, j, conjugate) } else { T::ZERO };
-                    *to.add(c / group * stride + c % group) = value;
+                for (t, pivot) in own.iter().enumerate() {
+                    for c in plain * group..columns.len().next_multiple_of(group) {
+                        let j = columns.start + c;
+                        let value = if j < columns.end {
+                            -scaled_entry(right, pivot, first + t, j, conjugate)
+                        } else {
+                            T::ZERO
+                        };
+                        *to.add(c / group * stride + t * group + c % group) = value;
+                    }
                 }
-            }
-        }
+            },
+        );
     }
 }
