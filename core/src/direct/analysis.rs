@@ -208,10 +208,14 @@ fn wanted_columns(structure: &Structure, matching: Option<&Matching>) -> Result<
 /// The graph of A + Aᵀ within the blocks that are worth ordering, and their columns unless those are all.
 fn core_graph(structure: &Structure, matching: Option<&Matching>) -> Result<(Graph, Option<Vec<u32>>)> {
     let (pattern, n) = (&structure.pattern, structure.pattern.len());
-    let column_of = moved_rows(structure, matching);
-    let column_of = |i: u32| column_of.map_or(i, |columns| columns[i as usize]);
+    let moved = moved_rows(structure, matching);
+    let column_of = |i: u32| moved.map_or(i, |columns| columns[i as usize]);
     let Some(blocks) = structure.blocks.as_ref().filter(|blocks| blocks.len() > 1 || n <= SMALL) else {
-        return Ok((Graph::of_matrix(pattern, n, |i, j| Some((column_of(i), j)))?, None));
+        let graph = match moved {
+            Some(columns) => Graph::of_matrix(pattern, n, |i, j| Some((columns[i as usize], j))),
+            None => Graph::of_square(pattern),
+        };
+        return Ok((graph?, None));
     };
     let core = memory::collect((0..n as u32).filter(|&j| blocks.order_at(j) > SMALL))?;
     if core.is_empty() {

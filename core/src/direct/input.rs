@@ -102,9 +102,9 @@ pub fn pattern<I: Index>(row_ptr: &[I], col_idx: &[I], base: usize, upper: bool)
         Ok::<_, crate::Error>(copy)
     };
     let pattern = Lists { start: copy(row_ptr)?, items: copy(col_idx)? };
-    let is_left = |i: usize| pattern.of(i).iter().find(|&&j| (j as usize) < i);
-    if let Some((i, &j)) = upper.then(|| pattern.find_map(|i| Some(i).zip(is_left(i)))).transpose()?.flatten() {
-        let (i, j) = (i + base, j as usize + base);
+    let least = |i: usize| pattern.of(i).iter().fold(i, |least, &j| least.min(j as usize));
+    if let Some(i) = upper.then(|| pattern.find(|i| least(i) < i)).flatten() {
+        let (i, j) = (i + base, least(i) + base);
         return Err(error!(
             InvalidMatrix,
             "row {i}: column {j} is below the diagonal, but a symmetric matrix is given by its upper triangle"

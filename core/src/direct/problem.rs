@@ -127,7 +127,7 @@ impl Structure {
             }
             diagonal < WEAK * most && blocks.is_none_or(|blocks| blocks.order_at(own) > SMALL)
         };
-        Ok(pattern.find_map(|i| is_weak(i).then_some(()))?.is_some())
+        Ok(pattern.find(is_weak).is_some())
     }
 }
 
@@ -209,7 +209,7 @@ fn schur_pattern(analysis: &Analysis, options: Options<'_>) -> Result<Option<Lis
 fn order_complement(unknowns: &mut Vec<u32>, pattern: &Lists) -> Result<()> {
     unknowns.sort_unstable();
     if 8 * pattern.items.len() < pattern.len() * pattern.len() {
-        let order = order::choose(&Graph::of_matrix(pattern, pattern.len(), |i, j| Some((i, j)))?, true)?.order;
+        let order = order::choose(&Graph::of_square(pattern)?, true)?.order;
         *unknowns = memory::collect(order.iter().map(|&v| unknowns[v as usize]))?;
     }
     Ok(())

@@ -18,17 +18,40 @@ pub struct Graph {
     pub edge_weight: Vec<u32>,
 }
 
+/// Lists the edge of each entry, unless it is a loop, at both its ends.
+fn both_ends(rows: &Lists, n: usize, edge: impl Fn(u32, u32) -> Option<(u32, u32)> + Sync) -> Result<Lists> {
+    Lists::from_pairs_of(rows, n, |own, mut sorter| {
+        for i in own {
+            for (u, v) in rows.of(i).iter().filter_map(|&j| edge(i as u32, j)).filter(|(u, v)| u != v) {
+                sorter.put(u, v);
+                sorter.put(v, u);
+            }
+        }
+    })
+}
+
 impl Graph {
+    /// The graph of a square matrix. An upper triangle with sorted rows has no edge twice.
+    pub fn of_square(rows: &Lists) -> Result<Self> {
+        let is_plain = |i: usize| {
+            let (row, rises) = (rows.of(i), |all, pair: &[u32]| all & (pair[0] < pair[1]));
+            row.first().is_none_or(|&j| j as usize >= i) && row.windows(2).fold(true, rises)
+        };
+        let edges = both_ends(rows, rows.len(), |i, j| Some((i, j)))?;
+        if rows.find(|i| !is_plain(i)).is_some() { Self::without_repeats(edges) } else { Self::unweighted(edges) }
+    }
+
     /// The graph on `n` vertices with the edge `edge(i, j)`, if any, for each entry of `rows`.
     pub fn of_matrix(rows: &Lists, n: usize, edge: impl Fn(u32, u32) -> Option<(u32, u32)> + Sync) -> Result<Self> {
-        let Lists { start: all, items } = Lists::from_pairs_of(rows, n, |own, mut sorter| {
-            for i in own {
-                for (u, v) in rows.of(i).iter().filter_map(|&j| edge(i as u32, j)).filter(|(u, v)| u != v) {
-                    sorter.put(u, v);
-                    sorter.put(v, u);
-                }
-            }
-        })?;
+        Self::without_repeats(both_ends(rows, n, edge)?)
+    }
+
+    fn unweighted(edges: Lists) -> Result<Self> {
+        Ok(Self { weight: memory::filled(edges.len(), 1)?, edges, edge_weight: Vec::new() })
+    }
+
+    fn without_repeats(Lists { start: all, items }: Lists) -> Result<Self> {
+        let n = all.len() - 1;
         let (work, len, mut items) = (items.len(), |v: usize| (all[v + 1] - all[v]) as usize, [items]);
         let start = Lists::in_stretches((n, work), len, &mut items, &|vertices, ends, [items]| {
             let (mut seen, mut kept, mut from) = (memory::zeroed_on_small_pages::<u32>(n)?, 0, 0);
@@ -43,7 +66,7 @@ impl Graph {
             Ok(())
         })?;
         let [items] = items;
-        Ok(Self { edges: Lists { start, items }, weight: memory::filled(n, 1)?, edge_weight: Vec::new() })
+        Self::unweighted(Lists { start, items })
     }
 
     #[inline(always)]

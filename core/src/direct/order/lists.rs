@@ -6,6 +6,7 @@ use crate::runtime::shared::SharedSlice;
 use crate::runtime::shares::{balanced_part, share};
 use crate::runtime::{memory, pool, threads};
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// No number.
 pub const NONE: u32 = u32::MAX;
@@ -95,11 +96,13 @@ impl Lists {
         balanced_part(self.len(), |list| self.start[list] as usize, part, parts)
     }
 
-    /// The first thing that `find` finds in a list, given its number. Threads search parts of them.
-    pub fn find_map<R: Send>(&self, find: impl Fn(usize) -> Option<R> + Sync) -> Result<Option<R>> {
-        let parts = threads::parts_for(self.items.len(), GRAIN);
-        let found = pool::try_collect(parts, |part| Ok(self.part(part, parts).find_map(&find)))?;
-        Ok(found.into_iter().flatten().next())
+    /// The number of the first list that passes `test`. Threads search parts of them.
+    pub fn find(&self, test: impl Fn(usize) -> bool + Sync) -> Option<usize> {
+        let (parts, first) = (threads::parts_for(self.items.len(), GRAIN), AtomicUsize::new(usize::MAX));
+        pool::run(parts, |part| {
+            _ = self.part(part, parts).find(|&list| test(list)).map(|list| first.fetch_min(list, Relaxed))
+        });
+        Some(first.into_inner()).filter(|&list| list < usize::MAX)
     }
 
     /// List `k` holds the places where `keys` has `k`. [`NONE`] is in no list.

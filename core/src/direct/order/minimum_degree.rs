@@ -10,6 +10,7 @@ use super::etree::EliminationTree;
 use super::graph::{Graph, NONE, inverse};
 use crate::error::Result;
 use crate::runtime::memory::{self, Grow};
+use std::hint::select_unpredictable;
 
 /// A list is long if it has more items than this, and [`PATIENCE`] times as many as the new element.
 const LONG: u32 = 128;
@@ -58,6 +59,24 @@ struct Node {
     /// The elements that a variable has joined since its list was scanned. It is stale unless this is 0.
     missed: u32,
     is_element: bool,
+}
+
+/// The items that stay in a list while it is pruned: their number, their weight outside the new element, and their hash.
+#[derive(Default)]
+struct Sifted {
+    kept: usize,
+    degree: u64,
+    hash: u32,
+}
+
+impl Sifted {
+    /// Keeps item `at` if it has any weight `outside`, with no branch.
+    #[inline(always)]
+    fn take(&mut self, list: &mut [u32], at: usize, outside: u64) {
+        let (item, stays) = (list[at], outside > 0);
+        (list[self.kept], self.kept) = (item, self.kept + usize::from(stays));
+        (self.degree, self.hash) = (self.degree + outside, self.hash.wrapping_add(item * u32::from(stays)));
+    }
 }
 
 struct Elimination {
@@ -231,11 +250,10 @@ impl Elimination {
             let Node { start, elements, weight, .. } = self.nodes[v as usize];
             for &element in &self.lists[start..][..elements as usize] {
                 let element = &mut self.nodes[element as usize];
-                if element.stamp != 0 {
-                    let before =
-                        if element.stamp >= self.now { element.stamp } else { self.now + u64::from(element.degree) };
-                    element.stamp = before - u64::from(weight.unsigned_abs());
-                }
+                let (stamp, whole) = (element.stamp, self.now + u64::from(element.degree));
+                let outside =
+                    select_unpredictable(stamp >= self.now, stamp, whole).wrapping_sub(weight.unsigned_abs().into());
+                element.stamp = select_unpredictable(stamp == 0, 0, outside);
             }
         }
     }
@@ -289,24 +307,19 @@ impl Elimination {
     fn prune(&mut self, v: u32, pivot: u32) -> bool {
         let Node { start, len, elements, .. } = *self.node(v);
         let list = &mut self.lists[start..][..len as usize];
-        let (mut kept, mut degree, mut hash) = (0, 0, 0u32);
+        let mut sifted = Sifted::default();
         for at in 0..elements as usize {
             let Node { stamp, next, .. } = &mut self.nodes[list[at] as usize];
-            if *stamp > self.now {
-                (degree, hash, list[kept]) = (degree + *stamp - self.now, hash.wrapping_add(list[at]), list[at]);
-                kept += 1;
-            } else if *stamp != 0 {
+            sifted.take(list, at, stamp.saturating_sub(self.now));
+            if *stamp == self.now {
                 (*stamp, *next) = (0, pivot);
             }
         }
-        let kept_elements = kept;
+        let kept_elements = sifted.kept;
         for at in elements as usize..list.len() {
-            let weight = self.nodes[list[at] as usize].weight;
-            if weight > 0 {
-                (degree, hash, list[kept]) = (degree + weight as u64, hash.wrapping_add(list[at]), list[at]);
-                kept += 1;
-            }
+            sifted.take(list, at, self.nodes[list[at] as usize].weight.max(0) as u64);
         }
+        let Sifted { kept, degree, hash } = sifted;
         if kept == 0 && v < self.free {
             return false;
         }
