@@ -16,6 +16,9 @@ use crate::scalar::Scalar;
 use std::ops::Range;
 use std::slice;
 
+/// A processor learns the lengths of fewer rows by heart.
+pub const FEWEST_ROWS: usize = if cfg!(test) { 2000 } else { 25_000 };
+
 /// Row access with no checks.
 pub trait Rows<T>: Copy + Sync {
     /// Whether the format is used with row-major operands.

@@ -14,9 +14,19 @@ use crate::index::Index;
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// Whether the rows are long enough, on average, to be taken in groups of entries.
+/// The least work of a long row; and of one that makes up for short ones, in a matrix that is worth the search for it.
+const LONG_ROW: usize = 14;
+const DENSE_ROW: usize = 64;
+const SEARCHED: usize = 8192;
+
+/// Whether most entries are in rows that are long enough to be taken in groups. A few dense rows can hold them.
 pub fn has_long_rows(load: &impl Load) -> bool {
-    load.total() >= 14 * load.units()
+    let is_dense = |part: usize| {
+        let after = load.part(2 * part + 1, 8).start.max(1);
+        load.before(after).saturating_sub(load.before(after - 1)) >= DENSE_ROW
+    };
+    load.total() >= LONG_ROW * load.units()
+        || (load.total() >= SEARCHED && (0..4).filter(|&part| is_dense(part)).count() >= 2)
 }
 
 /// What is left to do of a row of the upper triangle, or of the lower.

@@ -10,7 +10,7 @@ use crate::format::Csr;
 use crate::format::descriptor::{Descriptor, Diagonal, Op, Triangle};
 use crate::format::view::{CsrRef, MatrixRef};
 use crate::index::Index;
-use crate::kernel::explicit::Rows;
+use crate::kernel::explicit::{Reading, Rows};
 use crate::kernel::form::Form;
 use crate::kernel::solve::block::is_unrolled;
 use crate::runtime::settings::log;
@@ -21,6 +21,8 @@ use crate::scalar::Scalar;
 const MOST_SLICED: usize = 1 << 30;
 /// A plan of so many bytes stays in cache, so it pays even if it is more to read than its rival.
 const CACHED_BYTES: usize = 1 << 18;
+/// Stored rows of so many bytes stay in cache while several columns pass.
+const NEAR_BYTES: usize = if cfg!(test) { 1 << 12 } else { 3 << 20 };
 /// Copying a row of each operand costs about as much as four entries save. So operands are turned into rows if the rows
 /// of the matrix have so many entries on average; or the second number, if most of them would need a gather.
 const LONG_ROW: [usize; 2] = [24, 8];
@@ -203,6 +205,13 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
             if (long && !self.has_blocks()) || (fairly_long && 2 * on_diagonals < entries) {
                 return Ok(Some(Plan::ThroughRows(None)));
             }
+            // In cache, the stored rows are faster, since an entry serves several columns at once.
+            if self.hint.reading == Reading::general(Op::None)
+                && matches!(self.a, MatrixRef::Csr(_))
+                && bytes <= NEAR_BYTES
+            {
+                return Ok(None);
+            }
         }
         // Blocks, and several columns, already share each index among many entries.
         let gathers_pay = !has_kernel || (self.hint.is_by_vectors() && !self.has_blocks());
@@ -231,7 +240,7 @@ impl<T: Scalar, I: Index> Planner<'_, T, I> {
         let least_time = |entries: usize| step * (2 * entries / sell::height::<T>() / threads::count()) as f64;
         let levels = match &blocks {
             Some(plan) if least_time(plan.entries()) > rival => None,
-            _ => Levels::new(rows, backward, diagonal == Diagonal::Unit)?,
+            _ => Levels::new(rows, backward, diagonal == Diagonal::Unit, self.budget)?,
         };
         let time = |plan: &Levels<T>| plan.cost() as f64 * step / if plan.is_threaded() { plan.speedup } else { 1.0 };
         Ok(match (levels, blocks) {

@@ -71,7 +71,8 @@ fn check<T: Scalar>(seed: u64, sizes: [usize; 5], (rounds, counts): (usize, &[us
             _ if !solving => Plan::Sell(SellProduct::new(rows.view()).unwrap()),
             _ => {
                 let backward = (triangle == Triangle::Upper) == (op == Op::None);
-                let mut plan = Levels::new(rows.view(), backward, diagonal == Diagonal::Unit).unwrap().unwrap();
+                let mut plan =
+                    Levels::new(rows.view(), backward, diagonal == Diagonal::Unit, usize::MAX).unwrap().unwrap();
                 plan.speedup = 2.0;
                 Plan::Levels(plan)
             }
@@ -126,7 +127,7 @@ fn a_planned_solve_does_not_depend_on_what_y_held() {
         let (mut rng, n, backward) = (Rng::with_seed(seed), 3000, seed % 2 == 0);
         let (a, x): (_, Vec<f64>) =
             (matrix::<f64>(n, n, &mut rng).into_csr(0).unwrap(), (0..n).map(|_| rng.f64()).collect());
-        let plan = Levels::new(a.view(), backward, false).unwrap().unwrap();
+        let plan = Levels::new(a.view(), backward, false, usize::MAX).unwrap().unwrap();
         let mut solved = vec![false; n];
         for sell in plan.sections.iter().map(|section| &section.sell) {
             for slice in &sell.slices {
@@ -154,7 +155,7 @@ fn threads_share_wide_levels() {
     let (a, x): (_, Vec<_>) = (a.into_csr(0).unwrap(), (0..n).map(|_| rng.f64()).collect());
     for (count, backward) in [(8, false), (64, true)] {
         threads::set_local(count);
-        let (plan, mut y) = (Levels::new(a.view(), backward, false).unwrap().unwrap(), vec![f64::NAN; n]);
+        let (plan, mut y) = (Levels::new(a.view(), backward, false, usize::MAX).unwrap().unwrap(), vec![f64::NAN; n]);
         assert!(plan.speedup > 4.0, "{}", plan.speedup);
         on_real_threads(count, || unsafe { plan.solve(1.0, x.as_ptr(), y.as_mut_ptr()) });
         for (i, x) in x.iter().enumerate() {
@@ -325,7 +326,8 @@ fn a_planned_solve_has_the_same_bits_from_one_section_and_two() {
     for backward in [false, true] {
         let [one, two] = [1, 2].map(|count| {
             threads::set_local(count);
-            let (plan, mut y) = (Levels::new(a.view(), backward, false).unwrap().unwrap(), vec![f64::NAN; n]);
+            let (plan, mut y) =
+                (Levels::new(a.view(), backward, false, usize::MAX).unwrap().unwrap(), vec![f64::NAN; n]);
             assert_eq!(plan.sections.len(), count);
             unsafe { plan.solve(1.0, x.as_ptr(), y.as_mut_ptr()) };
             y

@@ -6,7 +6,7 @@ use crate::format::view::CsrRef;
 use crate::index::Index;
 use crate::kernel::line::Multiplier;
 use crate::kernel::load::Load;
-use crate::kernel::rows::{RawRows, Rows};
+use crate::kernel::rows::{Lengths, RawRows, Rows};
 use crate::kernel::simd::{Kernel, Vector, no_speculation};
 use crate::kernel::triangle::HalfRow;
 use crate::runtime::scratch::Scratch;
@@ -76,9 +76,11 @@ impl<T: Scalar, I: Index, const UPPER: bool> Substitution<'_, T, I, UPPER> {
                 let (mut row, _) = HalfRow::<T, I, UPPER>::new(self.a, order / (SAMPLES + 1) * (k + 1) + k % 3);
                 row.take_neighbour().is_some()
             };
+            // Where the lengths cannot be learnt, nor can the rows that lack a neighbour.
+            let enough = if self.a.lengths == Lengths::ShortAndErratic { SAMPLES } else { 3 * SAMPLES / 4 };
             if long {
                 variant.run(Loop::<T, I, UPPER, true, true>(self))
-            } else if order < 4 * SAMPLES || 4 * (0..SAMPLES).filter(has_neighbour).count() >= 3 * SAMPLES {
+            } else if order < 4 * SAMPLES || (0..SAMPLES).filter(has_neighbour).count() >= enough {
                 variant.run(Loop::<T, I, UPPER, false, true>(self))
             } else {
                 variant.run(Loop::<T, I, UPPER, false, false>(self))

@@ -27,6 +27,10 @@ const ROW_WORK: usize = 3;
 /// A window is so many mean bandwidths of rows, within these bounds.
 const BANDWIDTHS: usize = 16;
 const WINDOW: (usize, usize) = (512, 16_384);
+/// A plan that exceeds its budget by up to this part is tried with windows that are so many times as wide, up to so many rows.
+const NEARLY: usize = 4;
+const WIDER: usize = 4;
+const WIDEST: usize = 3 * WINDOW.1;
 /// Threads are used if the model expects them to gain this factor.
 const WORTHWHILE: f64 = 1.25;
 
@@ -48,14 +52,25 @@ pub struct Levels<T> {
 
 impl<T: Scalar> Levels<T> {
     /// For the lower triangle of `a`, or the upper one if `backward`. `None` if a diagonal entry has no safe inverse.
-    pub fn new<I: Index>(a: CsrRef<'_, T, I>, backward: bool, unit: bool) -> Result<Option<Self>> {
+    /// If the plan would exceed a `budget` of bytes, it gets wider windows, whose levels need less padding.
+    pub fn new<I: Index>(a: CsrRef<'_, T, I>, backward: bool, unit: bool, budget: usize) -> Result<Option<Self>> {
         let Some(found) = Dependences::new(a, backward, unit)? else { return Ok(None) };
-        let (n, count, depth) = (a.nrows(), threads::count(), found.depth);
         // In a mesh, a level crosses a window about once for each bandwidth of rows.
-        let window = (BANDWIDTHS * found.reach / n.max(1)).clamp(WINDOW.0, WINDOW.1);
+        let window = (BANDWIDTHS * found.reach / a.nrows().max(1)).clamp(WINDOW.0, WINDOW.1);
+        let plan = Self::in_windows(a, &found, window)?;
+        let may_fit = (1..=budget / NEARLY).contains(&plan.bytes().saturating_sub(budget));
+        if !may_fit || plan.wide || window >= a.nrows().min(WIDEST) {
+            return Ok(Some(plan));
+        }
+        drop(plan);
+        Self::in_windows(a, &found, (WIDER * window).min(WIDEST)).map(Some)
+    }
+
+    fn in_windows<I: Index>(a: CsrRef<'_, T, I>, found: &Dependences<T>, window: usize) -> Result<Self> {
+        let (n, count, &Dependences { depth, backward, .. }) = (a.nrows(), threads::count(), found);
         let wide = count > 2 && n < count * window && found.entries + ROW_WORK * n >= 4 * PIECE * depth as usize;
         let (sections, stages) =
-            sections::build(a, &found, if wide { Cut::Pieces(count) } else { Cut::Windows(window) })?;
+            sections::build(a, found, if wide { Cut::Pieces(count) } else { Cut::Windows(window) })?;
         let mut end = 0;
         let windows = stages.chunk_by(|a, b| wide || a.first_row / window == b.first_row / window).map(|own| {
             end += own.len();
@@ -67,7 +82,7 @@ impl<T: Scalar> Levels<T> {
         plan.speedup = plan.cost().max(1) as f64 / makespan.max(1) as f64;
         let path = plan.speedup.recip();
         log!("schedule: {count} threads, imbalance {:.2}, critical path {path:.3}", path * count as f64);
-        Ok(Some(plan))
+        Ok(plan)
     }
 
     pub fn cost(&self) -> usize {

@@ -1,7 +1,7 @@
 //! Cutting rows into slices.
 
 use super::diagonals::Diagonals;
-use super::group::{Group, append};
+use super::group::{Group, append, lanes_of};
 use super::{Sell, Shape, Slice, height};
 use crate::error::{Result, error};
 use crate::format::view::CsrRef;
@@ -124,28 +124,50 @@ impl<'a, T: Scalar, I: Index, K: Fn(usize, usize, T) -> Option<T>> Builder<'a, T
         rows.sort_unstable();
         self.diagonals.distances.clear();
         let (mut rest, mut asked) = (&rows[..], 0);
-        while let Some(&longest) = rest.first() {
-            let (together, start) = (&rest[..h.min(rest.len())], self.made.values.len());
+        while !rest.is_empty() {
             // Sorted rows lie at strides that the processor does not foresee.
             let wanted = rows.len().min(rows.len() - rest.len() + ROWS_AHEAD);
             rows[asked..wanted].iter().for_each(|row| self.prefetch(row.number()));
             asked = wanted;
-            let apart: usize = together.iter().map(|row| 2 * row.len().div_ceil(h) + 2).sum();
-            if 2 * longest.len() + 5 <= apart {
-                let listed = self.made.wide.len();
-                let lanes = append(&mut self.made.wide, h, 0)?;
-                lanes.iter_mut().zip(together.iter().cycle()).for_each(|(lane, row)| *lane = row.number() as i32);
-                self.group.load(self.a, together.iter().map(|row| row.number()), &self.read)?;
-                self.finish(start, listed, Shape::Listed, together.len())?;
-                rest = &rest[together.len()..];
-            } else {
-                self.group.load(self.a, [longest.number()].into_iter(), &self.read)?;
-                self.group.deal()?;
-                self.finish(start, longest.number(), Shape::Single, 1)?;
-                rest = &rest[1..];
+            let ((shape, count), start) = (self.best_slice(&rest[..h.min(rest.len())]), self.made.values.len());
+            let (together, mut row) = (&rest[..count], rest[0].number());
+            self.group.load(self.a, together.iter().map(|row| row.number()), &self.read)?;
+            if shape != Shape::Listed {
+                self.group.deal(count)?;
             }
+            if shape != Shape::Single {
+                row = self.made.wide.len();
+                let lanes = append(&mut self.made.wide, if self.for_mirror { h } else { count }, 0)?;
+                lanes.iter_mut().zip(together.iter().cycle()).for_each(|(lane, row)| *lane = row.number() as i32);
+            }
+            self.finish(start, row, shape, count)?;
+            rest = &rest[count..];
         }
         Ok(())
+    }
+
+    /// The shape of the slice that starts with the longest of `rows`, and how many of them it takes: the one that saves
+    /// most, for each unit of its cost, over a slice for each row.
+    fn best_slice(&self, rows: &[Row]) -> (Shape, usize) {
+        let (h, longest) = (height::<T>(), rows[0].len());
+        if rows.len() == h && 4 * rows[h - 1].len() + 4 >= 3 * longest {
+            return (Shape::Listed, h);
+        }
+        let steps = |count: usize| {
+            (0..count).map(|row| rows[row].len().div_ceil(lanes_of::<T>(row, count))).fold(0, usize::max)
+        };
+        let dealt =
+            (2..=rows.len().min(h - 1)).filter(|_| !self.for_mirror).map(|count| (Shape::Dealt, count, steps(count)));
+        let apart =
+            |count: usize| rows[..count].iter().map(|row| Shape::Single.cost(row.len().div_ceil(h))).sum::<usize>();
+        let mut best = (Shape::Single, 1, [1, 1]);
+        for (shape, count, steps) in [(Shape::Listed, rows.len(), longest)].into_iter().chain(dealt) {
+            let ([saved, cost], [most, least]) = ([apart(count), shape.cost(steps)].map(|cost| cost as u64), best.2);
+            if saved * least >= most * cost {
+                best = (shape, count, [saved, cost]);
+            }
+        }
+        (best.0, best.1)
     }
 
     #[inline(always)]

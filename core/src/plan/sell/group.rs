@@ -52,15 +52,16 @@ impl<T: Scalar> Group<T> {
         Ok(())
     }
 
-    /// Deals the entries of the only row out to all lanes, in turn.
-    pub fn deal(&mut self) -> Result<()> {
-        let (h, len) = (height::<T>(), self.lens[0]);
-        self.make_room(2 * len)?;
-        let ((row, lanes), mut start) = (self.entries.split_at_mut(len), 0);
+    /// Deals the entries of the first `rows` lanes out to all, in turn. Row r gets the lanes r, r + `rows` and so on.
+    pub fn deal(&mut self, rows: usize) -> Result<()> {
+        let (h, total, starts, lens) = (height::<T>(), self.total(), self.starts, self.lens);
+        self.make_room(2 * total)?;
+        let ((given, dealt), mut start) = (self.entries.split_at_mut(total), 0);
         for lane in 0..h {
-            let count = (len + h - 1 - lane) / h;
-            lanes[start..start + count].iter_mut().enumerate().for_each(|(step, to)| *to = row[step * h + lane]);
-            (self.starts[lane], self.lens[lane], start) = (len + start, count, start + count);
+            let (row, turn) = (lane % rows, lane / rows);
+            let own = given[starts[row]..][..lens[row]].iter().skip(turn).step_by(lanes_of::<T>(row, rows));
+            let count = dealt[start..].iter_mut().zip(own).map(|(to, &entry)| *to = entry).count();
+            (self.starts[lane], self.lens[lane], start) = (total + start, count, start + count);
         }
         Ok(())
     }
@@ -129,6 +130,12 @@ impl<T: Scalar> Group<T> {
         }
         Ok(())
     }
+}
+
+/// The lanes that one of so many `rows` is dealt to.
+#[inline(always)]
+pub fn lanes_of<T>(row: usize, rows: usize) -> usize {
+    (height::<T>() - row).div_ceil(rows)
 }
 
 /// Appends `len` copies of `item`, and returns them.

@@ -3,7 +3,7 @@
 //!
 //! A slice is a cache line's worth of rows, stored in *steps* of one entry for each row. A step along a diagonal
 //! needs one index and no gather; other steps have 16-bit indices where those reach. A slice that repeats the
-//! values of the one before it shares them. Short rows are padded with zeros.
+//! values of the one before it shares them. Short rows are padded with zeros, and a few long ones share out the lanes.
 //!
 //! # Safety
 //! Every `unsafe fn` here needs a CPU that has the instructions of its vector type, a `slice` that is one of this
@@ -19,7 +19,7 @@ pub use chunks::Chunks;
 
 use crate::kernel::line::{Update, scatter};
 use crate::kernel::rows::hull;
-use crate::kernel::simd::{Offset, Products, Vector, all_finite};
+use crate::kernel::simd::{Offset, Products, Vector, all_finite, stay_rolled};
 use crate::runtime::cpu::prefetch_to_second_level;
 use crate::runtime::memory;
 use crate::scalar::Scalar;
@@ -40,10 +40,24 @@ pub const fn height<T>() -> usize {
 pub enum Shape {
     /// Rows `row`, `row + 1` and so on.
     Consecutive,
-    /// The `count` rows that are listed from `wide[row]`, and repeated there to fill the lanes.
+    /// The `count` rows that are listed from `wide[row]`. For a mirror image they are repeated there to fill the lanes.
     Listed,
+    /// The same, but with fewer rows than lanes and no mirror image. Row r is dealt out to lanes r, r + `count` and so on.
+    Dealt,
     /// The lanes run along one row.
     Single,
+}
+
+impl Shape {
+    /// That of a slice with so many steps that gather, in units of a step along a diagonal.
+    fn cost(self, gathers: usize) -> usize {
+        2 * gathers
+            + match self {
+                Self::Consecutive | Self::Single => 2,
+                Self::Listed => 5,
+                Self::Dealt => 6,
+            }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -65,7 +79,7 @@ pub struct Slice {
 impl Slice {
     /// In units of a step along a diagonal.
     pub fn cost(&self) -> usize {
-        usize::from(self.diagonals) + 2 * self.gathers as usize + if self.shape == Shape::Listed { 5 } else { 2 }
+        usize::from(self.diagonals) + self.shape.cost(self.gathers as usize)
     }
 }
 
@@ -112,7 +126,7 @@ impl<T: Scalar> Sell<T> {
     }
 
     pub fn rows(&self, slice: &Slice) -> impl Iterator<Item = usize> {
-        let (row, listed) = (slice.row as usize, slice.shape == Shape::Listed);
+        let (row, listed) = (slice.row as usize, matches!(slice.shape, Shape::Listed | Shape::Dealt));
         (row..row + usize::from(slice.count)).map(move |at| if listed { self.wide[at] as usize } else { at })
     }
 
@@ -149,7 +163,7 @@ impl<T: Scalar> Sell<T> {
         reach
     }
 
-    /// The entry of `x` for the row of each lane.
+    /// The entry of `x` for the row of each lane, in slices for a mirror image.
     #[inline(always)]
     pub unsafe fn at_rows<V: Vector<T>>(&self, slice: &Slice, x: *const T) -> Sums<V> {
         unsafe {
@@ -157,7 +171,7 @@ impl<T: Scalar> Sell<T> {
             for (v, lanes) in lanes.iter_mut().enumerate().take(height::<T>() / V::LEN) {
                 *lanes = match slice.shape {
                     Shape::Consecutive => V::load(x.add(row + v * V::LEN)),
-                    Shape::Listed => V::gather(x, self.wide.as_ptr().add(row + v * V::LEN)),
+                    Shape::Listed | Shape::Dealt => V::gather(x, self.wide.as_ptr().add(row + v * V::LEN)),
                     Shape::Single => V::splat(*x.add(row)),
                 };
             }
@@ -257,8 +271,21 @@ impl<T: Scalar> Sell<T> {
                 return visit(slice.row as usize, (1..vectors).fold(sums[0], |all, v| all.add(sums[v])).sum());
             }
             (0..vectors).for_each(|v| sums[v].store(lanes.as_mut_ptr().add(v * V::LEN)));
-            for lane in 0..usize::from(slice.count) {
-                visit(*self.wide.get_unchecked(slice.row as usize + lane) as usize, *lanes.get_unchecked(lane));
+            let (count, row) =
+                (usize::from(slice.count), |lane: usize| *self.wide.get_unchecked(slice.row as usize + lane) as usize);
+            if slice.shape == Shape::Dealt {
+                for first in 0..count {
+                    let (mut sum, mut lane) = (*lanes.get_unchecked(first), first + count);
+                    while lane < height::<T>() {
+                        stay_rolled();
+                        (sum, lane) = (sum + lanes[lane], lane + count);
+                    }
+                    visit(row(first), sum);
+                }
+                return;
+            }
+            for lane in 0..count {
+                visit(row(lane), *lanes.get_unchecked(lane));
             }
         }
     }

@@ -9,13 +9,11 @@
 use crate::format::view::Pattern;
 use crate::index::Index;
 use crate::kernel::line::{Update, scatter};
-use crate::kernel::rows::{Lengths, RawRows};
+use crate::kernel::rows::{FEWEST_ROWS, Lengths, RawRows};
 use crate::kernel::simd::{Kernel, MOST_MASKED, Variant, Vector, stay_rolled};
 use crate::scalar::Scalar;
 use std::ops::Range;
 
-/// A processor learns the lengths of fewer rows by heart.
-const FEWEST_ROWS: usize = if cfg!(test) { 2000 } else { 25_000 };
 /// The entries of a block, and the room after them that whole vectors may reach.
 const HELD: usize = if cfg!(test) { 200 } else { 1536 };
 const SLACK: usize = 32;

@@ -39,6 +39,18 @@ pub fn has_long_runs<T: Scalar, I: Index>(indices: &[I]) -> bool {
             < indices.len() / LONG_RUN[usize::from(T::IS_COMPLEX)]
 }
 
+/// Whether most of the first runs differ in length from the one before.
+pub fn has_erratic_runs<I: Index>(indices: &[I]) -> bool {
+    let pairs = indices.windows(2).take(64).enumerate();
+    let mut ends = pairs.fold(0u64, |ends, (at, pair)| ends | u64::from(pair[0] != pair[1]) << at);
+    let (runs, mut last, mut changes) = (ends.count_ones(), 0, 0);
+    while ends != 0 {
+        let len = ends.trailing_zeros();
+        (ends, changes, last) = (ends >> len >> 1, changes + u32::from(len != last), len);
+    }
+    changes > 2 + runs / 2
+}
+
 /// yᵢ ← yᵢ + alpha·aᵢⱼ·xⱼ for one vector, with no branch on the entries.
 pub struct Singles<'a, T, I> {
     pub a: Entries<'a, T, I>,

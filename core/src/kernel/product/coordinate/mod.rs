@@ -11,10 +11,13 @@ use crate::kernel::form::Band;
 use crate::kernel::load::EvenLoad;
 use crate::kernel::panel::Operands;
 use crate::kernel::residence::Residence;
-use crate::kernel::rows::{extent, hull};
+use crate::kernel::rows::{FEWEST_ROWS, extent, hull};
 use crate::scalar::Scalar;
-use loops::{BothSides, BothTerms, Entries, LongRuns, RUNS, Runs, Singles, has_long_runs, repeats};
+use loops::{BothSides, BothTerms, Entries, LongRuns, RUNS, Runs, Singles, has_erratic_runs, has_long_runs, repeats};
 use std::ops::Range;
+
+/// In rows of up to so many entries, mispredicting the end of a run costs more than summing it in registers saves.
+const SHORT_ROW: usize = 9;
 
 pub unsafe fn multiply<T: Scalar, I: Index>(product: &Product<T>, a: CooRef<'_, T, I>) {
     let (load, sweep) = (EvenLoad { units: a.values.len(), each: 1 }, Sweep { a, product });
@@ -96,8 +99,11 @@ impl<T: Scalar, I: Index> Scatter<T> for Sweep<'_, T, I> {
             if term.band != Band::ALL || !owns_all {
                 return operands.run_panels(&Runs::<T, I, true> { a, owned, term, alpha });
             }
+            let has_many_short_rows =
+                product.outputs >= FEWEST_ROWS && self.a.values.len() <= SHORT_ROW * product.outputs;
             let is_long = has_long_runs::<T, I>(a.rows);
-            let (in_panels, rest) = split(is_long || repeats(a.rows) < RUNS);
+            let (in_panels, rest) =
+                split(is_long || repeats(a.rows) < RUNS || (has_many_short_rows && has_erratic_runs(a.rows)));
             in_panels.run_panels(&Runs::<T, I, false> { a, owned, term, alpha });
             for (x, y) in vectors(rest) {
                 let singles = Singles { a, conjugate: term.conjugate, alpha, x, y };
