@@ -163,3 +163,17 @@ impl<T: Scalar, I: Index, const UPPER: bool> HalfRow<T, I, UPPER> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::load::RowLoad;
+
+    #[test]
+    fn a_few_dense_rows_count_if_they_hold_most_entries() {
+        for (dense, expected) in [(0, false), (500, false), (20_000, true)] {
+            let pointers = Vec::from_iter((0..=10_000i32).map(|i| 2 * i + dense * (i - 9996).max(0)));
+            assert_eq!(has_long_rows(&RowLoad::new(&pointers[..10_000], &pointers[1..], 1)), expected);
+        }
+    }
+}

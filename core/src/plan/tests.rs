@@ -370,3 +370,45 @@ fn few_columns_get_the_plans_for_vectors_and_many_get_explicit_rows() {
     kinds.remove(&("other", 0));
     assert_eq!(Vec::from_iter(kinds), [("blocks", 2), ("blocks", 3), ("rows", 5), ("triangle", 2), ("triangle", 3)]);
 }
+
+/// A lower triangle with 2 on its diagonal, in which each row takes off the mean of the unknowns that it `needs`.
+fn averaging(n: usize, needs: impl Fn(usize) -> Vec<usize>) -> Csr<f64, i32> {
+    let mut a = Csr { ncols: n, base: 0, row_ptr: vec![0], col_idx: Vec::new(), values: Vec::new() };
+    for (i, row) in (0..n).map(|i| (i, needs(i))) {
+        a.col_idx.extend(row.iter().chain([&i]).map(|&j| j as i32));
+        a.values.extend(row.iter().map(|_| -1.0 / row.len() as f64).chain([2.0]));
+        a.row_ptr.push(a.values.len() as i32);
+    }
+    a
+}
+
+fn check_solution(a: &Csr<f64, i32>, plan: &Levels<f64>) {
+    let (known, mut y) = (|j: usize| 1.0 + (j % 7) as f64, vec![f64::NAN; a.ncols]);
+    let b = Vec::from_iter((0..a.ncols).map(|i| a.view().row(i).map(|(j, value)| value * known(j)).sum::<f64>()));
+    unsafe { plan.solve(1.0, b.as_ptr(), y.as_mut_ptr()) };
+    assert!(y.iter().enumerate().all(|(j, y)| (y - known(j)).abs() < 1e-12));
+}
+
+#[test]
+fn the_rows_of_a_narrow_level_share_out_the_lanes() {
+    for width in 2..=4 {
+        let a = averaging(480, |i| Vec::from_iter((i / width * width).saturating_sub(12)..i / width * width));
+        let plan = Levels::new(a.view(), false, false, usize::MAX).unwrap().unwrap();
+        let slices = Vec::from_iter(plan.sections.iter().flat_map(|section| &section.sell.slices));
+        assert!(slices.iter().filter(|slice| slice.shape == sell::Shape::Dealt).count() >= 400 / width);
+        check_solution(&a, &plan);
+    }
+}
+
+/// On a grid 20 wide, each window ends in short levels.
+#[test]
+fn levels_over_their_budget_get_wider_windows() {
+    let a = averaging(8000, |i| {
+        [(i >= 20, 20), (i % 20 > 0, 1)].iter().filter(|side| side.0).map(|side| i - side.1).collect()
+    });
+    let within = |budget| Levels::new(a.view(), false, false, budget).unwrap().unwrap();
+    let usual = within(usize::MAX).bytes();
+    let lean = within(usual - 1);
+    assert!(lean.bytes() < usual);
+    check_solution(&a, &lean);
+}

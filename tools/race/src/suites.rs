@@ -76,10 +76,13 @@ const HANDLES: Suite = Suite {
     ..CLASSIC
 };
 const VECTOR_HANDLES: Suite = Suite { rivals: &[NEW_MKL], cases: "handle.mv handle.mv-s handle.trsv", ..HANDLES };
+/// Matrices that are less regular than the first ten, and mostly have shorter rows.
+const IRREGULAR: &str = "triangles-100000 graded-tetrahedra-30000 tetrahedra-60000 plate-40000 circuit-100000 delaunay_n16 \
+    bcsstk18 utm5940 orani678 rajat01 adder_dcop_05 bratu3d cont300_kkt boyd1_kkt";
 const PARDISO: Suite = Suite { source: "pardiso.c", rivals: &[NEW_MKL, OPEN], cases: "pardiso", ..CLASSIC };
 const KLU: Suite = Suite { rivals: &[("", &[Peer::Klu])], ..PARDISO };
 
-pub const RACES: [Suite; 22] = [
+pub const RACES: [Suite; 24] = [
     CSRMV,
     Suite { rounds: 3, ..CLASSIC },
     Suite { precision: "s", prefix: "s:", ..CLASSIC },
@@ -88,6 +91,13 @@ pub const RACES: [Suite; 22] = [
     Suite { prefix: "other:", cases: OTHER_CLASSIC, ..CLASSIC },
     Suite { cases: CONVERTERS, rounds: 3, ..CLASSIC },
     Suite { rounds: 3, ..HANDLES },
+    Suite {
+        prefix: "irregular:",
+        cases: "csr.mv csr.mv-t csr.mv-s csr.mm-col csr.mm-row csr.sv coo.mv",
+        matrices: IRREGULAR,
+        ..CLASSIC
+    },
+    Suite { prefix: "irregular:", matrices: IRREGULAR, ..HANDLES },
     Suite { cases: "spmm.unordered spmm.ordered", ..VECTOR_HANDLES },
     Suite { source: "algebra.c", cases: ALGEBRA, ..VECTOR_HANDLES },
     Suite { precision: "s", prefix: "other:s:", ..VECTOR_HANDLES },
@@ -174,7 +184,7 @@ pub const SAVINGS: [(&str, &str, &str); 7] = [
 pub type Row = (&'static str, &'static str);
 
 /// Between them, these rows have every case that is a race.
-pub const PRODUCTS: [Row; 13] = [
+pub const PRODUCTS: [Row; 16] = [
     ("`csrmv` on real and finite-element matrices", "alone:csr.mv"),
     ("Classic calls, all precisions", "{,s:,c:,z:}{csr,coo,dia,bsr,multcsr}.*"),
     ("Other classic products and solves", "other:{csr,csc,coo,dia,sky,bsr}.*"),
@@ -182,6 +192,9 @@ pub const PRODUCTS: [Row; 13] = [
     ("Optimized handles", "handle.*"),
     ("The same, single and complex", "other:{s,c,z}:handle.*"),
     ("The same, against SPKL with no plan", "unplanned:handle.*"),
+    ("Irregular matrices: CSR and COO calls", "irregular:{csr,coo}.*"),
+    ("Irregular matrices: optimized handles", "irregular:handle.*"),
+    ("The same, against SPKL with no plan", "unplanned:irregular:handle.*"),
     ("`mkl_sparse_spmm`", "spmm.unordered"),
     ("The same, with `mkl_sparse_order`", "spmm.ordered"),
     ("Other sums, products, conversions and sweeps on handles", "algebra.*"),
@@ -209,10 +222,11 @@ pub const SOLVERS: [Row; 16] = [
 ];
 
 /// The rows of the README and of the chart.
-pub const HEADLINES: [Row; 8] = [
+pub const HEADLINES: [Row; 9] = [
     PRODUCTS[0],
     PRODUCTS[1],
     PRODUCTS[4],
+    ("Both of those, on irregular matrices", "irregular:{csr,coo,handle}.*"),
     ("PARDISO, analysis to solve: meshes and KKT", "{mesh,kkt}:pardiso-total"),
     ("The same, against the best open solver", "open:{mesh,kkt}:pardiso-total"),
     ("PARDISO, factoring again", SOLVERS[5].1),

@@ -179,3 +179,16 @@ fn small_graphs_are_dissected_down_to_the_smallest_leaves() {
         assert!(case.error(Op::None, &case.factor(Method::Shallow, false).solve(Op::None, &b), &b) < 50.0);
     }
 }
+
+#[test]
+fn a_graph_has_each_edge_once_however_the_matrix_lists_it() {
+    let all: [[&[u32]; 3]; 4] =
+        [[&[0, 1, 2], &[1], &[]], [&[1, 1, 2], &[], &[2]], [&[2, 1, 2], &[1], &[]], [&[1, 2], &[0, 1], &[0]]];
+    for rows in all {
+        let rows = Lists::from_pairs(3, |sorter| {
+            (0..).zip(rows).for_each(|(i, row)| row.iter().for_each(|&j| sorter.put(i, j)))
+        });
+        let graph = Graph::of_square(&rows.unwrap()).unwrap();
+        assert_eq!((graph.neighbours(0).len(), graph.neighbours(1), graph.neighbours(2)), (2, &[0][..], &[0][..]));
+    }
+}

@@ -31,7 +31,7 @@ impl<'a, T: Scalar, I: Index> Sweep<'a, T, I> {
         let (raw, variant) = (RawRows::of(a), product.operands.variant.narrow());
         let is_transpose = product.form.direct.is_none() && product.operands.layout == Layout::ColumnMajor;
         let by_segments = is_transpose && segments::pay::<T, I>(a.pattern, raw.lengths, variant);
-        Self { a, raw, long: has_long_rows(load), by_segments, product }
+        Self { a, raw, long: product.form.direct.is_some() && has_long_rows(load), by_segments, product }
     }
 }
 

@@ -293,3 +293,15 @@ impl<T: Scalar, I: Index> Kernel<T> for BothSides<'_, T, I> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_are_erratic_if_their_lengths_keep_changing() {
+        let rows = |len: fn(usize) -> usize| Vec::from_iter((0..50).flat_map(|i| vec![i as i32; len(i)]));
+        assert!(has_erratic_runs(&rows(|i| 3 + i * 3 % 5)));
+        assert!(![rows(|_| 1), rows(|_| 5), rows(|_| 64), Vec::new()].iter().any(|rows| has_erratic_runs(rows)));
+    }
+}
