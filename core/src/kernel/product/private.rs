@@ -89,6 +89,8 @@ pub unsafe fn multiply<T: Scalar>(product: &Product<T>, load: &dyn Load, sweep: 
     let (has_long_rows, scattered) =
         (load.total() / tasks.len() >= LONG_ROWS * outputs, scattered_end(product, load, sweep, tasks.len()));
     let (leader, flags) = (scattered.or(has_long_rows.then_some(0)), SharedSlice::new(&mut used));
+    // Long rows leave room for whole windows, so any task can take any stretch.
+    debug_assert!(!has_long_rows || tasks.iter().all(|task| task.window == blocks_of(0..outputs)));
     let rounds = if has_long_rows && scattered.is_some() { ROUNDS } else { 1 };
     // SAFETY: each task writes its own flags, its own window and the outputs that it owns. A leader owns them all.
     pool::run(tasks.len(), |number| unsafe {
